@@ -1,0 +1,39 @@
+"""Error bars for pulsar spin frequencies, and the Monte Carlo that checks them.
+
+The names in `__all__`, and those of `pulserr_validate.testing`, are the whole public interface.
+They load on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "list": "api.runs",
+    "run": "api.runs",
+    "status": "api.runs",
+    "report": "api.reports",
+    "measure": "api.observations",
+    "calibrate": "api.observations",
+    "simulate": "api.observations",
+    "predict": "api.planning",
+    "check_method": "testing",
+    "Events": "model.events",
+    "Search": "recover.search",
+    "InputError": "errors",
+    "RunError": "errors",
+}
+
+# `list` stays out, so that a star import does not hide the built-in.
+__all__ = [name for name in _HOMES if name != "list"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*_HOMES, "__version__"]

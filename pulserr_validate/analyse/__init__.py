@@ -1,0 +1,1 @@
+"""A cube becomes metrics, power laws and verdicts."""

@@ -1,0 +1,53 @@
+"""The `pulserr` command: gathers the commands and turns errors into exit statuses."""
+
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from pulserr_validate import __version__
+from pulserr_validate.cli import commands
+from pulserr_validate.errors import InputError, RunError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pulserr-validate {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Error bars for pulsar spin frequencies, and the Monte Carlo that checks them.
+
+    Exit status: 0 done; 1 a verdict contradicts its expectation, or no pulsation was detected;
+    2 bad input; 3 the run could not finish; 130 interrupted.
+    """
+
+
+for _module in pkgutil.iter_modules(commands.__path__):
+    import_module(f"{commands.__name__}.{_module.name}").register(app)
+
+
+def main() -> None:
+    try:
+        app(prog_name="pulserr")
+    except (InputError, RunError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 3)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,1 @@
+"""Cells become Dask tasks, and their results the Zarr cube."""

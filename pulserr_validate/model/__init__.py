@@ -1,0 +1,1 @@
+"""Profiles, observing windows, sources, event lists and the analytic laws."""

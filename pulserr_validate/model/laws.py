@@ -1,0 +1,107 @@
+"""The analytic predictions that simulations are held against. Each σ is a standard deviation.
+
+They describe Poisson photons: dead time, red noise and frames do not enter. Where there is no
+pulse, σ is infinite. docs/laws.md derives them.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pulserr_validate.model.arrays import Floats
+from pulserr_validate.model.profiles import TABLE_BINS
+from pulserr_validate.model.source import Source
+
+#: The median of |x| for a unit Gaussian.
+MAD_PER_SIGMA = 0.6744897501960817
+
+
+def peak_height(source: Source, harmonics: int = 1) -> float:
+    """A = exposure·Σb_k² / 2ā: what the pulse adds to Z_n² at its peak."""
+    power = float((source.amplitudes(harmonics) ** 2).sum())
+    return source.window.exposure * power / (2 * source.mean_rate)
+
+
+def signal_strength(source: Source) -> float:
+    """SS = b·√(T/ā)."""
+    return source.b * math.sqrt(source.window.span / source.mean_rate)
+
+
+def sigma_aw(source: Source, harmonics: int = 1) -> float:
+    """The AW law in Hz: σ² = 6ā / (π²·12L·Σk²b_k²), where 12L is T³ without gaps."""
+    slopes = np.arange(1, harmonics + 1) * source.amplitudes(harmonics)
+    return _root(source.mean_rate, 2 * math.pi**2 * source.window.leverage * (slopes @ slopes))
+
+
+def sigma_exact(source: Source, harmonics: int = 1) -> float:
+    """The scatter of the Z_n² peak in Hz: σ² = ⟨λ·λ_n′²⟩ / (⟨λ_n′²⟩²·L)."""
+    orders = np.arange(harmonics + 1)
+    at_bin_centres = np.exp(1j * np.pi * orders / TABLE_BINS)
+    spectrum = source.b * source.profile.coefficients[orders] * 2j * np.pi * orders * at_bin_centres
+    slope_squared = np.fft.irfft(spectrum, TABLE_BINS, norm="forward") ** 2
+    return _root(
+        (source.rates * slope_squared).mean(), slope_squared.mean() ** 2 * source.window.leverage
+    )
+
+
+def sigma_cramer_rao(source: Source) -> float:
+    """The least scatter of any unbiased method, in Hz: σ² = 1 / (⟨λ′²/λ⟩·L).
+
+    NaN for a profile with a step, which has no such bound.
+    """
+    if not source.profile.smooth:
+        return math.nan
+    # λ′²/λ = 4·((√λ)′)² stays finite where the rate touches zero.
+    root = np.sqrt(source.rates)
+    information = 4 * (((root - np.roll(root, 1)) * TABLE_BINS) ** 2).mean()
+    return _root(1.0, information * source.window.leverage)
+
+
+def leakage_shift(source: Source) -> float:
+    """The rms shift in Hz of a sine's Z peak by the mean rate's leakage; NaN with gaps."""
+    if len(source.window.gti) > 1:
+        return math.nan
+    share = abs(math.cos(math.pi * source.cycles)) * math.sqrt(source.photons) / source.cycles
+    return sigma_aw(source) * math.sqrt(3) / math.pi * share
+
+
+def fdot_per_frequency_sigma(source: Source) -> float:
+    """σ_ḟ / σ_f in a joint fit, in 1/s, for σ_f at a known ḟ. It is √60/T without gaps."""
+    window = source.window
+    # What is left of τ²/2 once a constant and a slope are fitted.
+    spread = (
+        window.moment(4)
+        - window.leverage**2 / window.exposure
+        - window.moment(3) ** 2 / window.leverage
+    ) / 4
+    return _root(window.leverage, spread)
+
+
+def sigma_rate(source: Source) -> float:
+    """The scatter of the folded mean rate: √(ā / exposure)."""
+    return math.sqrt(source.mean_rate / source.window.exposure)
+
+
+def sigma_amplitude(source: Source) -> float:
+    """The scatter of the folded first harmonic's amplitude: √(2ā / exposure)."""
+    return math.sqrt(2) * sigma_rate(source)
+
+
+def sigma_phase(source: Source, epoch: float) -> float:
+    """The scatter in cycles of the first harmonic's phase, carried to the time `epoch`."""
+    at_centre = _root(sigma_amplitude(source) ** 2, (2 * math.pi * source.amplitudes(1)[0]) ** 2)
+    lever = epoch - source.window.centre
+    return math.hypot(at_centre, sigma_aw(source) * lever) if lever else at_centre
+
+
+def expected_power(source: Source, harmonic: int, frequencies: ArrayLike) -> Floats:
+    """The mean of Z_k² − Z_{k−1}² near the peak: the window's power pattern, plus 2 of noise."""
+    window = source.window
+    pattern = window.transform(harmonic * (np.asarray(frequencies) - source.f0))
+    amplitude = source.amplitudes(harmonic)[-1]
+    return amplitude**2 * abs(pattern) ** 2 / (2 * source.photons) + 2
+
+
+def _root(numerator: float, denominator: float) -> float:
+    return math.sqrt(numerator / denominator) if denominator > 0 else math.inf

@@ -1,0 +1,81 @@
+"""A pulsar as an instrument sees it: the true parameters of a simulation."""
+
+import math
+from dataclasses import dataclass
+
+from pulserr_validate.errors import InputError
+from pulserr_validate.model.arrays import Floats
+from pulserr_validate.model.profiles import Profile
+from pulserr_validate.model.window import Window
+
+# Past this, a double no longer holds the pulse phase to a millionth of a cycle.
+MAX_CYCLES = 1e10
+MAX_PHOTONS = 1e15
+
+
+@dataclass(frozen=True)
+class Source:
+    """Photons of rate a + b·s(φ), φ = f0·t + ½·fdot·(t − t̄)² + Φ, seen inside a window.
+
+    So `f0` is the frequency at the window's centre t̄. Red noise multiplies the rate; dead time
+    (not paralysable) then removes photons, and `frame_time` rounds the times of the rest.
+    """
+
+    profile: Profile
+    a: float
+    b: float
+    f0: float
+    window: Window
+    fdot: float = 0.0
+    dead_time: float = 0.0
+    frame_time: float = 0.0
+    red_noise_rms: float = 0.0
+    red_noise_slope: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name in ("a", "b", "dead_time", "frame_time", "red_noise_rms", "red_noise_slope"):
+            if not 0 <= (value := getattr(self, name)) < math.inf:
+                raise InputError(f"{name} must be finite and not negative, not {value:g}")
+        if not 0 < self.f0 < math.inf:
+            raise InputError(f"f0 must be finite and positive, not {self.f0:g}")
+        if self.a + self.b * self.profile.minimum < -1e-12 * self.b:
+            raise InputError(
+                f"b = {self.b:g} is too large for a = {self.a:g}: the rate of a {self.profile.name}"
+                f" profile goes negative past b = {self.a / -self.profile.minimum:.6g}"
+            )
+        if not 0 < self.photons <= MAX_PHOTONS:
+            raise InputError(
+                f"a, b and T give {self.photons:.3g} photons; the limits are above 0 and"
+                f" {MAX_PHOTONS:g}"
+            )
+        if self.f0 * max(abs(self.window.start), abs(self.window.stop)) > MAX_CYCLES:
+            raise InputError(f"f0 and T give more than {MAX_CYCLES:g} cycles from time zero")
+        if not abs(self.fdot) * self.window.span <= 0.01 * self.f0:
+            raise InputError(f"fdot = {self.fdot:g} changes f0 by more than 1% within T")
+
+    @property
+    def mean_rate(self) -> float:
+        return self.a + self.b * self.profile.mean
+
+    @property
+    def photons(self) -> float:
+        """The expected count, before dead time."""
+        return self.mean_rate * self.window.exposure
+
+    @property
+    def cycles(self) -> float:
+        return self.f0 * self.window.span
+
+    @property
+    def is_poisson(self) -> bool:
+        """Whether the photons are a Poisson process of the pulsed rate alone."""
+        return not (self.dead_time or self.frame_time or self.red_noise_rms)
+
+    @property
+    def rates(self) -> Floats:
+        """The rate in each of the profile's phase bins."""
+        return (self.a + self.b * self.profile.values).clip(min=0.0)
+
+    def amplitudes(self, harmonics: int) -> Floats:
+        """b_k for k = 1 to `harmonics`, in counts per second."""
+        return 2 * self.b * abs(self.profile.coefficients[1 : harmonics + 1])

@@ -1,0 +1,1 @@
+"""Real event files: read, measure, calibrate."""

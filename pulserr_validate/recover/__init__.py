@@ -1,0 +1,1 @@
+"""A realisation becomes estimates, from the data alone."""

@@ -1,0 +1,1 @@
+"""A source and a seed become a realisation."""

@@ -1,0 +1,43 @@
+"""Random streams named by what they are for, so that no result depends on who drew it or when."""
+
+import hashlib
+from dataclasses import fields
+
+import numpy as np
+
+from pulserr_validate.model.source import Source
+
+
+class Streams:
+    """Independent random streams, one for each index, under a name made of `parts`."""
+
+    def __init__(self, *parts: object) -> None:
+        self._name = hashlib.blake2b(repr(parts).encode(), digest_size=32).digest()
+        self._bits = np.random.SFC64(0)
+        self._generator = np.random.Generator(self._bits)
+
+    def open(self, index: int = 0) -> np.random.Generator:
+        """The stream's start. It ends the stream that was opened before it.
+
+        Hashing straight into the state is several times cheaper than building a generator.
+        """
+        digest = hashlib.blake2b(self._name + index.to_bytes(8), digest_size=32).digest()
+        self._bits.state = {
+            "bit_generator": "SFC64",
+            "state": {"state": np.frombuffer(digest, dtype="<u8")},
+            "has_uint32": 0,
+            "uinteger": 0,
+        }
+        return self._generator
+
+
+def source_name(source: Source) -> str:
+    """A text that equal sources share. Twelve digits hide the last bits of a computed grid."""
+    numbers = [
+        f"{field.name}={value:.12g}"
+        for field in fields(source)
+        if field.name not in ("profile", "window")
+        and (value := getattr(source, field.name)) != field.default
+    ]
+    edges = [f"{edge:.12g}" for edge in source.window.gti.ravel()]
+    return " ".join([source.profile.key, *numbers, *edges])

@@ -1,0 +1,1 @@
+"""TOML becomes a checked suite and xarray coordinates."""
