@@ -1,0 +1,92 @@
+"""A figure becomes the bytes of a PDF, SVG or PNG file. Call these inside `style.styled`."""
+
+import io
+import math
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axis import Axis
+from matplotlib.collections import Collection, LineCollection, QuadMesh
+from matplotlib.figure import Figure
+from PIL import Image
+
+#: Past this many marks, a panel's data are drawn as pixels, which bounds the size of a file.
+_MOST_VECTOR_MARKS = 1200
+_DOTS_PER_INCH = {"pdf": 300, "svg": 170, "png": 150}
+#: No dates or versions, so that the same run gives the same bytes.
+_METADATA: dict[str, dict[str, None]] = {
+    "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
+    "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
+    "png": {"Software": None},
+}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+FORMATS = tuple(_DOTS_PER_INCH)
+
+
+def render(sheet: Figure, form: str) -> bytes:
+    """The figure in one of `FORMATS`."""
+    _finish(sheet)
+    buffer = io.BytesIO()
+    sheet.savefig(buffer, format=form, dpi=_DOTS_PER_INCH[form], metadata=_METADATA[form])
+    return _with_palette(buffer) if form == "png" else buffer.getvalue()
+
+
+def _finish(sheet: Figure) -> None:
+    for axes in sheet.axes:
+        _plain_log_ticks(axes.xaxis)
+        _plain_log_ticks(axes.yaxis)
+        marked = [line for line in axes.lines if line.get_marker() != "None"]
+        marks = sum(np.size(line.get_xdata()) for line in marked)
+        marks += sum(map(_marks, axes.collections))
+        if marks > _MOST_VECTOR_MARKS:
+            for artist in [*axes.collections, *axes.lines]:
+                artist.set_rasterized(True)
+    # Laid out once here, or matplotlib would do it again for each format.
+    if (engine := sheet.get_layout_engine()) is not None:
+        engine.execute(sheet)
+        sheet.set_layout_engine(None)
+
+
+def _marks(collection: Collection) -> int:
+    if isinstance(collection, QuadMesh):
+        return np.size(collection.get_coordinates()) // 2
+    if isinstance(collection, LineCollection):
+        return len(collection.get_paths())
+    return np.size(collection.get_offsets()) // 2
+
+
+def _plain_log_ticks(axis: Axis) -> None:
+    """Matplotlib's own labels for a log axis are mathtext, and too few on a short one."""
+    if not isinstance(axis.get_major_formatter(), ticker.LogFormatter):
+        if isinstance(axis.get_minor_formatter(), ticker.LogFormatter):
+            axis.set_minor_formatter(ticker.NullFormatter())
+        return
+    low, high = sorted(axis.get_view_interval())
+    if axis.get_scale() == "log" and low > 0:
+        decades = math.log10(high / low)
+        if decades < 0.7:
+            axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+        elif decades < 2.5:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 1.5 else (1, 3)))
+    axis.set_minor_locator(ticker.NullLocator())
+    as_powers = high >= 1e5 or 0 < low < 2e-4
+    axis.set_major_formatter(lambda value, _position: _tick_label(value, as_powers))
+
+
+def _tick_label(value: float, as_power: bool) -> str:
+    if not as_power or value == 0 or 0.99 < abs(value) < 10.01:
+        return f"{value:g}".replace("-", "−")
+    digits, power = np.format_float_scientific(value, 3, trim="-").split("e")
+    factor = {"1": "", "-1": "−"}.get(digits, f"{digits}×".replace("-", "−"))
+    return f"{factor}10{str(int(power)).translate(_SUPERSCRIPTS)}"
+
+
+def _with_palette(png: io.BytesIO) -> bytes:
+    """A third of the size, for figures that are kept in a repository."""
+    compact = io.BytesIO()
+    with Image.open(png) as image:
+        # This method keeps white white, and rare colours apart.
+        indexed = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+        indexed.save(compact, "png", optimize=True)
+    return compact.getvalue()

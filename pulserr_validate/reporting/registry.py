@@ -1,0 +1,79 @@
+"""The figures that a report may hold, each a small function in a module of `figures`."""
+
+import pkgutil
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from importlib import import_module
+
+from pulserr_validate.errors import unknown
+from pulserr_validate.reporting import figures
+from pulserr_validate.reporting.blocks import Block, Paragraph, Section
+from pulserr_validate.reporting.run import Run
+
+Draw = Callable[[Run], Iterable[Block]]
+
+
+@dataclass(frozen=True)
+class _Registered:
+    title: str
+    order: int
+    on_request: bool
+    draw: Draw
+
+
+_REGISTERED: dict[str, _Registered] = {}
+
+
+def figure(
+    name: str, title: str, *, order: int = 10, on_request: bool = False
+) -> Callable[[Draw], Draw]:
+    """Register a function that yields the plots, tables and paragraphs of one section.
+
+    It yields nothing for a run to which it does not apply. With `on_request`, it is called only
+    if the suite lists `name` under `figures`. Sections stand in rising `order`, and then as the
+    suite lists them; those that every run has take 20 and up.
+
+        @figure("heights", "Peak heights", on_request=True)
+        def heights(run):
+            sheet, (axes,) = panels(1)
+            axes.hist(run.cube["peak_height"].values.ravel())
+            yield Plot("heights", "The height of every fitted peak.", sheet)
+    """
+
+    def register(draw: Draw) -> Draw:
+        if name in _REGISTERED:
+            raise ValueError(f"two figures are named {name!r}")
+        _REGISTERED[name] = _Registered(title, order, on_request, draw)
+        return draw
+
+    return register
+
+
+def check_figures(names: Iterable[str]) -> None:
+    """Refuse a suite's `figures` if one of them is not registered."""
+    for name in names:
+        if name not in _registered():
+            raise unknown("figure", name, _registered())
+
+
+def sections(run: Run) -> list[Section]:
+    """Draw every figure that applies to the run. Call it inside `style.styled`."""
+    known, asked = _registered(), list(run.suite.get("figures") or ())
+    names = dict.fromkeys([*asked, *(name for name in known if not known[name].on_request)])
+    drawn = []
+    for name in sorted(known.keys() & names, key=lambda n: (known[n].order, [*names].index(n))):
+        blocks = list(known[name].draw(run))
+        if not blocks and name in asked:
+            blocks = [Paragraph("This run does not hold the results that this figure needs.")]
+        if blocks:
+            drawn.append(Section(name, known[name].title, blocks))
+    if missing := [name for name in asked if name not in known]:
+        note = f"This version of pulserr-validate cannot draw: {', '.join(missing)}."
+        drawn.append(Section("not-drawn", "Figures not drawn", [Paragraph(note)]))
+    return drawn
+
+
+def _registered() -> dict[str, _Registered]:
+    for module in pkgutil.iter_modules(figures.__path__):
+        import_module(f"{figures.__name__}.{module.name}")
+    return _REGISTERED
