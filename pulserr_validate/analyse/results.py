@@ -1,0 +1,179 @@
+"""What the analysis of a cube finds: plain data for reports to show."""
+
+import math
+from dataclasses import dataclass, field, fields, is_dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+class Verdict(StrEnum):
+    HOLDS = "holds"
+    FAILS = "fails"
+    INCONCLUSIVE = "inconclusive"
+
+
+#: Marks a field that is there for figures, and stays out of the summary.
+_FOR_FIGURES = {"summary": False}
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A figure with its Monte Carlo standard error; NaN where there is none."""
+
+    value: float = math.nan
+    error: float = math.nan
+
+    def __str__(self) -> str:
+        """Both to the error's second digit.
+
+        >>> print(Measured(0.68134, 0.0027), Measured(2.412e-5, 3.1e-7), sep="; ")
+        0.6813 ± 0.0027; (2.412 ± 0.031)e-5
+        """
+        if not math.isfinite(self.value):
+            return "no value"
+        if not 0 < self.error < math.inf:
+            return f"{self.value:.4g}"
+        power = math.floor(math.log10(max(abs(self.value), self.error)))
+        power = 0 if -3 <= power < 5 else power
+        value, error = self.value / 10.0**power, self.error / 10.0**power
+        digits = min(max(1 - math.floor(math.log10(error)), 0), 8)
+        text = f"{value:.{digits}f} ± {error:.{digits}f}"
+        return f"({text})e{power}" if power else text
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClaimResult:
+    name: str
+    #: The claim's table in the suite: check, power_law, comparison, ...
+    kind: str
+    verdict: Verdict
+    expect: str
+    #: What was claimed, in figures: "coverage of aw is 0.683 ± 0.03".
+    claimed: str
+    #: What was measured, in figures: "0.6813 ± 0.0027".
+    measured: str
+    #: Why the verdict is what it is, in a sentence or two.
+    explanation: str
+    #: How many cells it was judged on.
+    cells: int
+    method: str | None = None
+    where: str | None = None
+    reason: str | None = None
+    place: str | None = None
+    quoted: str | None = None
+
+    @property
+    def contradicts(self) -> bool:
+        """Whether the verdict is conclusive, and not the one expected."""
+        return self.verdict not in (Verdict.INCONCLUSIVE, self.expect)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckResult(ClaimResult):
+    """The verdict on any claim but a power law. `value` is the mean over its cells."""
+
+    metric: str
+    value: float
+    error: float
+    #: The claimed bounds; infinite on an open side.
+    low: float
+    high: float
+    #: A table of the claim's parts, where it has several. All rows have the same keys.
+    rows: tuple[dict[str, Any], ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exponent:
+    value: float
+    error: float
+    predicted: float
+    tolerance: float
+    verdict: Verdict
+    #: The 3σ-clipped mean of one exponent for each line of the grid; NaN without lines.
+    line_mean: float = math.nan
+    line_error: float = math.nan
+    #: The SD of those exponents.
+    line_scatter: float = math.nan
+    #: Along `line`: exponent, error, cycles (the line's fewest), selected (by `where`), kept.
+    lines: xr.Dataset | None = field(default=None, metadata=_FOR_FIGURES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerLawResult(ClaimResult):
+    """MAD = constant × the product of each axis to its exponent."""
+
+    of: str
+    exponents: dict[str, Exponent]
+    #: With the exponents held at their predicted values, as `formula` spells out.
+    constant: float
+    constant_error: float
+    formula: str
+    predicted_constant: float | None
+    reduced_chi_square: float
+    #: Along `point`: each axis, cycles, mad, mad_error, fitted and residual (log of mad / fitted).
+    points: xr.Dataset = field(metadata=_FOR_FIGURES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    suite: str
+    title: str
+    #: Over the grid's dimensions and `method`: each metric as NAME and NAME_error, with a
+    #: long_name; `finished` and `succeeded` count realisations. NaN in skipped cells. The cube's
+    #: predictions for each cell (cycles, A, ...) are coordinates, and so is `skipped`.
+    metrics: xr.Dataset
+    #: Every claim but the power laws.
+    checks: tuple[CheckResult, ...]
+    power_laws: tuple[PowerLawResult, ...]
+    #: Counts of (frequency − truth) / error bar over the grid, `method` and `pull`, the centres
+    #: of equal bins. The first and last bins also hold all that lies beyond them.
+    pulls: xr.DataArray
+    #: Counts of realisations over the grid, `method` and `status`, the lower-case names of Status.
+    statuses: xr.DataArray
+    #: Whether some realisations are still to be computed.
+    partial: bool
+    #: Where the suite keeps curves: mean, sd and their errors over the grid, `term` and `point`.
+    curves: xr.Dataset | None = None
+
+    @property
+    def claims(self) -> tuple[ClaimResult, ...]:
+        return (*self.checks, *self.power_laws)
+
+    @property
+    def ok(self) -> bool:
+        """Whether no verdict contradicts its `expect`."""
+        return not any(claim.contradicts for claim in self.claims)
+
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json: strict JSON, with null for what is not finite."""
+        totals = self.statuses.sum([dim for dim in self.statuses.dims if dim != "status"])
+        return _strict(
+            {
+                "suite": self.suite,
+                "title": self.title,
+                "ok": self.ok,
+                "partial": self.partial,
+                "cells": int((~self.metrics["skipped"]).sum()),
+                "statuses": {name: count for name, count in totals.to_series().items() if count},
+                "checks": self.checks,
+                "power_laws": self.power_laws,
+            }
+        )
+
+
+def _strict(item: Any) -> Any:
+    if is_dataclass(item):
+        shown = [each.name for each in fields(item) if each.metadata.get("summary", True)]
+        return {name: _strict(getattr(item, name)) for name in shown}
+    if isinstance(item, dict):
+        return {str(key): _strict(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [_strict(value) for value in item]
+    if isinstance(item, np.generic):
+        item = item.item()
+    if isinstance(item, float) and not math.isfinite(item):
+        return None
+    return str(item) if isinstance(item, Verdict) else item

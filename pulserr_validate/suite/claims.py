@@ -1,0 +1,303 @@
+"""The claims that a suite makes of its results. docs/checks.md says how they are judged."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.suite.claims_vocabulary import (
+    CURVE_NAMES,
+    DISTRIBUTIONS,
+    METRICS,
+    POWER_LAWS,
+    PREDICTIONS,
+    Scale,
+)
+from pulserr_validate.suite.expressions import parse
+
+
+def _one_of(kind: str, known: Collection[str]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in known:
+            raise unknown(kind, name, known)
+        return name
+
+    return AfterValidator(check)
+
+
+Positive = Annotated[float, Field(gt=0)]
+Formula = Annotated[str, AfterValidator(lambda text: parse(text).text)]
+MetricName = Annotated[str, _one_of("metric", METRICS), Field(examples=list(METRICS))]
+Label = bool | int | float | str
+
+
+class Claim(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    name: str = Field(min_length=1, description="The claim, in words.")
+    where: Formula | None = Field(None, description="A condition that selects the cells.")
+    expect: Literal["holds", "fails"] = Field("holds", description="'fails' needs a reason.")
+    reason: str | None = Field(None, description="Why it is expected to fail, or a remark.")
+    place: str | None = Field(None, description="Where a paper makes the claim.")
+    quoted: str | None = Field(None, description="That paper's own value.")
+
+    @model_validator(mode="after")
+    def _failure_has_reason(self) -> Self:
+        if self.expect == "fails" and not (self.reason or "").strip():
+            raise InputError('expect = "fails" needs a reason = "..."')
+        return self
+
+    def references(self) -> Iterator[tuple[str, Iterable[str], Iterable[str]]]:
+        """Each key that names coordinates, with those names, and any others that it may use."""
+        if self.where:
+            yield "where", parse(self.where).names, ()
+
+
+class OfMethod(Claim):
+    method: str | None = Field(None, description="Needed if the suite has several methods.")
+
+
+class Bounded(Claim):
+    target: float | None = Field(None, description="The claimed value.")
+    tolerance: Positive | None = Field(None, description="How far from the target is near enough.")
+    at_least: float | None = Field(None, description="A lower bound, in place of a tolerance.")
+    at_most: float | None = Field(None, description="An upper bound, in place of a tolerance.")
+
+    @property
+    def centre(self) -> float | None:
+        """The target, or what stands for it where none is given."""
+        return self.target
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        if self.centre is not None and self.tolerance is not None:
+            return self.centre - self.tolerance, self.centre + self.tolerance
+        return (
+            -math.inf if self.at_least is None else self.at_least,
+            math.inf if self.at_most is None else self.at_most,
+        )
+
+    @property
+    def scale(self) -> Scale:
+        return Scale.LOG
+
+    @model_validator(mode="after")
+    def _has_bounds(self) -> Self:
+        if self.at_least is None and self.at_most is None:
+            if self.centre is None or self.tolerance is None:
+                needed = "target and tolerance" if self.centre is None else "tolerance"
+                raise InputError(f"needs {needed}, or at_least or at_most")
+        elif self.target is not None or self.tolerance is not None:
+            raise InputError("give target and tolerance, or at_least and at_most, not both kinds")
+        low, high = self.bounds
+        if low >= high:
+            raise InputError(f"at_least = {low:g} must be less than at_most = {high:g}")
+        if self.scale is not Scale.LINEAR and high <= 0:
+            raise InputError(f"the upper bound is {high:g}, but this metric is never negative")
+        if self.scale is Scale.SHARE and (low >= 1 or (low <= 0 and high >= 1)):
+            raise InputError(
+                f"this metric is a share, 0 to 1, but the bounds are {low:g} to {high:g}"
+            )
+        return self
+
+
+class Check(OfMethod, Bounded):
+    """In every selected cell, a metric lies within bounds."""
+
+    metric: MetricName
+    relative_to: Formula | None = Field(None, description="An expression to divide the metric by.")
+
+    @property
+    def scale(self) -> Scale:
+        return METRICS[self.metric].scale
+
+    @model_validator(mode="after")
+    def _shares_stand_alone(self) -> Self:
+        if self.relative_to and self.scale is Scale.SHARE:
+            raise InputError(f"relative_to cannot divide {self.metric}, which is a share")
+        return self
+
+    def references(self) -> Iterator[tuple[str, Iterable[str], Iterable[str]]]:
+        yield from super().references()
+        if self.relative_to:
+            yield "relative_to", parse(self.relative_to).names, ()
+
+
+class PowerLaw(OfMethod):
+    """The MAD of a recovered parameter is a power law with these exponents."""
+
+    of: Annotated[str, _one_of("parameter", POWER_LAWS), Field(examples=list(POWER_LAWS))]
+    exponents: dict[str, float] = Field(min_length=1, description="Axes, with predicted values.")
+    tolerance: Positive | dict[str, Positive] = Field(description="For all exponents, or for each.")
+    constant: Positive | None = Field(None, description="The predicted constant.")
+    constant_tolerance: Positive | None = Field(None, description="The default is 5% of it.")
+
+    def tolerance_of(self, axis: str) -> float:
+        return self.tolerance[axis] if isinstance(self.tolerance, dict) else self.tolerance
+
+    @model_validator(mode="after")
+    def _tolerances_match(self) -> Self:
+        if isinstance(self.tolerance, dict) and set(self.tolerance) != set(self.exponents):
+            raise InputError(f"tolerance needs one value for each of {', '.join(self.exponents)}")
+        if self.constant_tolerance and not self.constant:
+            raise InputError("constant_tolerance needs a constant")
+        return self
+
+    def references(self) -> Iterator[tuple[str, Iterable[str], Iterable[str]]]:
+        yield from super().references()
+        yield "exponents", self.exponents, ()
+
+
+class Comparison(OfMethod, Bounded):
+    """Cells agree with those at a reference value of one dimension."""
+
+    along: str = Field(description="A dimension of the grid, or 'method'.")
+    reference: Label = Field(description="The value of it that the others are compared with.")
+    metric: MetricName | None = None
+    of: Annotated[str, _one_of("distribution", DISTRIBUTIONS)] | None = Field(
+        None, description="A variable whose whole distribution is compared, in place of a metric."
+    )
+
+    @property
+    def scale(self) -> Scale:
+        """Positive metrics are compared by their ratio, all else by the difference."""
+        is_ratio = self.metric is not None and METRICS[self.metric].scale is Scale.LOG
+        return Scale.LOG if is_ratio else Scale.LINEAR
+
+    @property
+    def centre(self) -> float:
+        return float(self.scale is Scale.LOG) if self.target is None else self.target
+
+    @model_validator(mode="after")
+    def _compares_one_thing(self) -> Self:
+        if (self.metric is None) == (self.of is None):
+            raise InputError("needs either metric or of")
+        return self
+
+
+class PublishedTable(OfMethod):
+    """Each published value is one that some cell of its row can give."""
+
+    metric: MetricName
+    columns: list[str] = Field(min_length=1, description="The coordinates that select a row.")
+    rows: list[list[Label]] = Field(min_length=1, description="Their values, then the metric's.")
+    tolerance: Positive = Field(description="As a share of each published value.")
+
+    @model_validator(mode="after")
+    def _rows_fit(self) -> Self:
+        for number, row in enumerate(self.rows, 1):
+            if len(row) != len(self.columns) + 1 or isinstance(row[-1], str | bool) or row[-1] <= 0:
+                raise InputError(
+                    f"row {number} needs {', '.join(self.columns)}, then a positive value"
+                )
+        return self
+
+    def references(self) -> Iterator[tuple[str, Iterable[str], Iterable[str]]]:
+        yield from super().references()
+        yield "columns", self.columns, ()
+
+
+class Convergence(OfMethod, Bounded):
+    """The share of runs of a given size whose MAD comes near that of all the realisations."""
+
+    realisations: int = Field(ge=2, description="The size of one such run.")
+    within: Positive = Field(description="How near, as a share of the MAD.")
+
+    @property
+    def scale(self) -> Scale:
+        return Scale.SHARE
+
+
+class CurveCheck(Bounded):
+    """At every kept frequency, a statistic of Z follows a law."""
+
+    statistic: Literal["mean", "sd", "distribution"]
+    law: Formula = Field("z_expected", description="The predicted mean, or for 'sd' the SD.")
+    terms: list[Annotated[int, Field(ge=0)]] = Field(
+        [0], min_length=1, description="0 is Z_n², and k is Z_k² − Z_{k−1}²."
+    )
+
+    @property
+    def scale(self) -> Scale:
+        return Scale.LINEAR if self.statistic == "distribution" else Scale.LOG
+
+    @property
+    def centre(self) -> float:
+        return float(self.scale is Scale.LOG) if self.target is None else self.target
+
+    def references(self) -> Iterator[tuple[str, Iterable[str], Iterable[str]]]:
+        if self.where:
+            yield "where", parse(self.where).names, CURVE_NAMES
+        yield "law", parse(self.law).names, CURVE_NAMES
+
+
+class FalseAlarm(Claim):
+    """At a kept frequency, the H statistic exceeds q as often as a law says."""
+
+    law: Formula = Field(description="The probability, as an expression in q.")
+    thresholds: list[Positive] = Field(min_length=1, description="The values of q to test.")
+    tolerance: Positive = Field(description="As a share of the probability.")
+
+    @model_validator(mode="after")
+    def _law_gives_probabilities(self) -> Self:
+        for threshold in self.thresholds:
+            value = parse(self.law).evaluate({"q": threshold})
+            if isinstance(value, str) or not 0 < value < 1:
+                raise InputError(
+                    f"law must lie between 0 and 1, but is {value} at q = {threshold:g}"
+                )
+        return self
+
+
+class Claims(BaseModel):
+    check: list[Check] = []
+    power_law: list[PowerLaw] = []
+    comparison: list[Comparison] = []
+    table: list[PublishedTable] = []
+    convergence: list[Convergence] = []
+    curve: list[CurveCheck] = []
+    false_alarm: list[FalseAlarm] = []
+
+    def each_claim(self) -> Iterator[tuple[str, Claim]]:
+        """Every claim, with the name of its kind."""
+        for kind in Claims.model_fields:
+            for claim in getattr(self, kind):
+                yield kind, claim
+
+
+def check_references(
+    claims: Claims, *, methods: Sequence[str], coordinates: Collection[str], dims: Collection[str]
+) -> None:
+    """Refuse a claim that names a method, coordinate or dimension which the suite lacks."""
+    known = [*coordinates, *PREDICTIONS]
+    for kind, claim in claims.each_claim():
+        try:
+            _check_names(claim, known)
+            _check_dimensions(claim, methods, dims)
+        except InputError as error:
+            raise InputError(f"{kind} {claim.name!r}: {error}") from None
+
+
+def _check_names(claim: Claim, known: Sequence[str]) -> None:
+    for key, names, others in claim.references():
+        allowed = [*known, *others]
+        for name in sorted(set(names) - set(allowed)):
+            raise InputError(f"{key}: {unknown('coordinate', name, allowed)}")
+
+
+def _check_dimensions(claim: Claim, methods: Sequence[str], dims: Collection[str]) -> None:
+    if not isinstance(claim, OfMethod):
+        return
+    if claim.method is not None and claim.method not in methods:
+        raise unknown("method", claim.method, methods)
+    if isinstance(claim, Comparison):
+        if claim.along not in (choices := [*dims, "method"]):
+            raise InputError(f"along: {unknown('dimension', claim.along, choices)}")
+        if claim.along == "method":
+            if claim.reference not in methods:
+                raise InputError(f"reference: {unknown('method', claim.reference, methods)}")
+            return
+    if claim.method is None and len(methods) > 1:
+        raise InputError(f"needs a method: one of {', '.join(methods)}")
