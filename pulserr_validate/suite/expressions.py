@@ -22,9 +22,10 @@ _ROUNDING = 1e-11
 
 Values = Mapping[str, Any]
 _Term = Callable[[Values], Any]
+_Function = Callable[..., Any]
 
 _CONSTANTS = {"pi": math.pi, "true": True, "false": False}
-_FUNCTIONS: dict[str, np.ufunc] = {
+_FUNCTIONS: dict[str, _Function] = {
     "abs": np.absolute,
     "sqrt": np.sqrt,
     "exp": np.exp,
@@ -32,6 +33,7 @@ _FUNCTIONS: dict[str, np.ufunc] = {
     "log10": np.log10,
     "sin": np.sin,
     "cos": np.cos,
+    "sinc": lambda x: np.divide(np.sin(x) + (x == 0), x + (x == 0)),
     "floor": np.floor,
     "ceil": np.ceil,
     "round": np.rint,
@@ -120,7 +122,7 @@ def _compile(node: ast.expr, names: set[str], depth: int) -> _Term:
     def inner(child: ast.expr) -> _Term:
         return _compile(child, names, depth - 1)
 
-    def numeric(function: np.ufunc, *children: ast.expr) -> _Term:
+    def numeric(function: _Function, *children: ast.expr) -> _Term:
         terms = [inner(child) for child in children]
         return lambda values: function(*(_number(term(values)) for term in terms))
 
@@ -146,8 +148,8 @@ def _compile(node: ast.expr, names: set[str], depth: int) -> _Term:
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             if name not in _FUNCTIONS:
                 raise unknown("function", name, _FUNCTIONS)
-            if len(arguments) != _FUNCTIONS[name].nin:
-                raise InputError(f"{name} takes {_FUNCTIONS[name].nin} argument(s)")
+            if len(arguments) != (wanted := getattr(_FUNCTIONS[name], "nin", 1)):
+                raise InputError(f"{name} takes {wanted} argument(s)")
             return numeric(_FUNCTIONS[name], *arguments)
         case ast.BoolOp(op=word, values=operands):
             join = np.logical_and if isinstance(word, ast.And) else np.logical_or
