@@ -1,0 +1,123 @@
+"""The keys of a grid. Every field of `Source` and of `Settings` is one."""
+
+from dataclasses import MISSING, dataclass, fields
+from typing import Annotated, Any, Literal, get_type_hints
+
+from pydantic import BeforeValidator, Field, StrictBool, StrictStr, WithJsonSchema
+
+from pulserr_validate.errors import unknown
+from pulserr_validate.model.source import Source
+from pulserr_validate.recover.search import (
+    FIT_CENTRES,
+    FIT_SHAPES,
+    MAX_HARMONICS,
+    Settings,
+)
+from pulserr_validate.simulation.engines import ENGINES
+from pulserr_validate.simulation.gaps import GAP_LAYOUTS
+
+
+def _whole(value: Any) -> Any:
+    """TOML reads 1e4 as a float."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def whole(least: int = 0, most: int = 2**63 - 1) -> Any:
+    return Annotated[int, Field(strict=True, ge=least, le=most), BeforeValidator(_whole)]
+
+
+def choice(kind: str, *choices: str) -> Any:
+    def check(value: Any) -> Any:
+        if value not in choices:
+            raise unknown(kind, value, choices)
+        return value
+
+    return Annotated[Literal[choices], BeforeValidator(check)]
+
+
+def _harmonics(value: Any) -> Any:
+    value = _whole(value)
+    if value != "auto" and not (type(value) is int and 1 <= value <= MAX_HARMONICS):
+        raise ValueError(f'must be 1 to {MAX_HARMONICS} or "auto", not {value!r}')
+    return value
+
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Engine: Any = choice("engine", "auto", *ENGINES)
+_Harmonics = Annotated[
+    int | str,
+    BeforeValidator(_harmonics),
+    WithJsonSchema(
+        {"anyOf": [{"type": "integer", "minimum": 1, "maximum": MAX_HARMONICS}, {"const": "auto"}]}
+    ),
+]
+
+
+@dataclass(frozen=True)
+class Key:
+    #: The type of its coordinate.
+    kind: type
+    #: What pydantic holds one value to.
+    annotation: Any
+    units: str
+    meaning: str
+    default: Any = None
+
+
+SOURCE_KEYS = tuple(f.name for f in fields(Source) if f.name not in ("profile", "window"))
+SETTINGS_KEYS = tuple(f.name for f in fields(Settings))
+
+# The annotation, units and meaning of the fields. One that is missing here is a key all the same.
+_FIELDS: dict[str, tuple[Any, str, str]] = {
+    "a": (NotNegative, "count/s", "steady rate a"),
+    "b": (NotNegative, "count/s", "pulse amplitude b"),
+    "f0": (Positive, "Hz", "spin frequency"),
+    "fdot": (None, "Hz/s", "frequency derivative"),
+    "dead_time": (NotNegative, "s", "dead time"),
+    "frame_time": (NotNegative, "s", "frame time"),
+    "red_noise_rms": (NotNegative, "1", "fractional rms of the red noise"),
+    "red_noise_slope": (NotNegative, "1", "slope of the red noise"),
+    "harmonics": (_Harmonics, "1", "harmonics of Z"),
+    "max_harmonics": (None, "1", "most harmonics to choose from"),
+    "phase_bins": (None, "1", "phase bins"),
+    "scan_width": (None, "1", "search range times T"),
+    "scan_density": (None, "1", "scanned points in 1/T"),
+    "fit_window": (None, "1", "half-width of the fit over W"),
+    "fit_centre": (choice("fit_centre", *FIT_CENTRES), "", "centre of the fit"),
+    "fit_tip": (None, "1", "half-width left out of the fit over W"),
+    "fit_shape": (choice("fit_shape", *FIT_SHAPES), "", "shape fitted to the peak"),
+    "fit_fdot": (None, "", "whether the frequency derivative is fitted"),
+}
+_BY_KIND = {float: Number, int: whole(), bool: StrictBool, str: StrictStr}
+
+
+def _field_keys(owner: type, names: tuple[str, ...]) -> dict[str, Key]:
+    kinds = get_type_hints(owner)
+    defaults = {f.name: f.default for f in fields(owner) if f.default is not MISSING}
+    keys = {}
+    for name in names:
+        annotation, units, meaning = _FIELDS.get(name, (None, "", name.replace("_", " ")))
+        kind = kinds[name]
+        keys[name] = Key(kind, annotation or _BY_KIND[kind], units, meaning, defaults.get(name))
+    return keys
+
+
+KEYS: dict[str, Key] = {
+    # Its annotation is in the schema, since a profile can be a table of its own.
+    "profile": Key(str, None, "", "pulse profile", "sine"),
+    "width": Key(float, Positive, "cycle", "width of the pulse"),
+    **_field_keys(Source, SOURCE_KEYS),
+    "T": Key(float, Positive, "s", "span of the observation"),
+    "b_over_a": Key(float, NotNegative, "1", "b / a"),
+    "height": Key(float, Positive, "1", "peak height A over all harmonics"),
+    "cycles_per_root_n": Key(float, Positive, "1", "cycles / sqrt(photons)"),
+    "drift": Key(float, Number, "cycle", "fdot * T**2"),
+    "gap_fraction": Key(float, Annotated[NotNegative, Field(lt=1)], "1", "share of T in gaps", 0.0),
+    "gaps": Key(int, whole(1), "1", "number of gaps", 1),
+    "gap_layout": Key(str, choice("gap_layout", *GAP_LAYOUTS), "", "layout of the gaps", "random"),
+    "placement": Key(int, whole(), "1", "placement of the random gaps", 0),
+    **_field_keys(Settings, SETTINGS_KEYS),
+    "engine": Key(str, Engine, "", "engine asked for"),
+}

@@ -1,0 +1,108 @@
+"""Finds a suite, reads it, and checks it before any work."""
+
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.suite.from_python import grid_tables, plain
+from pulserr_validate.suite.schema import CollectionFile
+from pulserr_validate.suite.suite import Collection, Suite, build_suite
+from pulserr_validate.suite.text import read_text
+from pulserr_validate.suite.validation import validate
+
+MAX_BYTES = 2_000_000
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def bundled() -> dict[str, Path]:
+    """The suites that ship: inside the package in a wheel, and beside it in a checkout."""
+    inside = _PACKAGE / "suites"
+    folder = inside if inside.is_dir() else _PACKAGE.parent / "suites"
+    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+
+
+def load_suite(
+    spec: str | PathLike[str] | Mapping[str, Any],
+    *,
+    grid: Any = None,
+    methods: Sequence[Any] | None = None,
+    realisations: int | None = None,
+    seed: int | None = None,
+    engine: str | None = None,
+) -> Suite | Collection:
+    """A bundled name, a path, or a mapping with a file's keys.
+
+    Each option replaces that key, in every suite of a collection. `grid` replaces the [grid],
+    [draw] and [[case]] tables together.
+    """
+    if isinstance(methods, str) or callable(methods):
+        methods = [methods]
+    options = plain(
+        {"methods": methods, "realisations": realisations, "seed": seed, "engine": engine}
+    )
+    if grid is not None:
+        options |= {"draw": None, "case": [], **grid_tables(grid)}
+    if isinstance(spec, Mapping):
+        return _build({"name": "suite", **plain(spec)}, Path.cwd(), options, nested=False)
+    if not isinstance(spec, str | PathLike):
+        raise InputError(f"a suite is a name, a path or a mapping, not {type(spec).__name__}")
+    return _load(_find(spec, Path()), options, nested=False)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, max_bytes=MAX_BYTES)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: its brackets are nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"{path}: not valid TOML: {error}{_quote_line(text, error)}") from None
+
+
+def _quote_line(text: str, error: ValueError) -> str:
+    if not (found := re.search(r"at line (\d+)", str(error))):
+        return ""
+    line = text.split("\n")[int(found[1]) - 1].strip()
+    typographic = re.search("[“”‘’−–\u00a0]", line)
+    return f": {line!r:.100}" + (f"; retype {typographic[0]!r} in ASCII" if typographic else "")
+
+
+def _find(spec: str | PathLike[str], folder: Path) -> Path:
+    shipped = bundled()
+    if isinstance(spec, str) and spec in shipped:
+        return shipped[spec]
+    path = folder / Path(spec).expanduser()
+    if re.fullmatch(r"[\w-]{0,200}", str(spec)) and not path.is_file():
+        raise unknown("suite", str(spec), shipped)
+    return path
+
+
+def _load(path: Path, options: dict[str, Any], nested: bool) -> Suite | Collection:
+    data = read_toml(path)
+    name = re.sub(r"[^\w-]+", "-", path.stem).strip("-")[:80] or "suite"
+    try:
+        return _build({"name": name, **data}, path.absolute().parent, options, nested)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _build(
+    data: dict[str, Any], folder: Path, options: dict[str, Any], nested: bool
+) -> Suite | Collection:
+    if "suites" not in data:
+        return build_suite(data | options, folder)
+    if nested:
+        raise InputError("a collection cannot hold another collection")
+    file = validate(CollectionFile, data)
+    suites: dict[str, Any] = {}
+    for member in file.suites:
+        suite = _load(_find(member, folder), options, nested=True)
+        # Folders that differ only in case are one folder on macOS and Windows.
+        if suites.setdefault(suite.name.casefold(), suite) is not suite:
+            raise InputError(f"suites: two are called {suite.name!r}")
+    return Collection(file.name, file.title or file.name, file.description, (*suites.values(),))

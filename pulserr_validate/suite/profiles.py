@@ -1,0 +1,95 @@
+"""The profiles that a suite names, each with the label that its cube shows."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.model import profiles
+from pulserr_validate.model.profiles import PROFILES, Profile, named_profile
+from pulserr_validate.suite.profile_files import read_profile_file
+from pulserr_validate.suite.schema import ProfileTable
+from pulserr_validate.suite.user.code import find_code, name_of, registered
+from pulserr_validate.suite.user.process import Failure, Process
+
+ENTRY_POINTS = "pulserr_validate.profiles"
+
+
+@dataclass(frozen=True)
+class Shape:
+    label: str
+    #: None for a built-in that takes its width from the grid.
+    profile: Profile | None = None
+
+    def at(self, width: float | None) -> Profile:
+        return self.profile or named_profile(self.label, width)
+
+
+class Shapes:
+    """Reads the profiles of one suite, and sees that a label means only one of them."""
+
+    def __init__(self, folder: Path, timeout: float) -> None:
+        self._folder, self._timeout = folder, timeout
+        self._by_spec: dict[str, Shape] = {}
+        self._by_label: dict[str, Shape] = {}
+
+    def read(self, written: Any) -> Shape:
+        table = written if isinstance(written, ProfileTable) else ProfileTable(name=written)
+        spec = f"{table!r} {id(table.name) if callable(table.name) else ''}"
+        if spec not in self._by_spec:
+            shape = self._by_spec[spec] = self._shape(table)
+            if self._by_label.setdefault(shape.label, shape) != shape:
+                raise InputError(f"two profiles are called {shape.label!r}: give one a label")
+        return self._by_spec[spec]
+
+    def _shape(self, table: ProfileTable) -> Shape:
+        if table.fourier is not None:
+            terms = [term if isinstance(term, list) else [term, 0.0] for term in table.fourier]
+            label, profile = _fourier_label(terms), profiles.fourier(terms)
+        elif table.table is not None:
+            label = Path(table.table).stem + (f" {table.column}" if table.column else "")
+            profile = self._from_file(table.table, table.column, table.normalise)
+        elif not isinstance(table.name, str) or table.name not in PROFILES:
+            label, profile = name_of(table.name), self._from_code(table.name)
+        elif table.width is not None:
+            label, profile = (
+                f"{table.name}({table.width:g})",
+                named_profile(table.name, table.width),
+            )
+        elif table.label is None:
+            return Shape(table.name)
+        else:
+            label, profile = table.name, named_profile(table.name)
+        label = table.label or label
+        if not np.ptp(profile.values) > 1e-12 * abs(profile.values).max():
+            raise InputError(f"{label!r} is flat: it has no pulse")
+        return Shape(label, replace(profile, name=label))
+
+    def _from_file(self, path: str, column: str | None, normalise: bool) -> Profile:
+        values, phases = read_profile_file(self._folder / Path(path).expanduser(), column)
+        if normalise and np.ptp(values):
+            values = (values - values.min()) / np.ptp(values)
+        return profiles.table(values, phases)
+
+    def _from_code(self, target: Any) -> Profile:
+        code = find_code(target, self._folder, ENTRY_POINTS)
+        if code is None:
+            if "." in target:
+                raise InputError(
+                    f'for a file, write {{ table = "{target}" }} or "file.py:function"'
+                )
+            raise unknown("profile", target, [*PROFILES, *registered(ENTRY_POINTS)])
+        try:
+            with Process(code, self._timeout) as process:
+                return profiles.from_function(
+                    code.name, lambda phases: process.call("profile", (phases,), self._timeout)
+                )
+        except Failure as failure:
+            raise InputError(f"{code.name} {failure}") from None
+
+
+def _fourier_label(terms: list[list[float]]) -> str:
+    shown = [f"{size:g}@{phase:g}" if phase else f"{size:g}" for size, phase in terms]
+    return f"fourier({', '.join(shown if len(shown) <= 5 else [*shown[:4], '...'])})"

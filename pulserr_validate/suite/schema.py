@@ -1,0 +1,264 @@
+"""What a suite's file may hold. `python -m pulserr_validate.suite.schema` prints it for editors."""
+
+import json
+import re
+from collections.abc import Callable
+from typing import Annotated, Any, Self, Union
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    StrictBool,
+    StrictStr,
+    Tag,
+    create_model,
+    model_validator,
+)
+from pydantic.json_schema import GenerateJsonSchema, SkipJsonSchema
+
+from pulserr_validate.model.profiles import MAX_FOURIER_TERMS, PROFILES
+from pulserr_validate.suite.claims import Claims
+from pulserr_validate.suite.keys import KEYS, Engine, Key, Number, Positive, whole
+
+MAX_CELLS = 200_000
+MAX_REALISATIONS = 10**9
+MAX_CURVE_POINTS = 100_000
+DEFAULT_TIMEOUT = 30.0
+
+_FOLDER_NAME = r"\w([\w .+=,()-]{0,78}[\w+=)-])?"
+_DEVICES = r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?"
+
+
+def _folder_name(name: str) -> str:
+    if not re.fullmatch(_FOLDER_NAME, name) or re.fullmatch(_DEVICES, name):
+        raise ValueError(
+            f"{name!r} cannot name the run's folder: use up to 80 letters, digits, - and _"
+        )
+    return name
+
+
+def _printable(label: str) -> str:
+    if not label.strip() or not label.isprintable():
+        raise ValueError(f"must be one line of text, not {label!r}")
+    return label
+
+
+def _either(pick: Callable[[Any], str], **forms: Any) -> Any:
+    """A union that picks its form from the value's shape, so that an error is about that form."""
+    tagged = tuple(Annotated[form, Tag(f"<{name}>")] for name, form in forms.items())
+    return Annotated[Union[tagged], Discriminator(lambda value: f"<{pick(value)}>")]  # noqa: UP007
+
+
+def _shape(value: Any) -> str:
+    if isinstance(value, list):
+        return "many"
+    return "table" if isinstance(value, dict | BaseModel) else "one"
+
+
+def _list_or_one(value: Any) -> str:
+    return "many" if isinstance(value, list) else "one"
+
+
+def _some(item: Any, most: int = MAX_CELLS) -> Any:
+    return Annotated[list[item], Field(min_length=1, max_length=most)]
+
+
+def _code_or_name(value: Any) -> Any:
+    if not (isinstance(value, str) or callable(value)):
+        raise ValueError(f"must be a name in quotes, not {value!r}")
+    return value
+
+
+Name = Annotated[StrictStr, AfterValidator(_folder_name)]
+Label = Annotated[StrictStr, Field(max_length=200), AfterValidator(_printable)]
+Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
+Count: Any = whole(1, MAX_CELLS)
+Seed: Any = whole()
+Realisations: Any = whole(1, MAX_REALISATIONS)
+Points: Any = whole(2, MAX_CURVE_POINTS)
+FourierTerms: Any = _some(_either(_list_or_one, one=Number, many=Pair), MAX_FOURIER_TERMS)
+Code = Annotated[StrictStr | SkipJsonSchema[Any], AfterValidator(_code_or_name)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Span(Table):
+    """Two ends, evenly filled in the value (lin) or in its logarithm (log)."""
+
+    lin: Pair | None = None
+    log: Pair | None = None
+
+    @model_validator(mode="after")
+    def _one_scale(self) -> Self:
+        if (self.lin is None) == (self.log is None):
+            raise ValueError("a range needs either lin = [low, high] or log = [low, high]")
+        if self.log and min(self.log) <= 0:
+            raise ValueError(f"both ends of a log range must be positive, not {self.log}")
+        return self
+
+
+class Range(Span):
+    """n values from one end to the other, evenly spaced in the value (lin) or its logarithm."""
+
+    n: Count
+
+
+class ProfileTable(Table):
+    """A profile by name, by its Fourier terms, or from a file."""
+
+    name: Code | None = Field(default=None, description="A built-in profile, or file.py:function")
+    width: Positive | None = None
+    fourier: FourierTerms | None = Field(
+        default=None, description="Amplitudes, or [amplitude, phase]s"
+    )
+    table: StrictStr | None = Field(default=None, description="A text file, relative to the suite")
+    column: StrictStr | None = Field(default=None, description="The table's column of values")
+    normalise: StrictBool = Field(default=True, description="Scale the table to run from 0 to 1")
+    label: Label | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(kind is not None for kind in (self.name, self.fourier, self.table)) != 1:
+            raise ValueError("a profile needs exactly one of name, fourier and table")
+        if self.table is None and self.model_fields_set & {"column", "normalise"}:
+            raise ValueError("column and normalise go only with table")
+        if self.width is not None and not (isinstance(self.name, str) and self.name in PROFILES):
+            raise ValueError("width goes only with the name of a built-in profile")
+        return self
+
+
+def _value(key: Key) -> Any:
+    return key.annotation or _either(
+        lambda value: "table" if _shape(value) == "table" else "one",
+        one=Annotated[Code, Field(examples=list(PROFILES))],
+        table=ProfileTable,
+    )
+
+
+def _values(key: Key, span: type[Span]) -> Any:
+    if key.kind in (int, float):
+        return _either(_shape, one=_value(key), many=_some(_value(key)), table=span)
+    return _either(_list_or_one, one=_value(key), many=_some(_value(key)))
+
+
+def _table_of_keys(name: str, summary: str, form: Callable[[Key], Any], **more: Any) -> Any:
+    keys: dict[str, Any] = {
+        name: (form(key) | None, Field(default=None, description=_described(key)))
+        for name, key in KEYS.items()
+    }
+    return create_model(name, __base__=Table, __doc__=summary, **keys, **more)
+
+
+def _described(key: Key) -> str:
+    return key.meaning if key.units in ("", "1") else f"{key.meaning} ({key.units})"
+
+
+_GTI = (
+    list[Pair] | None,
+    Field(default=None, description="Fixed good time intervals, [start, stop] in s"),
+)
+
+GridTable: Any = _table_of_keys(
+    "Grid",
+    "One value is a scalar coordinate; a list or a range is a dimension.",
+    lambda key: _values(key, Range),
+    gti=_GTI,
+)
+DrawTable: Any = _table_of_keys(
+    "Draw",
+    "n cells drawn at random from ranges and lists, along the dimension `draw`.",
+    lambda key: _values(key, Span),
+    n=(Count, ...),
+)
+CaseTable: Any = _table_of_keys(
+    "Case",
+    "One cell of the dimension `case`.",
+    _value,
+    gti=_GTI,
+    label=(Label | None, None),
+)
+
+
+class CurvesTable(Table):
+    """Keep Z at fixed frequencies: in 1/T from f0, or in Hz if `relative` is false."""
+
+    low: Number
+    high: Number
+    points: Points
+    relative: StrictBool = True
+    moments_only: StrictBool = Field(False, description="Keep only the mean and the SD")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.low >= self.high:
+            raise ValueError(f"low must be less than high, not {self.low:g} and {self.high:g}")
+        return self
+
+
+class Heading(Table):
+    name: Name = Field(description="Names the run's folder; by default, the file's name")
+    title: StrictStr = ""
+    description: StrictStr = ""
+
+
+class CollectionFile(Heading):
+    """Several suites that run together."""
+
+    suites: Annotated[list[StrictStr], Field(min_length=1, max_length=200)] = Field(
+        description="Bundled names, or paths relative to this file"
+    )
+
+
+class SuiteFile(Claims, Heading):
+    """A Monte Carlo, and the claims that it judges."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    seed: Seed = 1
+    realisations: Realisations = 500
+    engine: Engine = "auto"
+    methods: Annotated[list[Code], Field(min_length=1, max_length=100)] = Field(
+        ["aw", "sandwich"], description="Built-in names, file.py:function or module:function"
+    )
+    timeout: Annotated[Positive, Field(le=86_400)] = Field(
+        DEFAULT_TIMEOUT, description="Seconds that your own method may take on one realisation"
+    )
+    keep: StrictStr | None = Field(default=None, description="A condition; other cells are skipped")
+    figures: list[StrictStr] = Field([], description="Figures to add to the report, by name")
+    grid: GridTable = Field(default_factory=GridTable)
+    draw: DrawTable | None = None
+    case: list[CaseTable] = []
+    curves: CurvesTable | None = None
+
+
+class _ForToml(GenerateJsonSchema):
+    """TOML has no null, and a field's title would only repeat its key."""
+
+    def nullable_schema(self, schema: Any) -> Any:
+        return self.generate_inner(schema["schema"])
+
+    def default_schema(self, schema: Any) -> Any:
+        written = super().default_schema(schema)
+        return {key: value for key, value in written.items() if value is not None}
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def json_schema() -> str:
+    """The text of suite.schema.json, which serves suites and collections alike."""
+    schema = SuiteFile.model_json_schema(schema_generator=_ForToml)
+    collection = CollectionFile.model_json_schema(schema_generator=_ForToml)
+    schema["properties"]["suites"] = collection["properties"]["suites"]
+    del schema["required"]
+    schema |= {"$schema": _ForToml.schema_dialect, "title": "A pulserr suite"}
+    return json.dumps(schema, indent=1, sort_keys=True, ensure_ascii=False)
+
+
+if __name__ == "__main__":
+    print(json_schema())

@@ -1,0 +1,157 @@
+"""A checked suite, ready to run."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pulserr_validate.errors import InputError
+from pulserr_validate.model.window import Window
+from pulserr_validate.recover.method import Method
+from pulserr_validate.suite.axes import Axis, Row, read_axes
+from pulserr_validate.suite.cell import Curves
+from pulserr_validate.suite.claims import check_references
+from pulserr_validate.suite.grid import Grid, build_grid
+from pulserr_validate.suite.keys import KEYS
+from pulserr_validate.suite.profiles import Shape, Shapes
+from pulserr_validate.suite.schema import SuiteFile
+from pulserr_validate.suite.user.code import name_of
+from pulserr_validate.suite.user.methods import find_method
+from pulserr_validate.suite.validation import validate
+
+_LONGEST_IDENTITY = 200
+
+
+@dataclass(frozen=True)
+class Suite:
+    name: str
+    title: str
+    description: str
+    seed: int
+    realisations: int
+    methods: tuple[Method, ...]
+    curves: Curves | None
+    figures: tuple[str, ...]
+    grid: Grid = field(repr=False)
+    _resolved: str = field(repr=False)
+    _identity: str = field(repr=False)
+
+    def resolved(self) -> dict[str, Any]:
+        """The suite as strict JSON, under its file's own keys, with the top-level defaults."""
+        return json.loads(self._resolved)
+
+    def identity(self) -> dict[str, Any]:
+        """All that decides the data, as JSON under flat keys. Equal identities may share a cube."""
+        return json.loads(self._identity)
+
+
+@dataclass(frozen=True)
+class Collection:
+    name: str
+    title: str
+    description: str
+    suites: tuple[Suite, ...]
+
+
+def build_suite(data: dict[str, Any], folder: Path) -> Suite:
+    """`folder` is where the paths in `data` start from."""
+    file = validate(SuiteFile, data)
+    order = list(data.get("grid", ()))
+    shapes = Shapes(folder, file.timeout)
+    shared, axes = read_axes(file, order, shapes)
+    defaults = {name: key.default for name, key in KEYS.items() if key.default is not None}
+    defaults |= {"engine": file.engine, "profile": Shape(defaults["profile"])}
+    grid = build_grid(shared, axes, defaults, file.keep, file.seed)
+    methods = _methods(file, folder)
+    check_references(
+        file,
+        methods=[method.name for method in methods],
+        coordinates=[str(name) for name in grid.coords],
+        dims=grid.dims,
+    )
+    curves = Curves(**dict(file.curves)) if file.curves else None
+    title = file.title or file.name
+    # The tables of keys stay as written: their order is that of the dimensions.
+    tables = {name: data[name] for name in ("grid", "draw", "case") if data.get(name)}
+    resolved = {
+        "name": file.name,
+        **file.model_dump(exclude={"grid", "draw", "case", "methods"}, exclude_none=True),
+        "title": title,
+        "methods": [method.name for method in methods],
+        **tables,
+    }
+    return Suite(
+        name=file.name,
+        title=title,
+        description=file.description,
+        seed=file.seed,
+        realisations=file.realisations,
+        methods=methods,
+        curves=curves,
+        figures=tuple(file.figures),
+        grid=grid,
+        _resolved=json.dumps(resolved, allow_nan=False, default=name_of),
+        _identity=json.dumps(_identity(file, methods, curves, defaults, shared, axes)),
+    )
+
+
+def _methods(file: SuiteFile, folder: Path) -> tuple[Method, ...]:
+    try:
+        methods = tuple(find_method(target, folder, file.timeout) for target in file.methods)
+    except InputError as error:
+        raise InputError(f"methods: {error}") from None
+    names = [method.name for method in methods]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"methods: two are called {name!r}")
+    return methods
+
+
+def _identity(
+    file: SuiteFile,
+    methods: tuple[Method, ...],
+    curves: Curves | None,
+    defaults: Row,
+    shared: Row,
+    axes: list[Axis],
+) -> dict[str, Any]:
+    """Built from values, not from their spelling. Defaults stay out, so a new key changes none."""
+    identity: dict[str, Any] = {
+        "seed": file.seed,
+        "engine": file.engine,
+        "methods": [method.name for method in methods],
+        "keep": file.keep and " ".join(file.keep.split()),
+        "dimensions": [axis.name for axis in axes],
+    }
+    for method in methods:
+        if method.fingerprint:
+            identity |= {f"methods.{method.name}": method.fingerprint, "timeout": file.timeout}
+    if curves:
+        identity |= {f"curves.{key}": value for key, value in asdict(curves).items()}
+    for key, value in shared.items():
+        if value != defaults.get(key):
+            identity[f"grid.{key}"] = _brief(value)
+    for axis in axes:
+        table = "grid" if axis.name in KEYS else axis.name
+        for key in axis.keys:
+            identity[f"{table}.{key}"] = _brief([row.get(key) for row in axis.rows])
+        if axis.name == "case":
+            identity["case.label"] = _brief(axis.labels)
+    return identity
+
+
+def _brief(value: Any) -> Any:
+    """As JSON if that is short, else a hash."""
+    text = json.dumps(value, default=_identify)
+    return json.loads(text) if len(text) <= _LONGEST_IDENTITY else _hash(text)
+
+
+def _identify(value: Shape | Window) -> Any:
+    if isinstance(value, Window):
+        return value.gti.tolist()
+    return f"{value.label} {_hash(value.profile.key)}" if value.profile else value.label
+
+
+def _hash(text: str) -> str:
+    return f"sha256:{hashlib.sha256(text.encode()).hexdigest()[:16]}"

@@ -1,0 +1,1 @@
+"""Users' own code: found, fingerprinted, shipped to workers, and run where it can be stopped."""

@@ -1,0 +1,90 @@
+"""One call of a user's function, with whatever it does turned into a value or a `Failure`."""
+
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pulserr_validate.errors import InputError
+from pulserr_validate.model.arrays import Floats
+from pulserr_validate.model.events import Events
+from pulserr_validate.recover.estimate import Status
+from pulserr_validate.recover.search import Search
+from pulserr_validate.suite.user.sources import is_local
+
+
+class Failure(Exception):
+    """The text follows the function's name: "raised ...", "returned ..."."""
+
+    def __init__(self, status: Status, text: str) -> None:
+        super().__init__(status, text)
+        self.status, self.text = status, text
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@contextmanager
+def failing_cleanly() -> Iterator[None]:
+    try:
+        yield
+    except Failure:
+        raise
+    except (Exception, SystemExit) as error:
+        raise Failure(Status.METHOD_RAISED, f"raised {_describe(error)}") from error
+
+
+def call_method(
+    function: Callable[..., Any], times: Floats, gti: Floats, search: Search
+) -> tuple[float, float, bool]:
+    """The frequency, its error, and whether the function changed the events that it was given."""
+    events = Events(times, gti)
+    before = events.times.copy(), events.gti.copy()
+    with failing_cleanly():
+        result = function(events, search)
+        changed = not all(map(np.array_equal, before, (events.times, events.gti)))
+    try:
+        frequency, sigma = map(_hertz, result if isinstance(result, _PAIRS) else ())
+    except (TypeError, ValueError, OverflowError):
+        text = f"returned {result!r:.80}, not the two numbers (frequency, sigma)"
+        raise Failure(Status.INVALID_RESULT, text) from None
+    return frequency, sigma, changed
+
+
+def call_profile(function: Callable[..., Any], phases: Floats) -> Floats:
+    with failing_cleanly():
+        return np.asarray(function(phases), dtype=float)
+
+
+CALLS: dict[str, Callable[..., Any]] = {"method": call_method, "profile": call_profile}
+_PAIRS = (tuple, list, np.ndarray)
+
+
+def _hertz(value: Any) -> float:
+    if np.ma.is_masked(value):
+        return np.nan
+    number = np.asarray(value.to_value("Hz") if hasattr(value, "to_value") else value)
+    if number.dtype.kind not in "fiu":
+        raise TypeError
+    return float(number.item())
+
+
+def _describe(error: BaseException) -> str:
+    text = f"{type(error).__name__}: {error}"
+    if isinstance(error, InputError):
+        text = f"an error: {error}"
+    elif "read-only" in text:
+        text += " (the events are read-only: work on a copy)"
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if Path(frame.filename).parent != Path(__file__).parent
+        and not frame.filename.startswith("<frozen")
+        and is_local("", frame.filename)
+    ]
+    if frames:
+        text = f"{text:.300} ({Path(frames[-1].filename).name}, line {frames[-1].lineno})"
+    return "".join(letter if letter.isprintable() else " " for letter in text[:500])

@@ -1,0 +1,75 @@
+"""A user's function becomes a `Method`, like any of ours."""
+
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.recover.estimate import Estimate, NoResult, Status
+from pulserr_validate.recover.method import Method
+from pulserr_validate.recover.methods import METHODS
+from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.suite.user.calls import Failure
+from pulserr_validate.suite.user.code import UserCode, find_code, registered
+from pulserr_validate.suite.user.process import Process, call_in_process
+
+ENTRY_POINTS = "pulserr_validate.methods"
+
+_log = logging.getLogger(__name__)
+_reported: set[tuple[str, Status]] = set()
+
+
+@dataclass(frozen=True)
+class UserEstimator:
+    code: UserCode
+    timeout: float
+
+    def __call__(self, periodogram: Periodogram) -> Estimate:
+        events = periodogram.events
+        search = replace(periodogram.search, harmonics=periodogram.harmonics)
+        try:
+            frequency, sigma, _ = call_in_process(
+                self.code, "method", (events.times, events.gti, search), self.timeout
+            )
+            # A fit may end a little outside the range; a period or an index ends far from it.
+            width = search.high - search.low
+            if frequency < search.low - width or frequency > search.high + width:
+                text = f"returned {frequency:g} Hz for a search from {search.low:g} Hz"
+                raise Failure(Status.INVALID_RESULT, f"{text} to {search.high:g} Hz")
+        except Failure as failure:
+            self._report_once(failure)
+            raise NoResult(failure.status) from None
+        return Estimate(frequency, sigma, harmonics=search.harmonics)
+
+    def _report_once(self, failure: Failure) -> None:
+        """The cube holds only the status, which says too little to mend the function."""
+        if (kind := (self.code.fingerprint, failure.status)) not in _reported:
+            _reported.add(kind)
+            _log.warning("%s %s", self.code.name, failure)
+
+
+def find_method(target: Any, folder: Path, timeout: float) -> Method:
+    """A built-in method, or a user's that is known to load. Paths start from `folder`."""
+    if isinstance(target, Method):
+        return target
+    if isinstance(target, str) and target in METHODS:
+        return METHODS[target]
+    code = find_code(target, folder, ENTRY_POINTS)
+    if code is None:
+        if "." in target:
+            raise InputError(f"{target!r} must be file.py:function or package.module:function")
+        raise unknown("method", target, [*METHODS, *registered(ENTRY_POINTS)])
+    if code.name in METHODS:
+        raise InputError(f"{code.name!r} is a built-in method: give your function another name")
+    try:
+        Process(code, timeout).close()
+    except Failure as failure:
+        raise InputError(f"{code.name} {failure}") from None
+    return Method(
+        code.name,
+        UserEstimator(code, timeout),
+        "a user's method",
+        needs_times=True,
+        fingerprint=code.fingerprint,
+    )
