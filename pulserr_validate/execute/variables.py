@@ -44,6 +44,9 @@ SPIN_DOWN = {
 
 #: Present where the suite keeps curves. Term 0 is Z_n²; term k is Z_k² − Z_{k−1}².
 CURVES = {"z_curve": Variable("1", "Z statistic", dims=("realisation", "term", "point"))}
+EXPECTED_CURVE = Variable(
+    "1", "mean of the Z statistic, by the law", "float64", dims=("term", "point")
+)
 
 
 def _per_cell(units: str, long_name: str) -> Variable:

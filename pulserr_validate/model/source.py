@@ -1,7 +1,7 @@
 """A pulsar as an instrument sees it: the true parameters of a simulation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.arrays import Floats
@@ -33,6 +33,10 @@ class Source:
     red_noise_slope: float = 1.0
 
     def __post_init__(self) -> None:
+        # Kernels are compiled for floats alone.
+        for field in fields(self):
+            if field.type is float:
+                object.__setattr__(self, field.name, float(getattr(self, field.name)))
         for name in ("a", "b", "dead_time", "frame_time", "red_noise_rms", "red_noise_slope"):
             if not 0 <= (value := getattr(self, name)) < math.inf:
                 raise InputError(f"{name} must be finite and not negative, not {value:g}")

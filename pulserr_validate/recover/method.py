@@ -1,0 +1,49 @@
+"""What a method is: a function of the data, and what a run needs to know of it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from math import inf, isfinite, nan
+
+from pulserr_validate.model.events import Events
+from pulserr_validate.recover.estimate import Estimate, NoResult, Status
+from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.search import Search
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    estimate: Callable[[Periodogram], Estimate]
+    summary: str
+    #: Whether it needs arrival times, which the `cells` engine cannot give.
+    needs_times: bool = False
+    #: Whether it may use up to `max_harmonics`, whatever the search's n.
+    picks_harmonics: bool = False
+    #: Its rough cost: seconds for each call, further seconds for each photon (or cell) and for
+    #: each cycle, and how many whole simulations it runs.
+    seconds: float = 1e-5
+    point_seconds: float = 0.0
+    cycle_seconds: float = 0.0
+    simulations: int = 0
+    #: The properties of the contract for methods that it does not have, each with the reason.
+    lacks: Mapping[str, str] = field(default_factory=dict, compare=False)
+    #: Changes whenever a user's code does.
+    fingerprint: str = ""
+
+    def apply(self, periodogram: Periodogram) -> Estimate:
+        """The estimate; where there is none, NaN with a status that says why."""
+        try:
+            estimate = self.estimate(periodogram)
+        except NoResult as failure:
+            return Estimate(nan, nan, status=failure.status)
+        except (ArithmeticError, ValueError):
+            # Degenerate data: a division by zero, a negative variance, a singular matrix.
+            return Estimate(nan, nan, status=Status.FIT_FAILED)
+        if estimate.status or (isfinite(estimate.frequency) and 0 < estimate.sigma < inf):
+            return estimate
+        return Estimate(nan, nan, status=Status.INVALID_RESULT)
+
+    def __call__(self, events: Events, search: Search) -> tuple[float, float]:
+        """The form of a user's method: (frequency, sigma) in Hz, NaN where there is no result."""
+        estimate = self.apply(Periodogram(events, search))
+        return estimate.frequency, estimate.sigma

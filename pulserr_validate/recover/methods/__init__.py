@@ -1,0 +1,44 @@
+"""The built-in methods, by name."""
+
+from pulserr_validate.recover.method import Method
+from pulserr_validate.recover.methods import bootstrap, exact_peak, light_curve, peak_fit
+
+_ALL = (
+    Method("aw", peak_fit.aw, "sinc² fit to the peak; σ = √3·W/√A"),
+    Method("curvature", exact_peak.curvature, "exact peak; σ = √(2/|Z″|)"),
+    Method(
+        "sandwich",
+        exact_peak.sandwich,
+        "exact peak; σ from each photon's pull on it",
+        seconds=2e-5,
+        point_seconds=1.5e-9,
+    ),
+    Method("grid_max", peak_fit.grid_max, "highest scanned point; σ as aw"),
+    Method("harmonic_mean", peak_fit.harmonic_mean, "weighted mean of a fit to each harmonic"),
+    Method("chang", peak_fit.chang, "frequency as aw; σ = √3/(πT·√Z_max)"),
+    Method("covariance", peak_fit.covariance, "frequency as aw; the curve fit's own error"),
+    Method("peak_width", peak_fit.peak_width, "frequency as aw; σ = √1.5·W"),
+    Method("peak_fwhm", peak_fit.peak_fwhm, "frequency as aw; σ = FWHM = 2.78·W"),
+    Method(
+        "bloomfield",
+        light_curve.bloomfield,
+        "least squares on a light curve; Bloomfield's error",
+        needs_times=True,
+        cycle_seconds=5e-6,
+    ),
+    Method(
+        "bloomfield_printed",
+        light_curve.bloomfield_printed,
+        "as bloomfield, with the units as the paper prints them",
+        needs_times=True,
+        cycle_seconds=5e-6,
+    ),
+    Method(
+        "bootstrap",
+        bootstrap.bootstrap,
+        "frequency as aw; σ from simulations of the fitted source",
+        simulations=bootstrap.SIMULATIONS,
+    ),
+)
+
+METHODS = {method.name: method for method in _ALL}
