@@ -11,8 +11,9 @@ from pulserr_validate.model import profiles
 from pulserr_validate.model.profiles import PROFILES, Profile, named_profile
 from pulserr_validate.suite.profile_files import read_profile_file
 from pulserr_validate.suite.schema import ProfileTable
+from pulserr_validate.suite.user.calls import Failure, call_profile
 from pulserr_validate.suite.user.code import find_code, name_of, registered
-from pulserr_validate.suite.user.process import Failure, Process
+from pulserr_validate.suite.user.process import Process
 
 ENTRY_POINTS = "pulserr_validate.profiles"
 
@@ -84,7 +85,7 @@ class Shapes:
         try:
             with Process(code, self._timeout) as process:
                 return profiles.from_function(
-                    code.name, lambda phases: process.call("profile", (phases,), self._timeout)
+                    code.name, lambda phases: process.call(call_profile, (phases,), self._timeout)
                 )
         except Failure as failure:
             raise InputError(f"{code.name} {failure}") from None

@@ -15,6 +15,9 @@ from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.search import Search
 from pulserr_validate.suite.user.sources import is_local
 
+#: One of this module's `call_` functions.
+Call = Callable[..., Any]
+
 
 class Failure(Exception):
     """The text follows the function's name: "raised ...", "returned ..."."""
@@ -39,28 +42,48 @@ def failing_cleanly() -> Iterator[None]:
 
 def call_method(
     function: Callable[..., Any], times: Floats, gti: Floats, search: Search
-) -> tuple[float, float, bool]:
-    """The frequency, its error, and whether the function changed the events that it was given."""
-    events = Events(times, gti)
-    before = events.times.copy(), events.gti.copy()
+) -> tuple[float, float]:
     with failing_cleanly():
-        result = function(events, search)
-        changed = not all(map(np.array_equal, before, (events.times, events.gti)))
+        return _two_numbers(function(Events(times, gti), search))
+
+
+def call_unguarded(
+    function: Callable[..., Any], times: Floats, gti: Floats, search: Search
+) -> tuple[float, float, bool]:
+    """For the contract, which must see what `Events` hides. Also whether the input was changed."""
+    events = _AsGiven(times, gti)
+    with failing_cleanly():
+        frequency, sigma = _two_numbers(function(events, search))
+        same = np.array_equal(events.times, times) and np.array_equal(events.gti, gti)
+    return frequency, sigma, not same
+
+
+class _AsGiven(Events):
+    """Its times are not sorted, its touching GTIs are not joined, and both can be written to."""
+
+    def __init__(self, times: Floats, gti: Floats) -> None:
+        super().__init__(times, gti)
+        self.times, self._gti = times.copy(), gti.copy()
+
+    @property
+    def gti(self) -> Floats:
+        return self._gti
+
+
+def _two_numbers(result: Any) -> tuple[float, float]:
     try:
-        frequency, sigma = map(_hertz, result if isinstance(result, _PAIRS) else ())
+        frequency, sigma = map(
+            _hertz, result if isinstance(result, tuple | list | np.ndarray) else ()
+        )
     except (TypeError, ValueError, OverflowError):
         text = f"returned {result!r:.80}, not the two numbers (frequency, sigma)"
         raise Failure(Status.INVALID_RESULT, text) from None
-    return frequency, sigma, changed
+    return frequency, sigma
 
 
 def call_profile(function: Callable[..., Any], phases: Floats) -> Floats:
     with failing_cleanly():
         return np.asarray(function(phases), dtype=float)
-
-
-CALLS: dict[str, Callable[..., Any]] = {"method": call_method, "profile": call_profile}
-_PAIRS = (tuple, list, np.ndarray)
 
 
 def _hertz(value: Any) -> float:

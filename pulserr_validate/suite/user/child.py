@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from pulserr_validate.suite.user.calls import CALLS, Failure, failing_cleanly
+from pulserr_validate.suite.user.calls import Failure, failing_cleanly
 
 _GRACE = 5.0
 
@@ -22,16 +22,16 @@ def serve() -> None:
     sys.stdout = sys.stderr
     function: Callable[..., Any] = print
     while True:
-        kind, arguments, timeout = pickle.load(requests)
+        call, arguments, timeout = pickle.load(requests)
         # Should the parent die first, this ends a call that hangs, even one that holds the GIL.
         faulthandler.dump_traceback_later(timeout + _GRACE, exit=True, file=nowhere)
         reply = None
         try:
-            if kind == "load":
+            if call is None:
                 with failing_cleanly():
                     function = arguments[0].load()
             else:
-                reply = CALLS[kind](function, *arguments)
+                reply = call(function, *arguments)
         except Failure as failure:
             reply = failure
         faulthandler.cancel_dump_traceback_later()

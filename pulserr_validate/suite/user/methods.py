@@ -10,7 +10,7 @@ from pulserr_validate.recover.estimate import Estimate, NoResult, Status
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.periodogram import Periodogram
-from pulserr_validate.suite.user.calls import Failure
+from pulserr_validate.suite.user.calls import Failure, call_method
 from pulserr_validate.suite.user.code import UserCode, find_code, registered
 from pulserr_validate.suite.user.process import Process, call_in_process
 
@@ -29,8 +29,8 @@ class UserEstimator:
         events = periodogram.events
         search = replace(periodogram.search, harmonics=periodogram.harmonics)
         try:
-            frequency, sigma, _ = call_in_process(
-                self.code, "method", (events.times, events.gti, search), self.timeout
+            frequency, sigma = call_in_process(
+                self.code, call_method, (events.times, events.gti, search), self.timeout
             )
             # A fit may end a little outside the range; a period or an index ends far from it.
             width = search.high - search.low

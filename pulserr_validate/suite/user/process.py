@@ -18,7 +18,7 @@ from queue import Empty, SimpleQueue
 from typing import IO, Any, Self, cast
 
 from pulserr_validate.recover.estimate import Status
-from pulserr_validate.suite.user.calls import Failure
+from pulserr_validate.suite.user.calls import Call, Failure
 from pulserr_validate.suite.user.code import UserCode
 
 #: Loading has at least this many seconds, since imports can be slow on a cluster.
@@ -44,7 +44,7 @@ class Process:
         self._replies: SimpleQueue[Any] = SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
         try:
-            self.call("load", (code,), max(timeout, LOAD_TIMEOUT))
+            self.call(None, (code,), max(timeout, LOAD_TIMEOUT))
         except Failure as failure:
             self.close()
             raise Failure(failure.status, f"did not load: it {failure}") from None
@@ -59,10 +59,11 @@ class Process:
     def alive(self) -> bool:
         return self._child.poll() is None
 
-    def call(self, kind: str, arguments: tuple[Any, ...], timeout: float) -> Any:
+    def call(self, call: Call | None, arguments: tuple[Any, ...], timeout: float) -> Any:
+        """`call(function, *arguments)`, in the child. None loads the function."""
         try:
             with suppress(OSError):  # the listener reports a child that has ended
-                pickle.dump((kind, arguments, timeout), self._requests, protocol=5)
+                pickle.dump((call, arguments, timeout), self._requests, protocol=5)
                 self._requests.flush()
             reply = self._replies.get(timeout=timeout)
         except Empty:
@@ -106,11 +107,11 @@ _idle: list[Process] = []
 _lock = threading.Lock()
 
 
-def call_in_process(code: UserCode, kind: str, arguments: tuple[Any, ...], timeout: float) -> Any:
+def call_in_process(code: UserCode, call: Call, arguments: tuple[Any, ...], timeout: float) -> Any:
     """Processes are kept between calls: one for each thread that calls at the same time."""
     process = _take(code) or Process(code, timeout)
     try:
-        return process.call(kind, arguments, timeout)
+        return process.call(call, arguments, timeout)
     finally:
         if process.alive:
             with _lock:
