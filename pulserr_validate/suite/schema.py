@@ -22,11 +22,11 @@ from pydantic.json_schema import GenerateJsonSchema, SkipJsonSchema
 from pulserr_validate.model.profiles import MAX_FOURIER_TERMS, PROFILES
 from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.keys import KEYS, Engine, Key, Number, Positive, whole
+from pulserr_validate.suite.user.methods import DEFAULT_TIMEOUT, MAX_TIMEOUT
 
 MAX_CELLS = 200_000
 MAX_REALISATIONS = 10**9
 MAX_CURVE_POINTS = 100_000
-DEFAULT_TIMEOUT = 30.0
 
 _FOLDER_NAME = r"\w([\w .+=,()-]{0,78}[\w+=)-])?"
 _DEVICES = r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?"
@@ -225,7 +225,7 @@ class SuiteFile(Claims, Heading):
     methods: Annotated[list[Code], Field(min_length=1, max_length=100)] = Field(
         ["aw", "sandwich"], description="Built-in names, file.py:function or module:function"
     )
-    timeout: Annotated[Positive, Field(le=86_400)] = Field(
+    timeout: Annotated[Positive, Field(le=MAX_TIMEOUT)] = Field(
         DEFAULT_TIMEOUT, description="Seconds that your own method may take on one realisation"
     )
     keep: StrictStr | None = Field(default=None, description="A condition; other cells are skipped")

@@ -1,1 +1,25 @@
-"""Hypothesis strategies and the contract for methods."""
+"""Hold an estimator to the contract for methods, or write property tests of your own.
+
+`check_method` and `method_tests` run the contract. `profiles`, `gtis`, `sources`, `cases`,
+`event_lists` and `suites` are Hypothesis strategies.
+"""
+
+from pulserr_validate.testing.case import Case
+from pulserr_validate.testing.contract import check_method, method_tests
+from pulserr_validate.testing.findings import ContractError, Finding, Findings
+from pulserr_validate.testing.strategies import cases, event_lists, gtis, profiles, sources, suites
+
+__all__ = [
+    "Case",
+    "ContractError",
+    "Finding",
+    "Findings",
+    "cases",
+    "check_method",
+    "event_lists",
+    "gtis",
+    "method_tests",
+    "profiles",
+    "sources",
+    "suites",
+]

@@ -15,6 +15,9 @@ from pulserr_validate.suite.user.code import UserCode, find_code, registered
 from pulserr_validate.suite.user.process import Process, call_in_process
 
 ENTRY_POINTS = "pulserr_validate.methods"
+#: Seconds for one call.
+DEFAULT_TIMEOUT = 30.0
+MAX_TIMEOUT = 86_400
 
 _log = logging.getLogger(__name__)
 _reported: set[tuple[str, Status]] = set()

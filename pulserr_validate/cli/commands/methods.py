@@ -1,0 +1,57 @@
+"""`pulserr check-method`."""
+
+import tempfile
+from typing import Annotated
+
+import typer
+
+
+def check_method(
+    target: Annotated[
+        str,
+        typer.Argument(
+            metavar="TARGET", help="file.py:function, package.module:function or a method's name."
+        ),
+    ],
+    only: Annotated[
+        list[str] | None,
+        typer.Option("--property", metavar="NAME", help="Test only this property. Repeatable."),
+    ] = None,
+    lacks: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=REASON", help="Declare a known failure. Repeatable."),
+    ] = None,
+    examples: Annotated[
+        int | None, typer.Option(metavar="N", help="Observations to try for each property.")
+    ] = None,
+    realisations: Annotated[
+        int | None, typer.Option(metavar="N", help="Realisations of each source, for coverage.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Try other observations.")] = None,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="The longest that one call may take.")
+    ] = None,
+) -> None:
+    """Hold an estimator to the contract for methods. This runs the code that it names."""
+    from hypothesis.configuration import set_hypothesis_home_dir
+    from rich.console import Console
+
+    from pulserr_validate import testing
+
+    given = {"examples": examples, "realisations": realisations, "seed": seed, "timeout": timeout}
+    options: dict = {name: value for name, value in given.items() if value is not None}
+    reasons = dict(declared.partition("=")[::2] for declared in lacks or ())
+    # Hypothesis would leave its caches in the user's folder.
+    with tempfile.TemporaryDirectory() as caches, Console(stderr=True).status("Testing"):
+        set_hypothesis_home_dir(caches)
+        findings = testing.check_method(
+            target, properties=only or None, lacks=reasons, raises=False, **options
+        )
+        set_hypothesis_home_dir(None)
+    print(findings)
+    if not findings.ok:
+        raise typer.Exit(1)
+
+
+def register(app: typer.Typer) -> None:
+    app.command("check-method")(check_method)

@@ -1,0 +1,123 @@
+"""The properties that only many realisations can show, each on fixed sources.
+
+A method that has one fails it on at most `FALSE_ALARM` of all seeds.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pulserr_validate.testing.case import Case
+from pulserr_validate.testing.subject import Data, Subject, Violation
+
+FALSE_ALARM = 1e-3
+#: How far from its law the fall of σ may be, as a factor.
+SCALING_SLACK = 1.1
+#: For a bar of so many σ: the share that it should cover, and how far from that is still right.
+COVERAGE = {1: (0.6827, 0.03), 2: (0.9545, 0.02)}
+
+_SCALING_REALISATIONS = 20
+
+# Many cycles, weak modulation and peaks near A = 200: where every sound error bar should hold.
+_SINE = Case(a=20, b=6, f0=5.0123, gti=[[0, 200]])
+SOURCES = (
+    _SINE,
+    replace(_SINE, a=30, b=9, gti=[[0, 60], [90, 130], [160, 200]]),
+    replace(_SINE, a=30, b=20, profile="gauss", width=0.5, harmonics=2),
+)
+
+
+class Sample(NamedTuple):
+    """What a statistical property is tested on."""
+
+    sources: Sequence[Case]
+    realisations: int
+    seed: int
+
+    def of(self, source: Case, count: int) -> Iterator[Case]:
+        first = (self.seed << 32) + source.seed
+        return (replace(source, seed=first + index) for index in range(count))
+
+
+class SourceViolation(Violation):
+    def __init__(self, text: str, source: Case | None) -> None:
+        super().__init__(text)
+        self.source = source
+
+
+def sigma_with_counts(method: Subject, sample: Sample) -> str:
+    """Four times the counts halve σ."""
+    source = sample.sources[0]
+    brighter = replace(source, a=4 * source.a, b=4 * source.b)
+    return _falls(method, sample, brighter, 2, "four times the counts")
+
+
+def sigma_with_span(method: Subject, sample: Sample) -> str:
+    """Four times the span, at the same rates, divides σ by eight."""
+    source = sample.sources[0]
+    longer = replace(source, gti=(4 * np.array(source.gti)).tolist())
+    return _falls(method, sample, longer, 8, "four times the span")
+
+
+def coverage(method: Subject, sample: Sample) -> str:
+    """The bar covers the truth 68.3% of the time, and twice the bar 95.4%."""
+    groups = len(sample.sources) + 1
+    pulls: list[float] = []
+    for source in sample.sources:
+        pulls += _pulls(method, sample, source)
+        _judge(pulls[-sample.realisations :], FALSE_ALARM / groups, source)
+    return _judge(pulls, FALSE_ALARM / groups, None)
+
+
+def _falls(method: Subject, sample: Sample, better: Case, expected: float, change: str) -> str:
+    source, count = sample.sources[0], _SCALING_REALISATIONS
+    try:
+        sigmas = [
+            [method(Data.of(one)).sigma for one in sample.of(case, count)]
+            for case in (source, better)
+        ]
+    except Violation as violation:
+        raise SourceViolation(f"on this source, or with {change}, {violation}", source) from None
+    falls = np.log(sigmas[0]) - np.log(sigmas[1])
+    error = falls.std(ddof=1) / math.sqrt(count)
+    allowed = math.log(SCALING_SLACK) + special.stdtrit(count - 1, 1 - FALSE_ALARM / 2) * error
+    fall = math.exp(falls.mean())
+    text = f"{change} divided σ by {fall:.3g} ± {fall * error:.2f}"
+    if abs(math.log(fall / expected)) > allowed:
+        raise SourceViolation(f"{text}, not by {expected}", source)
+    return text
+
+
+def _pulls(method: Subject, sample: Sample, source: Case) -> Iterator[float]:
+    """|error| / σ. A realisation without a result counts against coverage."""
+    offsets = np.random.default_rng(sample.seed).uniform(-0.25, 0.25, sample.realisations)
+    for case, offset in zip(sample.of(source, sample.realisations), offsets, strict=True):
+        try:
+            result = method(Data.of(replace(case, offset=offset)))
+            yield abs(result.frequency - case.f0) / result.sigma
+        except Violation:
+            yield math.inf
+
+
+def _judge(pulls: list[float], false_alarm: float, source: Case | None) -> str:
+    total, level = len(pulls), false_alarm / (2 * len(COVERAGE))
+    shares, wrong = [], False
+    for sigmas, (right, slack) in COVERAGE.items():
+        covered = sum(pull <= sigmas for pull in pulls)
+        wrong |= special.bdtr(covered, total, right - slack) < level
+        wrong |= special.bdtr(total - covered, total, 1 - right - slack) < level
+        error = math.sqrt(covered * (total - covered) / total**3)
+        shares.append(f"{100 * covered / total:.1f} ± {100 * error:.1f}% at {sigmas}σ")
+    text = f"it covered {' and '.join(shares)} in {total} realisations"
+    if missing := pulls.count(math.inf):
+        text += f", {missing} of which had no result"
+    if wrong:
+        raise SourceViolation(f"{text}; 68.3% and 95.4% are right", source)
+    return text
+
+
+STATISTICS = (sigma_with_counts, sigma_with_span, coverage)

@@ -1,0 +1,119 @@
+"""Hypothesis strategies. They give round numbers, and shrink to a short, gapless sine."""
+
+import math
+from itertools import accumulate
+from typing import Any
+
+from hypothesis import strategies as st
+
+from pulserr_validate.model import laws
+from pulserr_validate.model.events import Events
+from pulserr_validate.model.profiles import PROFILES, named_profile
+from pulserr_validate.model.window import Window
+from pulserr_validate.testing.case import Case, source_of
+
+
+def profiles() -> st.SearchStrategy[dict[str, Any]]:
+    """The keys of a pulse shape, such as {"profile": "gauss", "width": 0.5}."""
+    shaped = {
+        "profile": st.sampled_from([name for name in PROFILES if name != "sine"]),
+        "width": st.sampled_from([0.5, 0.4, 0.3]),
+    }
+    return st.fixed_dictionaries({"profile": st.just("sine")}) | st.fixed_dictionaries(shaped)
+
+
+@st.composite
+def gtis(draw: st.DrawFn, *, max_gaps: int = 3) -> list[list[int]]:
+    """Good time intervals in seconds, such as [[0, 100], [120, 170]]. Gaps take under a third."""
+    lengths = st.sampled_from([100, 50, 70, 200])
+    later = draw(st.lists(st.tuples(st.sampled_from([20, 10, 5]), lengths), max_size=max_gaps))
+    edges = [0, *accumulate([draw(lengths), *(step for pair in later for step in pair)])]
+    return [edges[index : index + 2] for index in range(0, len(edges), 2)]
+
+
+@st.composite
+def sources(draw: st.DrawFn) -> dict[str, Any]:
+    """The keys of a source, which serve as a suite's grid or as the arguments of a `Case`.
+
+    Each has a few thousand photons, and many more cycles than the root of their number.
+    Rates are in counts per second, and f0 is in Hz.
+    """
+    shape, gti = draw(profiles()), draw(gtis())
+    window = Window(gti)
+    a = _round(draw(st.sampled_from([2000, 4000, 8000])) / window.exposure)
+    depths = [5, 7, 10] if shape["profile"] == "sine" else [20, 30, 50]
+    b = a * draw(st.sampled_from(depths)) / 10
+    mean_rate = a + b * named_profile(shape["profile"], shape.get("width")).mean
+    slowest = _round(10 * math.sqrt(mean_rate * window.exposure) / window.span)
+    f0 = round(slowest * draw(st.sampled_from([1, 1.2345, 3.1416])), 4)
+    return {"a": a, "b": b, "f0": f0, "gti": gti, **shape}
+
+
+@st.composite
+def cases(draw: st.DrawFn) -> Case:
+    """Observations with a clear pulse, in which every harmonic searched stands above the noise.
+
+    >>> from hypothesis import find
+    >>> find(cases(), lambda case: True)
+    Case(a=20, b=10.0, f0=5, gti=[[0, 100]])
+    """
+    keys = draw(sources())
+    source = source_of(Case(**keys))
+    heights = [laws.peak_height(source, harmonics) for harmonics in range(4)]
+    strong = next((k - 1 for k in (2, 3) if heights[k] - heights[k - 1] < 50), 3)
+    return Case(
+        **keys,
+        harmonics=draw(st.sampled_from(range(1, strong + 1))),
+        offset=draw(st.sampled_from([Case.offset, -0.17, 0.13, -0.24])),
+        seed=draw(st.sampled_from(range(100))),
+    )
+
+
+@st.composite
+def event_lists(draw: st.DrawFn, *, max_photons: int = 50) -> Events:
+    """Any few photons, with no pulse, or none at all: for the corners of a method."""
+    gti = draw(gtis())
+    inside = st.one_of([st.integers(100 * start, 100 * stop) for start, stop in gti])
+    times = draw(st.lists(inside.map(lambda ticks: ticks / 100), max_size=max_photons))
+    return _Shown(times, gti)
+
+
+class _Shown(Events):
+    def __repr__(self) -> str:
+        return f"Events({self.times.tolist()}, gti={self.gti.tolist()})"
+
+
+@st.composite
+def suites(draw: st.DrawFn) -> dict[str, Any]:
+    """Small suites, as the mappings that `pulserr_validate.run` takes."""
+    grid = draw(sources())
+    a, b, f0 = grid["a"], grid["b"], grid["f0"]
+    axes = {
+        "a": [a, 2 * a],
+        "b": {"lin": [b / 2, b], "n": 2},
+        "f0": {"log": [f0, 4 * f0], "n": 3},
+        "harmonics": [1, 2, "auto"],
+        "fit_shape": ["sinc2", "gauss"],
+    }
+    varied = draw(st.lists(st.sampled_from(list(axes)), unique=True, max_size=2))
+    methods = st.lists(st.sampled_from(["aw", "sandwich", "curvature"]), unique=True, min_size=1)
+    suite = {
+        "name": "generated",
+        "seed": draw(st.integers(0, 100)),
+        "realisations": draw(st.integers(1, 5)),
+        "methods": draw(methods),
+        "grid": grid | {key: axes[key] for key in varied},
+    }
+    more = {
+        "title": st.text(max_size=10),
+        "keep": st.just(f"a <= {a}"),
+        "draw": st.builds(lambda n: {"n": n, "fit_window": {"lin": [1, 2]}}, st.integers(1, 2)),
+        "case": st.builds(lambda: [{"label": "fine"}, {"label": "coarse", "scan_density": 50}]),
+    }
+    return suite | draw(st.fixed_dictionaries({}, optional=more))
+
+
+def _round(value: float) -> float:
+    """The first of 1, 2, 5, 10, 20, ... that is no less."""
+    decade = 10 ** math.floor(math.log10(value))
+    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= value)
