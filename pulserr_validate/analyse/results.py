@@ -135,7 +135,8 @@ class Analysis:
     statuses: xr.DataArray
     #: Whether some realisations are still to be computed.
     partial: bool
-    #: Where the suite keeps curves: mean, sd and their errors over the grid, `term` and `point`.
+    #: Where the suite keeps curves: mean, sd, their errors, count and z_expected, over the grid,
+    #: `term` and `point`. The coordinate `f` is the frequency in Hz.
     curves: xr.Dataset | None = None
 
     @property

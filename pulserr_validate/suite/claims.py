@@ -33,6 +33,13 @@ MetricName = Annotated[str, _one_of("metric", METRICS), Field(examples=list(METR
 Label = bool | int | float | str
 
 
+def is_same_label(value: Label, written: Label) -> bool:
+    """Whether a coordinate has the value that a claim names, to the four digits of a report."""
+    if isinstance(value, float) and not isinstance(written, str):
+        return math.isclose(value, written) or float(f"{value:.4g}") == written
+    return value == written
+
+
 class Claim(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
@@ -169,6 +176,13 @@ class Comparison(OfMethod, Bounded):
     @property
     def centre(self) -> float:
         return float(self.scale is Scale.LOG) if self.target is None else self.target
+
+    def reference_index(self, values: Sequence[Label]) -> int:
+        """Where the reference stands among the values of the dimension."""
+        for index, value in enumerate(values):
+            if is_same_label(value, self.reference):
+                return index
+        raise InputError(f"reference: {unknown(self.along, self.reference, map(str, values))}")
 
     @model_validator(mode="after")
     def _compares_one_thing(self) -> Self:

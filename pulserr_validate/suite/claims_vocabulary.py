@@ -1,8 +1,10 @@
 """What claims can be about. `analyse.metrics` has one function for each metric named here."""
 
+import math
 from enum import Enum
 from typing import NamedTuple
 
+from pulserr_validate.model.laws import MAD_PER_SIGMA
 from pulserr_validate.recover.estimate import Caveat
 
 
@@ -20,37 +22,51 @@ class Metric(NamedTuple):
     meaning: str
     scale: Scale = Scale.LOG
     units: str = "1"
+    #: Its value where the laws and the error bar are right.
+    ideal: float | None = None
     #: Whether it describes only some realisations, so that a cell without any is no evidence.
     conditional: bool = False
 
 
-def _share(meaning: str, conditional: bool = False) -> Metric:
-    return Metric(meaning, Scale.SHARE, conditional=conditional)
+def _ratio(meaning: str, ideal: float = 1.0) -> Metric:
+    return Metric(meaning, ideal=ideal)
+
+
+def _share(meaning: str, ideal: float = 0.0, conditional: bool = False) -> Metric:
+    return Metric(meaning, Scale.SHARE, ideal=ideal, conditional=conditional)
+
+
+_ONE_SIGMA, _TWO_SIGMA = math.erf(math.sqrt(0.5)), math.erf(math.sqrt(2))
+_EXACT_ERROR_RATIO = math.sqrt(2) * MAD_PER_SIGMA
 
 
 METRICS = {
-    "bias": Metric("mean error of the frequency", Scale.LINEAR, "Hz"),
-    "bias_ratio": Metric("bias over SD", Scale.LINEAR),
+    "bias": Metric("mean error of the frequency", Scale.LINEAR, "Hz", 0.0),
+    "bias_ratio": Metric("bias over SD", Scale.LINEAR, ideal=0.0),
     "mad": Metric("median absolute error of the frequency", units="Hz"),
     "scatter": Metric("MAD / 0.6745", units="Hz"),
     "sd": Metric("SD of the frequency", units="Hz"),
     "rms": Metric("rms error of the frequency", units="Hz"),
     "bar": Metric("median error bar", units="Hz"),
-    "error_ratio": Metric("√2·MAD over the AW law"),
-    "error_ratio_fit": Metric("√2·MAD over the error bar"),
-    "scatter_ratio": Metric("scatter over the AW law"),
-    "scatter_ratio_exact": Metric("scatter over the exact law"),
-    "scatter_ratio_cramer_rao": Metric("scatter over the Cramér–Rao bound"),
-    "scatter_ratio_leakage": Metric("scatter over the AW law with leakage"),
-    "rms_ratio": Metric("rms error over the AW law"),
-    "rms_ratio_exact": Metric("rms error over the exact law"),
-    "rms_ratio_cramer_rao": Metric("rms error over the Cramér–Rao bound"),
-    "rms_ratio_leakage": Metric("rms error over the AW law with leakage"),
-    "bar_ratio": Metric("error bar over scatter"),
-    "coverage": _share("coverage at 1σ"),
-    "coverage_2sigma": _share("coverage at 2σ"),
-    "coverage_unwarned": _share("coverage at 1σ of bars not disowned", conditional=True),
-    "coverage_2sigma_unwarned": _share("coverage at 2σ of bars not disowned", conditional=True),
+    "error_ratio": _ratio("√2·MAD over the AW law", _EXACT_ERROR_RATIO),
+    "error_ratio_fit": _ratio("√2·MAD over the error bar", _EXACT_ERROR_RATIO),
+    "scatter_ratio": _ratio("scatter over the AW law"),
+    "scatter_ratio_exact": _ratio("scatter over the exact law"),
+    "scatter_ratio_cramer_rao": _ratio("scatter over the Cramér–Rao bound"),
+    "scatter_ratio_leakage": _ratio("scatter over the AW law with leakage"),
+    "rms_ratio": _ratio("rms error over the AW law"),
+    "rms_ratio_exact": _ratio("rms error over the exact law"),
+    "rms_ratio_cramer_rao": _ratio("rms error over the Cramér–Rao bound"),
+    "rms_ratio_leakage": _ratio("rms error over the AW law with leakage"),
+    "bar_ratio": _ratio("error bar over scatter"),
+    "coverage": _share("coverage at 1σ", _ONE_SIGMA),
+    "coverage_2sigma": _share("coverage at 2σ", _TWO_SIGMA),
+    "coverage_unwarned": _share(
+        "coverage at 1σ of bars not disowned", _ONE_SIGMA, conditional=True
+    ),
+    "coverage_2sigma_unwarned": _share(
+        "coverage at 2σ of bars not disowned", _TWO_SIGMA, conditional=True
+    ),
     "failure_rate": _share("share without a result"),
     "warning_rate": _share("share with any warning"),
     "disowned_rate": _share("share with a warning that disowns the bar"),
@@ -58,24 +74,24 @@ METRICS = {
         f"{name.lower()}_rate": _share(f"share with the warning {name.lower()}")
         for name in Caveat.__members__
     },
-    "skewness": Metric("skewness of the frequency", Scale.LINEAR),
-    "excess_kurtosis": Metric("excess kurtosis of the frequency", Scale.LINEAR),
-    "tail_rate": _share("share beyond twice the scatter, 0.0455 for a Gaussian"),
-    "peak_height_ratio": Metric("mean peak height over A + 2n"),
-    "peak_width_ratio": Metric("median fitted width over 1/(πT)"),
+    "skewness": Metric("skewness of the frequency", Scale.LINEAR, ideal=0.0),
+    "excess_kurtosis": Metric("excess kurtosis of the frequency", Scale.LINEAR, ideal=0.0),
+    "tail_ratio": _ratio("rms error over scatter, 1 for a Gaussian"),
+    "peak_height_ratio": _ratio("mean peak height over A + 2n"),
+    "peak_width_ratio": _ratio("median fitted width over 1/(πT)"),
     "harmonics_used": Metric("mean number of harmonics used"),
     "mad_a": Metric("median absolute error of the folded mean rate", units="count/s"),
     "mad_b": Metric("median absolute error of the folded amplitude", units="count/s"),
     "mad_phase": Metric("median absolute error of the phase at t = 0", units="cycle"),
     "mad_mid_phase": Metric("median absolute error of the phase at the epoch", units="cycle"),
     "mad_fdot": Metric("median absolute error of ḟ", units="Hz/s"),
-    "scatter_ratio_a": Metric("scatter of the folded mean rate over its law"),
-    "scatter_ratio_b": Metric("scatter of the folded amplitude over its law"),
-    "scatter_ratio_phase": Metric("scatter of the phase at t = 0 over its law"),
-    "scatter_ratio_mid_phase": Metric("scatter of the phase at the epoch over its law"),
-    "scatter_ratio_fdot": Metric("scatter of ḟ over its law"),
-    "coverage_fdot": _share("coverage of ḟ at 1σ"),
-    "coverage_2sigma_fdot": _share("coverage of ḟ at 2σ"),
+    "scatter_ratio_a": _ratio("scatter of the folded mean rate over its law"),
+    "scatter_ratio_b": _ratio("scatter of the folded amplitude over its law"),
+    "scatter_ratio_phase": _ratio("scatter of the phase at t = 0 over its law"),
+    "scatter_ratio_mid_phase": _ratio("scatter of the phase at the epoch over its law"),
+    "scatter_ratio_fdot": _ratio("scatter of ḟ over its law"),
+    "coverage_fdot": _share("coverage of ḟ at 1σ", _ONE_SIGMA),
+    "coverage_2sigma_fdot": _share("coverage of ḟ at 2σ", _TWO_SIGMA),
 }
 
 

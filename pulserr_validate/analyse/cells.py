@@ -1,0 +1,95 @@
+"""A grid's cells as a flat table: which a claim selects, and how they group into regimes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from pulserr_validate.analyse.blocks import grid_dims, loaded
+from pulserr_validate.analyse.statistics import Mask
+from pulserr_validate.model.arrays import Floats, Integers
+from pulserr_validate.model.source import Source
+from pulserr_validate.suite.claims_vocabulary import PREDICTIONS
+from pulserr_validate.suite.expressions import parse
+
+# A coordinate with more values than this is cut into ranges to make regimes.
+_MOST_LEVELS = 24
+# Cells that agree in all of these are taken to have seen the same photons.
+_OF_THE_SOURCE = (*(each.name for each in fields(Source)), "b1", "exposure", "epoch", "photons")
+# Regimes that no coordinate need follow, though the laws' validity does.
+_DERIVED = ("cycles", "A", "photons", "cycles / sqrt(photons)", "b1 / mean_rate")
+_NO_REGIMES = (*PREDICTIONS, "effective_realisations")
+
+
+@dataclass(frozen=True)
+class Cells:
+    #: Every coordinate and prediction, with one value for each cell.
+    values: dict[str, NDArray]
+    #: The names that tell cells apart in a message.
+    labels: tuple[str, ...]
+    #: Equal for cells that share their simulated data, and so their noise.
+    source: Integers
+
+    @classmethod
+    def of(cls, cube: xr.Dataset) -> "Cells":
+        dims = grid_dims(cube)
+        sizes = {dim: cube.sizes[dim] for dim in dims}
+        values = {
+            str(name): loaded(array.variable).set_dims(sizes).values.ravel()
+            for name in (*dims, *cube.variables)
+            if set((array := cube[name]).dims) <= set(dims)
+        }
+        identity = pd.DataFrame({name: values[name] for name in _OF_THE_SOURCE if name in values})
+        source = identity.groupby(list(identity), dropna=False).ngroup().to_numpy()
+        return cls(values, dims, source)
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def take(self, index: Any) -> "Cells":
+        values = {name: column[index] for name, column in self.values.items()}
+        return replace(self, values=values, source=self.source[index])
+
+    def evaluate(self, text: str) -> Floats:
+        return np.broadcast_to(parse(text).evaluate(self.values), len(self)).astype(float)
+
+    def where(self, condition: str | None) -> Mask:
+        return np.broadcast_to(parse(condition or "true").holds(self.values), len(self))
+
+    def describe(self, index: int) -> str:
+        named = [f"{name} = {label(self.values[name][index])}" for name in self.labels]
+        return f"the cell at {', '.join(named)}" if named else "the one cell"
+
+    def regimes(self) -> dict[str, Mask]:
+        """Groups of cells, named by what they share. They never depend on the results."""
+        columns = {name: self.values[name] for name in self.values if name not in _NO_REGIMES}
+        derived = [text for text in _DERIVED if parse(text).names <= self.values.keys()]
+        columns |= {text: self.evaluate(text) for text in derived}
+        distinct: dict[bytes, tuple[str, Mask]] = {}
+        for name, column in columns.items():
+            for text, members in _groups(name, column):
+                if 1 < members.sum() < len(self):
+                    distinct.setdefault(np.packbits(members).tobytes(), (text, members))
+        return dict(distinct.values())
+
+
+def label(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def _groups(name: str, column: NDArray) -> Iterator[tuple[str, Mask]]:
+    codes, levels = pd.factorize(column)
+    if len(levels) <= _MOST_LEVELS or column.dtype.kind not in "fiu":
+        for code, level in enumerate(levels):
+            yield f"{name} = {label(level)}", codes == code
+    if len(levels) > 2 and column.dtype.kind in "fiu":
+        ordered = np.sort(column[codes >= 0])
+        for halvings in range(1, int(math.log2(len(ordered))) + 1):
+            size = len(ordered) >> halvings
+            yield f"{name} ≤ {label(ordered[size - 1])}", column <= ordered[size - 1]
+            yield f"{name} ≥ {label(ordered[-size])}", column >= ordered[-size]

@@ -1,0 +1,50 @@
+"""How far the MAD of a short run strays from that of a long one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from pulserr_validate.analyse import statistics
+from pulserr_validate.analyse.blocks import blocks, grid_dims
+from pulserr_validate.analyse.cells import Cells
+from pulserr_validate.analyse.evidence import Evidence
+from pulserr_validate.analyse.outcomes import bounded_result
+from pulserr_validate.analyse.results import CheckResult
+from pulserr_validate.analyse.samples import Samples
+from pulserr_validate.analyse.statistics import Statistic
+from pulserr_validate.analyse.survey import Survey
+from pulserr_validate.model.arrays import Floats
+from pulserr_validate.suite.claims import Convergence
+
+
+def short_runs(cube: xr.Dataset, method: int, size: int) -> Iterator[Floats]:
+    """Blocks of (cell, run): the MAD of each whole run of `size` realisations, over the cell's."""
+    cells = Cells.of(cube)
+    for run, block in blocks(cube.isel(method=[method]), ["status", "frequency"], grid_dims(cube)):
+        samples = Samples(block, cells.take(run))
+        count, total = samples.status.shape[0], samples.status.shape[-1]
+        whole, shape = slice(total - total % size), (count, total // size, size)
+        errors = abs(samples.frequency_error[:, 0, whole]).reshape(shape)
+        finished = samples.finished[:, 0, whole].reshape(shape)
+        with np.errstate(all="ignore"):
+            ratios = statistics.median(errors).value / samples.mad().value
+        yield np.where(finished.all(axis=-1), ratios, np.nan)
+
+
+def judge_convergence(claim: Convergence, survey: Survey) -> CheckResult:
+    method, chosen = survey.method_index(claim.method), survey.select(claim.where)
+    figures = Statistic.joined(
+        statistics.share(abs(ratios - 1) <= claim.within, ~np.isnan(ratios))
+        for ratios in short_runs(survey.cube, method, claim.realisations)
+    )
+    return bounded_result(
+        claim,
+        {"": Evidence(survey.cells, figures, claim.scale).take(chosen)},
+        kind="convergence",
+        metric="mad",
+        subject=f"the share of runs of {claim.realisations} realisations with a MAD good to"
+        f" {100 * claim.within:g}%",
+        cells=len(chosen),
+        note="Here each such run counts as one realisation.",
+    )

@@ -1,0 +1,76 @@
+"""A cube becomes metrics and verdicts."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic import ValidationError
+
+from pulserr_validate.analyse.checks import judge_check
+from pulserr_validate.analyse.comparisons import judge_comparison
+from pulserr_validate.analyse.convergence import judge_convergence
+from pulserr_validate.analyse.curves import curve_moments, judge_curve
+from pulserr_validate.analyse.false_alarms import judge_false_alarm
+from pulserr_validate.analyse.power_laws import judge_power_law
+from pulserr_validate.analyse.results import Analysis, CheckResult, ClaimResult, PowerLawResult
+from pulserr_validate.analyse.survey import PULL_CENTRES, Survey
+from pulserr_validate.analyse.tables import judge_table
+from pulserr_validate.errors import InputError
+from pulserr_validate.recover.estimate import Status
+from pulserr_validate.suite.cell import Curves
+from pulserr_validate.suite.claims import Claims
+from pulserr_validate.suite.claims_references import check_references
+
+
+def analyse(cube: xr.Dataset) -> Analysis:
+    """Measure every cell, and judge the claims of the suite that the cube's attributes hold."""
+    suite, claims, kept = _stored_suite(cube)
+    # Cells without results are NaN throughout, which is no cause for a warning.
+    with np.errstate(all="ignore"):
+        survey = Survey.of(cube)
+        grid = survey.on_grid(survey.skipped).coords
+        check_references(claims, methods=survey.methods, coords=grid, curves=kept)
+        curves = curve_moments(survey, kept) if kept else None
+        results = _judge_all(claims, survey, curves)
+    names = [status.name.lower() for status in Status]
+    return Analysis(
+        suite=suite.get("name", ""),
+        title=suite.get("title") or suite.get("name", ""),
+        metrics=survey.dataset(),
+        checks=tuple(each for each in results if isinstance(each, CheckResult)),
+        power_laws=tuple(each for each in results if isinstance(each, PowerLawResult)),
+        pulls=survey.on_grid(survey.pulls, method=survey.methods, pull=PULL_CENTRES),
+        statuses=survey.on_grid(survey.statuses, method=survey.methods, status=names),
+        partial=bool(survey.statuses[..., Status.PENDING].any()),
+        curves=curves,
+    )
+
+
+def _stored_suite(cube: xr.Dataset) -> tuple[dict[str, Any], Claims, Curves | None]:
+    try:
+        suite = json.loads(cube.attrs["suite"])
+        claims = Claims.model_validate(suite)
+        return suite, claims, Curves(**suite["curves"]) if suite.get("curves") else None
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))
+        raise InputError(f"the cube's suite is not valid at {place}: {first['msg']}") from None
+    except (KeyError, TypeError, ValueError):
+        raise InputError("the cube has no readable attribute 'suite'") from None
+
+
+def _judge_all(claims: Claims, survey: Survey, curves: xr.Dataset | None) -> list[ClaimResult]:
+    judges: dict[str, Callable[[Any, Survey], ClaimResult]] = {
+        "check": judge_check,
+        "power_law": judge_power_law,
+        "comparison": judge_comparison,
+        "table": judge_table,
+        "convergence": judge_convergence,
+        "false_alarm": judge_false_alarm,
+    }
+    if curves is not None:
+        judges["curve"] = partial(judge_curve, moments=curves)
+    return [judges[kind](claim, survey) for kind, claim in claims.each_claim()]

@@ -1,0 +1,107 @@
+"""The realisations of a block of cells, set against the truth."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulserr_validate.analyse import statistics
+from pulserr_validate.analyse.cells import Cells
+from pulserr_validate.analyse.statistics import Mask, Statistic
+from pulserr_validate.model.arrays import Floats
+from pulserr_validate.model.laws import MAD_PER_SIGMA
+from pulserr_validate.recover.estimate import DISOWNING, Status
+
+#: The cube's variables that metrics read, where it has them.
+VARIABLES = (
+    "status", "warnings", "frequency", "frequency_sigma", "harmonics_used", "peak_height",
+    "peak_width", "a_fit", "b_fit", "phase_fit", "phase_true", "fdot_fit", "fdot_sigma",
+)  # fmt: skip
+
+
+class Samples:
+    """Arrays are (cell, method, realisation), with NaN where there is no result."""
+
+    def __init__(self, block: Mapping[str, NDArray], cells: Cells) -> None:
+        self._block, self._cells = block, cells
+        self._mads: dict[str, Statistic] = {}
+        self.status = block["status"]
+        self.finished: Mask = (self.status != Status.PENDING) & (self.status != Status.SKIPPED)
+        self.succeeded: Mask = self.status == Status.OK
+
+    def recovered(self, name: str) -> Floats:
+        return np.where(self.succeeded, self._block.get(name, np.nan), np.float64("nan"))
+
+    def known(self, name: str, default: float = np.nan) -> Floats:
+        """A coordinate or prediction, as (cell, 1)."""
+        column = self._cells.values.get(name, np.full(len(self._cells), default))
+        return column.astype(float)[:, None]
+
+    def warned(self, caveats: int) -> Mask:
+        return (self._block["warnings"].astype(np.uint8) & int(caveats)) != 0
+
+    def mad(self, parameter: str = "frequency") -> Statistic:
+        """The median absolute difference from the truth, of one of the errors below."""
+        if parameter not in self._mads:
+            self._mads[parameter] = statistics.median(abs(getattr(self, f"{parameter}_error")))
+        return self._mads[parameter]
+
+    def scatter(self, parameter: str = "frequency") -> Statistic:
+        return self.mad(parameter).over(MAD_PER_SIGMA)
+
+    @cached_property
+    def independent(self) -> Floats:
+        """The share of realisations that count: under 1 where they overlap, as segments may."""
+        return np.fmin(self.known("effective_realisations") / self.finished.sum(axis=-1), 1)
+
+    @cached_property
+    def frequency_error(self) -> Floats:
+        return self.recovered("frequency") - self.known("f0")[..., None]
+
+    @cached_property
+    def fdot_error(self) -> Floats:
+        return self.recovered("fdot_fit") - self.known("fdot", 0.0)[..., None]
+
+    @property
+    def a_error(self) -> Floats:
+        return self.recovered("a_fit") - self.known("mean_rate")[..., None]
+
+    @property
+    def b_error(self) -> Floats:
+        return self.recovered("b_fit") - self.known("b1")[..., None]
+
+    @cached_property
+    def phase_error(self) -> Floats:
+        truth = self._block["phase_true"][:, None, :] if "phase_true" in self._block else np.nan
+        return _wrapped(self.recovered("phase_fit") - truth)
+
+    @property
+    def mid_phase_error(self) -> Floats:
+        """The phase at t = 0, carried back to the epoch by the frequency that took it there."""
+        return _wrapped(self.phase_error + self.frequency_error * self.known("epoch")[..., None])
+
+    @cached_property
+    def pull(self) -> Floats:
+        return self.frequency_error / self.recovered("frequency_sigma")
+
+    @cached_property
+    def standardised(self) -> Floats:
+        return statistics.standardised(self.frequency_error)
+
+    @cached_property
+    def unwarned(self) -> Mask:
+        """A failure that came without a warning still counts against these."""
+        return self.finished & ~self.warned(DISOWNING)
+
+    @cached_property
+    def bar(self) -> Statistic:
+        return statistics.median(self.recovered("frequency_sigma"))
+
+    @cached_property
+    def rms(self) -> Statistic:
+        return statistics.root_mean_square(self.frequency_error)
+
+
+def _wrapped(cycles: Floats) -> Floats:
+    return cycles - np.rint(cycles)

@@ -1,0 +1,134 @@
+"""Statistics along the last axis, each with its Monte Carlo error. NaN marks an absent value."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pulserr_validate.model.arrays import Floats
+
+Mask = NDArray[np.bool_]
+
+# A median's error comes from the density between the quantiles this far to each side of it.
+MEDIAN_SPAN = 0.15
+
+
+class Statistic(NamedTuple):
+    value: Floats
+    error: Floats
+    #: How many realisations it rests on.
+    trials: Floats
+
+    @classmethod
+    def joined(cls, parts: Iterable["Statistic"]) -> "Statistic":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, index: Any) -> "Statistic":
+        return Statistic(*(part[index] for part in self))
+
+    def over(self, law: Floats | float) -> "Statistic":
+        """Divided by an exact value. NaN where that is not positive and finite."""
+        law = np.where((law > 0) & np.isfinite(law), law, np.nan)
+        return Statistic(self.value / law, self.error / law, self.trials)
+
+    def diluted(self, independent: Floats) -> "Statistic":
+        """As if only this share of its realisations were independent."""
+        return Statistic(self.value, self.error / np.sqrt(independent), self.trials * independent)
+
+    def ratio(self, other: "Statistic") -> "Statistic":
+        """Divided by another statistic, taken as independent."""
+        value = self.value / other.value
+        error = np.hypot(self.error, value * other.error) / abs(other.value)
+        return Statistic(value, error, np.minimum(self.trials, other.trials))
+
+    def minus(self, other: "Statistic") -> "Statistic":
+        """Less another statistic, taken as independent."""
+        error = np.hypot(self.error, other.error)
+        return Statistic(self.value - other.value, error, np.minimum(self.trials, other.trials))
+
+
+def count(values: Floats) -> Floats:
+    return (~np.isnan(values)).sum(axis=-1).astype(float)
+
+
+def average(values: Floats) -> Floats:
+    return np.nansum(values, axis=-1) / count(values)
+
+
+def quantiles(values: Floats, levels: Floats) -> Floats:
+    """As `np.nanquantile`, which takes one row at a time. Levels make the last axis."""
+    ordered = np.sort(values, axis=-1)
+    last = np.maximum(count(values) - 1, 0)[..., None]
+    places = np.clip(levels * (last + 1) - 0.5, 0, last)
+    below, above = (
+        np.take_along_axis(ordered, rounded(places).astype(int), axis=-1)
+        for rounded in (np.floor, np.ceil)
+    )
+    return below + (above - below) * (places % 1)
+
+
+def share(hits: Mask, among: Mask) -> Statistic:
+    trials = among.sum(axis=-1).astype(float)
+    return binomial((hits & among).sum(axis=-1) / trials, trials)
+
+
+def binomial(value: Floats, trials: Floats) -> Statistic:
+    # Half a count each way keeps the error above zero where all or none were hits.
+    eased = (value * trials + 0.5) / (trials + 1)
+    return Statistic(value, np.sqrt(eased * (1 - eased) / trials), trials)
+
+
+def median(values: Floats) -> Statistic:
+    """Of positive values. For a Gaussian's |x| the error is 1.2/√n of it, but none is assumed."""
+    levels = 0.5 + MEDIAN_SPAN * np.array([-1.0, 0.0, 1.0])
+    lower, middle, upper = np.moveaxis(quantiles(values, levels), -1, 0)
+    trials = count(values)
+    relative = np.log(upper / lower) / (4 * MEDIAN_SPAN * np.sqrt(trials))
+    return Statistic(middle, np.where(trials > 1, middle * relative, np.nan), trials)
+
+
+def mean(values: Floats) -> Statistic:
+    trials, centre = count(values), average(values)
+    variance = np.nansum((values - centre[..., None]) ** 2, axis=-1) / (trials - 1)
+    return Statistic(centre, np.sqrt(variance / trials), trials)
+
+
+def root_mean_square(values: Floats) -> Statistic:
+    square = mean(values**2)
+    root = np.sqrt(square.value)
+    # Small samples understate their own tails, so the error is never put below a Gaussian's.
+    error = np.maximum(square.error / (2 * root), root / np.sqrt(2 * square.trials))
+    return Statistic(root, error, square.trials)
+
+
+def standard_deviation(values: Floats) -> Statistic:
+    spread = root_mean_square(values - average(values)[..., None])
+    return spread.over(np.sqrt(1 - 1 / spread.trials))
+
+
+def standardised(values: Floats) -> Floats:
+    centred = values - average(values)[..., None]
+    return centred / np.sqrt(average(centred**2))[..., None]
+
+
+def skewness(z: Floats) -> Statistic:
+    """Of standardised values."""
+    square = z * z
+    value = average(square * z)
+    influence = z * (square - 3) - 1.5 * value[..., None] * square
+    return _with_influence(value, influence, gaussian_variance=6)
+
+
+def excess_kurtosis(z: Floats) -> Statistic:
+    """Of standardised values, and without bias for a Gaussian."""
+    square, n = z * z, count(z)
+    fourth = average(square * square)
+    influence = square * (square - 2 * fourth[..., None]) - 4 * average(square * z)[..., None] * z
+    value = ((n + 1) * (fourth - 3) + 6) * (n - 1) / ((n - 2) * (n - 3))
+    return _with_influence(value, influence, gaussian_variance=24)
+
+
+def _with_influence(value: Floats, influence: Floats, gaussian_variance: float) -> Statistic:
+    _, error, trials = mean(influence)
+    return Statistic(value, np.maximum(error, np.sqrt(gaussian_variance / trials)), trials)
