@@ -1,0 +1,187 @@
+"""Running suites, and following their runs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pulserr_validate.errors import InputError, RunError
+from pulserr_validate.execute.clusters.choice import choose_cluster
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from pulserr_validate.api.reports import Report
+    from pulserr_validate.execute.campaign import Campaign
+    from pulserr_validate.execute.census import RunStatus
+    from pulserr_validate.execute.clusters.base import Cluster
+    from pulserr_validate.execute.forecast import Forecast
+    from pulserr_validate.suite.suite import Collection, Suite
+
+Place = str | PathLike[str]
+
+
+def run(
+    suite: Place | Mapping[str, Any],
+    *,
+    out: Place | None = None,
+    realisations: int | None = None,
+    seed: int | None = None,
+    engine: str | None = None,
+    grid: Any = None,
+    methods: Sequence[str | Callable[..., tuple[float, float]]] | None = None,
+    workers: int | None = None,
+    client: "Client | None" = None,
+    scheduler: Place | None = None,
+    cluster: Place | None = None,
+    mpi: bool = False,
+    interface: str | None = None,
+    dry_run: bool = False,
+    progress: bool = True,
+) -> "Report | Forecast":
+    """Run a suite into the folder `out` (by default runs/<name>), and return its `report`.
+
+    `suite` is a bundled name, the path of a TOML file, or a mapping with such a file's keys.
+    `realisations`, `seed`, `engine`, `methods` (names or functions) and `grid` (xarray coordinates
+    or a mapping) replace those keys. A folder that holds an earlier run of the suite is resumed or
+    extended; nothing is ever overwritten.
+
+    The work goes to `workers` local processes (by default one for each core), unless one of these
+    is given: a Dask `client`; the address or file of a `scheduler`; a `cluster` file for a batch
+    queue; or `mpi`, under mpirun, with its network `interface`. The results are the same.
+
+    With `dry_run`, nothing is written, and the result is a forecast of cells, engines,
+    `core_seconds` and `bytes`. `progress` goes to standard error.
+
+    Raises `InputError` before any work, and `RunError` if the run could not finish.
+
+    Example::
+
+        grid = xr.Coordinates({"a": 100, "b": 30, "f0": 5, "T": [500, 1000]})
+        result = run({"name": "mine"}, grid=grid, methods=["aw"], realisations=200)
+        cube = xr.open_zarr(result.folder / "cube.zarr")
+    """
+    with choose_cluster(
+        workers=workers,
+        client=client,
+        scheduler=scheduler,
+        cluster=cluster,
+        mpi=mpi,
+        interface=interface,
+    ) as chosen:
+        if not dry_run:
+            chosen.take_role()
+        from pulserr_validate.suite.loading import load_suite
+
+        loaded = load_suite(
+            suite, grid=grid, methods=methods, realisations=realisations, seed=seed, engine=engine
+        )
+        folder = Path("runs", loaded.name) if out is None else Path(out).expanduser()
+        if not dry_run:
+            chosen.prepare(folder)
+        campaigns = _planned(loaded, folder)
+        if dry_run:
+            from pulserr_validate.execute.forecast import forecast
+
+            return forecast([*campaigns.values()], folder, chosen)
+        failures = _computed(loaded, campaigns, folder, chosen, progress)
+    from pulserr_validate.api.reports import report
+
+    result = report(folder)
+    if failures:
+        raise RunError(f"{failures}\nThe report on the rest: {result.page}")
+    return result
+
+
+def status(folder: Place) -> "RunStatus":
+    """How far the run in `folder` has come, and what failed. It verifies every checksum.
+
+    Example::
+
+        state = status("runs/quick")
+        print(state.done, "of", state.total, state.complete, state.running, state.failures)
+    """
+    from pulserr_validate.execute.census import census, joint_census
+    from pulserr_validate.reporting.folders import read_manifest
+
+    folder = Path(folder).expanduser()
+    manifest = read_manifest(folder)
+    return joint_census(folder, manifest.members) if manifest else census(folder)
+
+
+def list() -> dict[str, str]:
+    """The title of each bundled suite, by name.
+
+    Example::
+
+        for name, title in pulserr_validate.list().items():
+            print(name, title)
+    """
+    from pulserr_validate.suite.loading import bundled, read_toml
+
+    return {name: read_toml(path).get("title", "") for name, path in bundled().items()}
+
+
+def _planned(loaded: "Suite | Collection", folder: Path) -> "dict[Path, Campaign]":
+    """Each suite's campaign, by its folder, after every check that needs no work."""
+    from pulserr_validate.execute import resume
+    from pulserr_validate.execute.from_suite import campaign_of
+    from pulserr_validate.suite.suite import Collection
+
+    if isinstance(loaded, Collection):
+        _check_collection_folder(loaded, folder)
+        suites = {folder / suite.name: suite for suite in loaded.suites}
+    else:
+        suites = {folder: loaded}
+    if figures := [name for suite in suites.values() for name in suite.figures]:
+        from pulserr_validate.reporting.registry import check_figures
+
+        check_figures(figures)
+    campaigns = {place: campaign_of(suite) for place, suite in suites.items()}
+    resume.check(campaigns)
+    return campaigns
+
+
+def _check_collection_folder(collection: "Collection", folder: Path) -> None:
+    from pulserr_validate.execute.folder import check_usable
+    from pulserr_validate.reporting.folders import MANIFEST, read_manifest
+
+    check_usable(folder, MANIFEST, beside=[suite.name for suite in collection.suites])
+    if (held := read_manifest(folder)) and held.name != collection.name:
+        raise InputError(
+            f"{folder} holds the collection {held.name!r}, and is never overwritten: choose "
+            "another folder with --out"
+        )
+
+
+def _computed(
+    loaded: "Suite | Collection",
+    campaigns: "dict[Path, Campaign]",
+    folder: Path,
+    cluster: "Cluster",
+    progress: bool,
+) -> str:
+    """Fill every cube, and return the messages of those whose batches kept failing."""
+    from pulserr_validate.execute.folder import locked
+    from pulserr_validate.execute.runner import BatchesFailed, execute
+
+    failures = []
+    with ExitStack() as held:
+        if folder not in campaigns:
+            from pulserr_validate.api.reports import describe_collection
+
+            held.enter_context(locked(folder))
+            describe_collection(
+                folder,
+                name=loaded.name,
+                title=loaded.title,
+                description=loaded.description,
+                members=[place.name for place in campaigns],
+            )
+        for place, campaign in campaigns.items():
+            try:
+                execute(campaign, place, cluster, progress=progress)
+            except BatchesFailed as failure:
+                failures.append(str(failure))
+    return "\n".join(failures)

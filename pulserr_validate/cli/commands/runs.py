@@ -1,0 +1,152 @@
+"""`pulserr list`, `pulserr run` and `pulserr status`."""
+
+import signal
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from pulserr_validate.execute.census import RunStatus
+
+_ERRORS_SHOWN = 10
+
+
+def register(app: typer.Typer) -> None:
+    app.command("list")(list_suites)
+    app.command()(run)
+    app.command()(status)
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def list_suites() -> None:
+    """List the bundled suites."""
+    from pulserr_validate.api import runs
+
+    titles = runs.list()
+    width = max(map(len, titles), default=0)
+    for name, title in titles.items():
+        _print(f"{name:<{width}}  {title}")
+
+
+def run(
+    suite: Annotated[str, typer.Argument(help="A bundled name, or a .toml file.")],
+    out: Annotated[Path | None, _option("DIR", "The run's folder; by default runs/<name>.")] = None,
+    workers: Annotated[
+        int | None, _option("N", "Worker processes; by default one for each core.")
+    ] = None,
+    realisations: Annotated[
+        int | None, _option("N", "Realisations of each cell. Raising it extends a run.")
+    ] = None,
+    seed: Annotated[int | None, _option("N", "Replace the suite's seed.")] = None,
+    engine: Annotated[str | None, _option("NAME", "auto, cells, photons or stingray.")] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show cells, engines, time and size; write nothing.")
+    ] = False,
+    scheduler: Annotated[
+        str | None, _option("ADDRESS", "Join a Dask cluster, by address or scheduler file.")
+    ] = None,
+    cluster: Annotated[
+        Path | None, _option("FILE", "Start workers through the batch queue that FILE describes.")
+    ] = None,
+    mpi: Annotated[bool, typer.Option("--mpi", help="Use the ranks of mpirun.")] = False,
+    interface: Annotated[
+        str | None, _option("NAME", "With --mpi: the network interface, such as ib0.")
+    ] = None,
+) -> None:
+    """Run a suite, judge its claims and write its report. The same command resumes."""
+    from pulserr_validate.api import runs
+
+    # A queue's cancel, or a closed terminal, then saves finished work and stops our jobs too.
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    try:
+        result = runs.run(
+            suite,
+            out=out,
+            workers=workers,
+            realisations=realisations,
+            seed=seed,
+            engine=engine,
+            dry_run=dry_run,
+            scheduler=scheduler,
+            cluster=cluster,
+            mpi=mpi,
+            interface=interface,
+        )
+    except KeyboardInterrupt:
+        print("interrupted: what was saved is kept, and the same command resumes", file=sys.stderr)
+        raise typer.Exit(130) from None
+    from pulserr_validate.execute.forecast import Forecast
+
+    if isinstance(result, Forecast):
+        for line in str(result).splitlines():
+            _print(line)
+        return
+    from pulserr_validate.cli.verdicts import print_verdicts
+
+    print_verdicts(result)
+    raise typer.Exit(0 if result.ok else 1)
+
+
+def status(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
+) -> None:
+    """Show how far a run has come, and what failed."""
+    from pulserr_validate.api import runs
+
+    for line in _described(runs.status(folder)):
+        _print(line)
+
+
+def _described(state: "RunStatus") -> Iterator[str]:
+    if state.members:
+        finished = sum(member.complete for member in state.members)
+        yield f"{state.folder}: {_stage(state)}, {finished} of {len(state.members)} suites done"
+        for member in state.members:
+            yield from _described(member)
+        return
+    if not state.total:
+        yield f"{state.folder}: not started"
+        return
+    share = 100 * state.done // state.total
+    yield (
+        f"{state.folder}: {_stage(state)}, {state.done:,} of {state.total:,} realisations"
+        f" ({share}%)"
+    )
+    for method, reasons in state.no_result.items():
+        counts = ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in reasons.items())
+        yield f"  no result from {method}: {counts}"
+    if state.damaged:
+        yield f"  damaged: {state.damaged:,} realisations are missing or fail their checksums"
+    if state.failed:
+        yield f"  failed: {state.failed:,} realisations, in batches that kept failing"
+    places = defaultdict(list)
+    for failure in state.failures:
+        places[str(failure["error"])].append(failure)
+    for error, (first, *more) in list(places.items())[:_ERRORS_SHOWN]:
+        where = f"{first['where']}, realisations {first['start']}:{first['stop']}"
+        yield f"    {error} ({where}{f', and {len(more):,} more' if more else ''})"
+    if places:
+        yield f"  every failure, with its traceback: {state.folder / 'failures.json'}"
+    if not (state.complete or state.running):
+        yield "  the command that started it resumes it"
+
+
+def _stage(state: "RunStatus") -> str:
+    if state.complete:
+        return "complete"
+    return f"partial ({'running' if state.running else 'stopped'})"
+
+
+def _print(line: str) -> None:
+    """A cube may be someone else's, so its text never commands the terminal."""
+    plain = "".join(letter if letter.isprintable() else " " for letter in line)
+    print(plain.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding))

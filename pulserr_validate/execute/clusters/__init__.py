@@ -1,0 +1,1 @@
+"""Where the workers come from: one file for each kind of cluster."""

@@ -1,0 +1,90 @@
+"""A cluster on this machine, on loopback: a scheduler in this process, and worker processes.
+
+Dask's own nannies start workers through `multiprocessing`, which runs the caller's script again in
+each. Plain subprocesses need no `__main__` guard, and start while the client is still planning.
+"""
+
+import logging
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pulserr_validate.execute.clusters.base import LOOPBACK, ONE_THREAD, Cluster
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class Local(Cluster):
+    advice = "The worker processes may have printed why they cannot start."
+    workers: int
+
+    def __init__(self, workers: int | None = None) -> None:
+        from dask.system import CPU_COUNT
+
+        super().__init__()
+        self.workers = workers or CPU_COUNT
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._address = ""
+
+    def __exit__(self, *error: object) -> None:
+        for process in self._processes:
+            process.kill()
+        for process in self._processes:
+            process.communicate()
+        super().__exit__(*error)
+
+    def prepare(self, folder: Path) -> None:
+        self._start_workers()
+
+    def _start_workers(self) -> None:
+        while len(self._processes) < self.workers:
+            self._processes.append(_spawn())
+
+    def tend(self, seconds_left: float) -> None:
+        for index, process in enumerate(self._processes):
+            if process.poll() is not None:
+                process.communicate()
+                self._processes[index] = _spawn()
+                self._introduce(self._processes[index])
+
+    def _connect(self) -> "Client":
+        self._start_workers()
+        from distributed import Client, LocalCluster
+
+        cluster = LocalCluster(
+            n_workers=0,
+            host=LOOPBACK,
+            protocol="tcp://",
+            dashboard_address=f"{LOOPBACK}:0",
+            silence_logs=logging.CRITICAL,
+            scheduler_kwargs={"dashboard": False, "allowed_failures": 1},
+        )
+        self._address = self._cleanup.enter_context(cluster).scheduler_address
+        for process in self._processes:
+            self._introduce(process)
+        client = Client(cluster, set_as_default=False)
+        self._cleanup.callback(client.close)
+        return client
+
+    def _introduce(self, process: "subprocess.Popen[bytes]") -> None:
+        assert process.stdin is not None
+        with suppress(BrokenPipeError):
+            process.stdin.write(f"{self._address}\n".encode())
+
+
+def _spawn() -> "subprocess.Popen[bytes]":
+    path = os.pathsep.join(entry or os.curdir for entry in map(str, sys.path))
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", f"{__package__}.local_worker"],
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        # What a user's method prints is no result.
+        stdout=2,
+        env=os.environ | ONE_THREAD | {"PYTHONPATH": path},
+        # Ctrl-C is for the client, which still needs the workers to save what they hold.
+        start_new_session=True,
+    )

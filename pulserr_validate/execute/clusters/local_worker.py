@@ -1,0 +1,59 @@
+"""A local worker process. It reads its scheduler's address, and ends when its input closes."""
+
+import asyncio
+import gc
+import logging
+import os
+import sys
+from importlib import import_module
+from queue import SimpleQueue
+from threading import Thread
+
+from pulserr_validate.execute.clusters.base import LOOPBACK
+
+#: Each wake-up of these monitors takes the interpreter's lock from the task.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.tick.interval": "500ms",
+}
+
+
+def _follow_client(addresses: SimpleQueue[str]) -> None:
+    while line := os.read(sys.stdin.fileno(), 1024):
+        addresses.put(line.decode().strip())
+    os._exit(0)
+
+
+async def _serve(address: str) -> None:
+    from distributed import Worker
+
+    async with Worker(
+        address,
+        nthreads=1,
+        host=LOOPBACK,
+        dashboard=False,
+        dashboard_address=f"{LOOPBACK}:0",
+        memory_limit=0,
+    ) as worker:
+        await worker.finished()
+
+
+def main() -> None:
+    addresses: SimpleQueue[str] = SimpleQueue()
+    Thread(target=_follow_client, args=(addresses,), daemon=True).start()
+    gc.disable()
+    import dask
+
+    dask.config.set(_QUIET)
+    for module in ("distributed", "pulserr_validate.execute.tasks"):
+        import_module(module)
+    gc.freeze()
+    gc.enable()
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    asyncio.run(_serve(addresses.get()))
+
+
+if __name__ == "__main__":
+    main()

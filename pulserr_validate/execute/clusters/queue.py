@@ -1,0 +1,121 @@
+"""Workers in the jobs of a batch queue, started through dask-jobqueue."""
+
+import logging
+import shutil
+import time
+from math import ceil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from distributed import Client, Security
+
+from pulserr_validate.errors import InputError, RunError
+from pulserr_validate.execute.clusters import job_script
+from pulserr_validate.execute.clusters.base import LOOPBACK, Cluster
+from pulserr_validate.execute.clusters.job_script import ENDED, KEYS, LOGS
+from pulserr_validate.execute.clusters.network import check_interface, require
+from pulserr_validate.execute.clusters.queue_file import read_queue_file
+
+#: An adaptive cluster asks for a job only if each of its workers has this much to do.
+WORTH_A_WORKER_SECONDS = 60.0
+#: A job that has had no worker for this long has ended. A crashed worker is back sooner.
+GONE_SECONDS = 10.0
+
+
+class Queue(Cluster):
+    def __init__(self, path: Path, workers: int | None) -> None:
+        super().__init__()
+        self._file = file = read_queue_file(path)
+        require("--cluster", "cluster", "dask_jobqueue", *(["cryptography"] if file.tls else []))
+        self._most = ceil(workers / file.cores) if workers else file.max_jobs or file.jobs or 1
+        self.workers, self.patience = self._most * file.cores, file.wait
+        self._interface = file.scheduler_interface or file.interface
+        #: When each job that has started last had a worker.
+        self._seen: dict[str, float] = {}
+
+    def job_script(self, folder: Path) -> str:
+        return job_script.sample_script(self._file, folder.absolute())
+
+    def prepare(self, folder: Path) -> None:
+        self.job_script(folder)
+        self._folder, self._logs = folder.absolute(), folder.absolute() / LOGS
+        self.advice = (
+            f"The jobs may still be queued. If they ran, see {folder / LOGS}; if that is empty, "
+            "the nodes may not share this folder."
+        )
+        if self._interface:
+            check_interface(self._interface)
+        submit = job_script.job_class(self._file).submit_command
+        if shutil.which(submit) is None:
+            raise InputError(
+                f"--cluster: there is no {submit} here. Run on a node that can submit "
+                f"{self._file.system} jobs, or use --dry-run to see the job script"
+            )
+
+    def tend(self, seconds_left: float) -> None:
+        try:
+            self._jobs.sync(self._adjust, seconds_left)
+        except (RuntimeError, ValueError, OSError) as error:
+            said = str(error).rpartition("stderr:")[2].strip()
+            raise RunError(f"the queue refused a job: {said!r}") from None
+        if not self._seen:
+            self._check_logs()
+
+    async def _adjust(self, seconds_left: float) -> None:
+        """Replace the jobs that have ended, as far as the work that is left calls for."""
+        now, jobs = time.monotonic(), self._jobs
+        for worker in jobs.scheduler.workers.values():
+            name = str(worker.name)
+            self._seen[name if name in jobs.worker_spec else name.rpartition("-")[0]] = now
+        wanted = self._most
+        if self._file.max_jobs:
+            worthwhile = ceil(seconds_left / (WORTH_A_WORKER_SECONDS * self._file.cores))
+            wanted = min(max(worthwhile, 1), wanted)
+        ended = [job for job in jobs.worker_spec if self._seen.get(job, now) < now - GONE_SECONDS]
+        queued = [job for job in reversed(jobs.worker_spec) if job not in self._seen]
+        spare = max(len(jobs.worker_spec) - len(ended) - wanted, 0)
+        if unwanted := ended + queued[:spare]:
+            await jobs.scale_down(unwanted)
+        if len(jobs.worker_spec) < wanted:
+            jobs.scale(jobs=wanted)
+            await jobs
+
+    def _check_logs(self) -> None:
+        """A job that ends before any worker has come would only be followed by more of the same."""
+        for log in set(self._logs.iterdir()) - self._old_logs:
+            before, ended, _ = log.read_text(errors="replace").rpartition(ENDED)
+            if ended:
+                last = before.strip().rpartition("\n")[2]
+                raise RunError(f"a job ended before any worker arrived; {log} says {last!r}")
+
+    def _connect(self) -> Client:
+        from dask_jobqueue import JobQueueCluster
+
+        options = job_script.job_options(self._file, self._logs, self._keys())
+        listening = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+        self._jobs: Any = JobQueueCluster(
+            job_cls=job_script.job_class(self._file),
+            name="pulserr",
+            silence_logs=logging.CRITICAL,
+            scheduler_options=listening | {"interface": self._interface},
+            **options,
+        )
+        self._cleanup.enter_context(self._jobs)
+        self._old_logs = set(self._logs.iterdir())
+        client = Client(self._jobs, set_as_default=False)
+        self._cleanup.callback(client.close)
+        return client
+
+    def _keys(self) -> Path:
+        """New keys, which the nodes read from the run's folder. Only their owner can."""
+        for stale in self._folder.glob(f"{KEYS}*"):
+            shutil.rmtree(stale, ignore_errors=True)
+        keys = Path(self._cleanup.enter_context(TemporaryDirectory(prefix=KEYS, dir=self._folder)))
+        if self._file.tls:
+            made = Security.temporary().get_tls_config_for_role("worker")
+            paths = job_script.security_of(keys).get_tls_config_for_role("worker")
+            for part in ("key", "cert"):
+                Path(paths[part]).touch(mode=0o600)
+                Path(paths[part]).write_text(made[part])
+        return keys

@@ -1,0 +1,123 @@
+"""A run's folder: who may write to it, and what lies beside the cube."""
+
+import json
+import os
+import shutil
+import socket
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from filelock import FileLock, Timeout
+
+from pulserr_validate.errors import InputError
+from pulserr_validate.execute.wording import size_text
+
+CUBE = "cube.zarr"
+DRAFT = ".cube.draft"
+FAILURES = "failures.json"
+#: The kernel holds the lock, so it ends with its process, however that ends.
+LOCK = ".lock"
+#: Says which run holds the lock. Workers read it to see that they write to the right place.
+OWNER = ".owner"
+_LEFTOVERS = {DRAFT, LOCK, OWNER, ".DS_Store"}
+
+
+def check_usable(folder: Path, marker: str = CUBE, *, beside: Collection[str] = ()) -> None:
+    """Refuse a folder that has no `marker` but holds anything other than the names `beside`."""
+    try:
+        if (folder / marker).exists() or not folder.exists():
+            return
+        if not folder.is_dir():
+            raise InputError(f"{folder} is a file: choose another folder with --out")
+        others = sorted({path.name for path in folder.iterdir()} - _LEFTOVERS - set(beside))
+    except OSError as error:
+        raise InputError(f"cannot use the folder {folder}: {error.strerror}") from None
+    if others:
+        raise InputError(
+            f"{folder} holds something other than this run ({others[0]!r}), and is never "
+            "overwritten: choose an empty folder with --out"
+        )
+
+
+def check_room(folder: Path, needed: int, what: str) -> None:
+    """Refuse a run whose `needed` bytes, less those that it has stored, exceed the free space."""
+    nearest = next(
+        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
+    )
+    free = shutil.disk_usage(nearest).free
+    if needed > free and needed > free + sum(path.stat().st_size for path in folder.rglob("c.*")):
+        raise InputError(
+            f"the grid is too large for the disk: {what} need up to {size_text(needed)}, and "
+            f"{nearest} has {size_text(free)} free. Shrink the grid, lower realisations, or "
+            "choose another --out"
+        )
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[str]:
+    """Hold the folder for one run, and give the text that names that run in the owner file."""
+    lock = FileLock(folder / LOCK)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # `status` takes the lock for an instant.
+        lock.acquire(timeout=1)
+    except Timeout:
+        raise InputError(
+            f"another run is writing to {folder} ({_owner(folder)}): wait for it, stop it, or "
+            "choose another --out"
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
+    try:
+        owner = f"process {os.getpid()} on {socket.gethostname()}\n{uuid4()}\n"
+        (folder / OWNER).write_text(owner)
+        yield owner
+    finally:
+        with suppress(OSError):
+            (folder / OWNER).unlink()
+        lock.release()
+
+
+def is_running(folder: Path) -> bool:
+    if not (folder / OWNER).exists():
+        return False
+    try:
+        with FileLock(folder / LOCK, timeout=0):
+            return False
+    except OSError:  # Held, or someone else's folder: then the owner file is all that we have.
+        return True
+
+
+def sweep(folder: Path) -> None:
+    """Remove the half-written files that a killed writer leaves."""
+    for path in (folder / CUBE).rglob("*.partial"):
+        path.unlink(missing_ok=True)
+
+
+def record_failures(folder: Path, failures: list[dict[str, Any]]) -> None:
+    if not failures:
+        (folder / FAILURES).unlink(missing_ok=True)
+        return
+    draft = folder / f".{FAILURES}"
+    draft.write_text(json.dumps(failures, indent=1), encoding="utf-8")
+    draft.replace(folder / FAILURES)
+
+
+def recorded_failures(folder: Path) -> list[dict[str, Any]]:
+    try:
+        entries = json.loads((folder / FAILURES).read_bytes())
+        keys = ("cell", "where", "start", "stop", "error", "traceback")
+        return [{key: entry[key] for key in keys} for entry in entries]
+    except FileNotFoundError:
+        return []
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / FAILURES} is damaged: delete it") from None
+
+
+def _owner(folder: Path) -> str:
+    with suppress(OSError, ValueError):
+        return (folder / OWNER).read_text().partition("\n")[0]
+    return "it has only just started"

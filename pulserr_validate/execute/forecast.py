@@ -1,0 +1,72 @@
+"""What a run would do, without doing it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pulserr_validate.execute.campaign import Campaign
+from pulserr_validate.execute.clusters.base import Cluster
+from pulserr_validate.execute.wording import counted, duration_text, size_text
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The cost of a whole run, summed over a collection's suites. `print` gives it as text."""
+
+    folder: Path
+    cells: int
+    #: Over all cells.
+    realisations: int
+    #: The cells that each engine would draw.
+    engines: dict[str, int]
+    #: A rough estimate for one core, without start-up and the report.
+    core_seconds: float
+    #: The cube's size before compression.
+    bytes: int
+    job_script: str | None
+    _text: str
+
+    def __str__(self) -> str:
+        return self._text
+
+
+def forecast(campaigns: Sequence[Campaign], folder: Path, cluster: Cluster) -> Forecast:
+    engines = Counter(plan.engine for campaign in campaigns for plan in campaign.kept)
+    realisations = sum(campaign.size for campaign in campaigns)
+    seconds = sum(campaign.core_seconds for campaign in campaigns)
+    size = sum(campaign.bytes for campaign in campaigns)
+    time = f"about {duration_text(seconds)} on one core"
+    if cluster.workers and cluster.workers > 1:
+        time += f", {duration_text(seconds / cluster.workers)} on {cluster.workers} workers"
+    rows = {
+        "realisations": f"{realisations:,}",
+        "engines": ", ".join(f"{name} for {counted(n, 'cell')}" for name, n in engines.items()),
+        "time": f"{time}, plus start-up and the report",
+        "size": f"at most {size_text(size)}",
+        "folder": str(folder),
+    }
+    lines = [*map(_described, campaigns), *(f"{key:<13}{value}" for key, value in rows.items())]
+    if script := cluster.job_script(folder):
+        lines += ["", "The script of each job:", "", script.rstrip()]
+    return Forecast(
+        folder,
+        engines.total(),
+        realisations,
+        dict(engines),
+        seconds,
+        size,
+        script,
+        "\n".join(lines),
+    )
+
+
+def _described(campaign: Campaign) -> str:
+    sides = [f"{size} {dim}" for dim, size in zip(campaign.dims, campaign.shape, strict=True)]
+    skipped = len(campaign.plans) - len(campaign.kept)
+    grid = " x ".join(sides) + (f"; {skipped:,} skipped" if skipped else "")
+    return (
+        f"{campaign.name}: {counted(len(campaign.kept), 'cell')}{f' ({grid})' if grid else ''}, "
+        f"{counted(campaign.realisations, 'realisation')} of each, "
+        f"with {', '.join(campaign.methods)}"
+    )

@@ -1,0 +1,79 @@
+"""Progress on standard error: a bar in a terminal, and plain lines anywhere else."""
+
+import sys
+import time
+from typing import Self
+
+from rich import progress as bars
+from rich.console import Console
+
+from pulserr_validate.execute.wording import counted, duration_text
+
+#: Plain lines come after a fifth of the time so far, within these bounds.
+_LINE_SECONDS = 10.0, 300.0
+
+
+class Progress:
+    """Goes by estimated cost, since the cells of one grid can differ by orders of magnitude."""
+
+    def __init__(self, name: str, realisations: int, seconds: float, *, shown: bool) -> None:
+        self._name, self._total, self._cost, self._shown = name, realisations, seconds, shown
+        self._done, self._spent = 0, 0.0
+        self._started = self._last_line = time.monotonic()
+        #: The time and the cost at the first result, which start-up no longer distorts.
+        self._first: tuple[float, float] | None = None
+        self._bar: bars.Progress | None = None
+
+    def __enter__(self) -> Self:
+        if self._shown and sys.stderr.isatty():
+            self._bar = bars.Progress(
+                bars.TextColumn("{task.description}", markup=False),
+                bars.BarColumn(bar_width=20),
+                bars.TextColumn("{task.fields[state]}", markup=False),
+                console=Console(stderr=True),
+                transient=True,
+                refresh_per_second=3,
+                redirect_stdout=False,
+            )
+            self._task = self._bar.add_task(self._name, total=self._cost, state="starting")
+            self._bar.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    def restart(self, realisations_left: int, seconds_left: float) -> None:
+        self._done, self._spent = (
+            self._total - realisations_left,
+            max(self._cost - seconds_left, 0.0),
+        )
+        self._first = None
+
+    def advance(self, realisations: int, seconds: float) -> None:
+        self._done += realisations
+        self._spent += seconds
+        self._first = self._first or (time.monotonic(), self._spent)
+
+    def show(self, workers: int) -> None:
+        soonest, latest = _LINE_SECONDS
+        if self._bar is not None:
+            self._bar.update(self._task, completed=self._spent, state=self._state(workers))
+        elif time.monotonic() > self._last_line + min(max(self.elapsed / 5, soonest), latest):
+            self.say(self._state(workers))
+
+    def say(self, text: str) -> None:
+        self._last_line = time.monotonic()
+        if self._shown:
+            print(f"{self._name}: {text}", file=sys.stderr, flush=True)
+
+    def _state(self, workers: int) -> str:
+        parts = [f"{self._spent / self._cost:.0%}", f"{self._done:,}/{self._total:,}"]
+        if self._first is not None and self._spent > self._first[1]:
+            pace = (time.monotonic() - self._first[0]) / (self._spent - self._first[1])
+            parts.append(f"{duration_text(pace * (self._cost - self._spent))} left")
+        return ", ".join([*parts, counted(workers, "worker")])

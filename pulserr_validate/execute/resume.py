@@ -1,0 +1,72 @@
+"""Decides whether a campaign may continue the cube that a folder holds."""
+
+import json
+from collections.abc import Mapping
+from os.path import commonpath
+from pathlib import Path
+from typing import Any
+
+from pulserr_validate import __version__
+from pulserr_validate.errors import InputError
+from pulserr_validate.execute.campaign import Campaign
+from pulserr_validate.execute.folder import CUBE, check_room, check_usable
+from pulserr_validate.execute.store import open_chunks
+from pulserr_validate.execute.wording import counted
+
+_SHOWN = 5
+
+
+def check(campaigns: Mapping[Path, Campaign]) -> None:
+    """Refuse, before any work, campaigns that do not fit their folders or, together, the disk."""
+    for folder, campaign in campaigns.items():
+        check_folder(campaign, folder)
+    check_room(
+        Path(commonpath(list(campaigns))),
+        sum(campaign.bytes for campaign in campaigns.values()),
+        counted(sum(campaign.size for campaign in campaigns.values()), "realisation"),
+    )
+
+
+def check_folder(campaign: Campaign, folder: Path) -> None:
+    """Refuse a folder that is neither empty nor an earlier run of this campaign."""
+    check_usable(folder)
+    if not (folder / CUBE).exists():
+        return
+    chunks = open_chunks(folder)
+    stored = _mapping(chunks.attrs, "identity")
+    asked = json.loads(json.dumps(campaign.identity))
+    differences = [
+        f"{key} is {_shown(stored, key)} there and {_shown(asked, key)} here"
+        for key in asked | stored
+        if stored.get(key) != asked.get(key)
+    ]
+    if differences:
+        more = f"; and {len(differences) - _SHOWN} more" if len(differences) > _SHOWN else ""
+        raise InputError(
+            f"{folder} holds a run of a different suite, and is never overwritten: "
+            f"{'; '.join(differences[:_SHOWN])}{more}. Choose another folder with --out"
+        )
+    held = chunks.shape[-1]
+    if campaign.realisations < held:
+        raise InputError(
+            f"{folder} holds {held} realisations, more than the {campaign.realisations} asked "
+            f"for, and none is ever dropped: pass --realisations {held}, or another --out"
+        )
+    maker = _mapping(chunks.attrs, "versions").get("pulserr-validate")
+    if maker != __version__:
+        raise InputError(
+            f"{folder} was started by pulserr-validate {maker}, and this is {__version__}, whose "
+            "results may differ. `pulserr report` still reads it; to compute, choose another --out"
+        )
+
+
+def _mapping(attrs: dict[str, Any], name: str) -> dict[str, Any]:
+    try:
+        return dict(json.loads(attrs[name]))
+    except (KeyError, TypeError, ValueError):
+        return {}
+
+
+def _shown(identity: dict[str, Any], key: str) -> str:
+    text = json.dumps(identity[key]) if key in identity else "not set"
+    return text if len(text) <= 60 else f"{text[:57]}..."

@@ -1,0 +1,153 @@
+"""Fills a campaign's cube: finds what is missing, computes it, and looks again."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pulserr_validate.errors import RunError
+from pulserr_validate.execute import moments, schema
+from pulserr_validate.execute.batches import Backlog
+from pulserr_validate.execute.campaign import Campaign
+from pulserr_validate.execute.chunks import CHECKSUM, Chunks, Piece, spans_of
+from pulserr_validate.execute.clusters.base import Cluster
+from pulserr_validate.execute.crew import Crew
+from pulserr_validate.execute.dispatch import Round
+from pulserr_validate.execute.folder import CUBE, locked, record_failures, sweep
+from pulserr_validate.execute.layout import Block, Span
+from pulserr_validate.execute.parcels import Packer
+from pulserr_validate.execute.progress import Progress
+from pulserr_validate.execute.resume import check, check_folder
+from pulserr_validate.execute.tasks import Failure
+from pulserr_validate.execute.wording import counted, duration_text
+from pulserr_validate.recover.estimate import Status
+
+#: What is still missing after this many rounds in a row that saved nothing has failed.
+FRUITLESS_ROUNDS = 2
+
+Work = dict[Block, list[Span]]
+
+
+class BatchesFailed(RunError):
+    """Some batches kept failing. The cube holds all the others, and can be reported."""
+
+
+def execute(campaign: Campaign, folder: Path, cluster: Cluster, *, progress: bool = True) -> None:
+    """Compute whatever `folder` lacks of the campaign. The cluster starts only if that is anything.
+
+    Raises `InputError` if the folder cannot be used, `BatchesFailed` if all but some batches were
+    computed, and `RunError` if the run had to stop.
+    """
+    check({folder: campaign})
+    try:
+        with (
+            locked(folder) as owner,
+            Progress(campaign.name, campaign.size, campaign.core_seconds, shown=progress) as shown,
+        ):
+            if (folder / CUBE).exists():
+                check_folder(campaign, folder)
+                sweep(folder)
+                schema.update(campaign, folder)
+            else:
+                schema.create(campaign, folder)
+            _fill(campaign, folder, cluster, owner, shown)
+    except BatchesFailed:
+        raise
+    except (RunError, OSError) as error:
+        cause = error if isinstance(error, RunError) else f"cannot write to {folder}: {error}"
+        raise RunError(
+            f"{str(cause).rstrip('.')}. What was saved is kept: the same command resumes"
+        ) from error
+
+
+def _fill(campaign: Campaign, folder: Path, cluster: Cluster, owner: str, shown: Progress) -> None:
+    chunks = Chunks(folder / CUBE)
+    work = _missing(campaign, chunks, chunks.blocks)
+    wanted = _size(work)
+    shown.say(_opening(campaign, wanted))
+    record_failures(folder, [])
+    if not work:
+        return
+    crew = Crew(cluster, folder, owner, shown)
+    grain = moments.GROUP if campaign.moments_only else 1
+    failures: list[Failure] = []
+    fruitless = 0
+    while work and fruitless < FRUITLESS_ROUNDS:
+        before = _size(work)
+        # A retry keeps cells apart, so that a bad one takes no others with it.
+        first = before == wanted and not fruitless
+        backlog = Backlog(work, campaign.seconds, grain, mix_cells=first)
+        shown.restart(before, backlog.seconds)
+        with Packer(folder) as packer:
+            failures = Round(campaign, backlog, packer, crew, shown).run()
+        work = _missing(campaign, chunks, list(work))
+        fruitless = fruitless + 1 if _size(work) >= before else 0
+    sweep(folder)
+    shown.say(
+        f"computed {counted(wanted - _size(work), 'realisation')} in {duration_text(shown.elapsed)}"
+    )
+    if work:
+        raise _recorded(campaign, folder, chunks, work, failures)
+
+
+def _missing(campaign: Campaign, chunks: Chunks, blocks: Sequence[Block]) -> Work:
+    """The spans that are not whole in the store. Skipped cells are marked on the way."""
+    work = {}
+    for block in blocks:
+        done, damaged, unreadable = chunks.condition(block)
+        missing = ~done
+        if campaign.moments_only:
+            starts = np.arange(0, missing.shape[1], moments.GROUP)
+            groups = np.logical_or.reduceat(missing, starts, axis=1)
+            missing = groups.repeat(moments.GROUP, axis=1)[:, : missing.shape[1]]
+        spans = spans_of(block, missing)
+        skipped = [span for span in spans if campaign.plans[span.cell] is None]
+        if skipped or unreadable or damaged.any():
+            blank = {name: variable.fill for name, variable in campaign.variables.items()}
+            marks = [Piece(span, blank | {CHECKSUM: 0}, final=False) for span in spans]
+            marks += [Piece(span, {"status": Status.SKIPPED}) for span in skipped]
+            chunks.write(block, marks)
+        if spans := [span for span in spans if campaign.plans[span.cell] is not None]:
+            work[block] = spans
+    return work
+
+
+def _size(work: Work) -> int:
+    return sum(span.size for spans in work.values() for span in spans)
+
+
+def _opening(campaign: Campaign, wanted: int) -> str:
+    cells, each = len(campaign.kept), campaign.realisations
+    whole = f"{counted(cells, 'cell')} x {counted(each, 'realisation')}"
+    if wanted == cells * each:
+        return whole
+    return f"{whole}; {cells * each - wanted:,} are already stored, {wanted:,} to compute"
+
+
+def _recorded(
+    campaign: Campaign, folder: Path, chunks: Chunks, work: Work, failures: list[Failure]
+) -> BatchesFailed:
+    for block, spans in work.items():
+        chunks.write(block, [Piece(span, {"status": Status.BATCH_FAILED}, False) for span in spans])
+    failures = failures or [
+        Failure(span, "it was computed, but never appeared in the store")
+        for spans in work.values()
+        for span in spans
+    ]
+    entries: list[dict[str, Any]] = [
+        {**span._asdict(), "where": _where(campaign, span.cell), "error": error, "traceback": trace}
+        for span, error, trace in sorted(failures)
+    ]
+    record_failures(folder, entries)
+    return BatchesFailed(
+        f"{counted(_size(work), 'realisation')} of {campaign.name} kept failing; the rest are "
+        f"stored. The first error, at {entries[0]['where']}: {entries[0]['error']!r}. "
+        f"`pulserr status {folder}` lists them, and the same command tries them again"
+    )
+
+
+def _where(campaign: Campaign, cell: int) -> str:
+    place = zip(campaign.dims, np.unravel_index(cell, campaign.shape), strict=True)
+    values = {dim: campaign.coords[dim].values[index] for dim, index in place}
+    return ", ".join(f"{dim} = {value}" for dim, value in values.items()) or "the only cell"

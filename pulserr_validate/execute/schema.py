@@ -1,0 +1,177 @@
+"""Creates a campaign's empty cube, or brings the metadata of an existing one up to date."""
+
+import json
+import platform
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from pulserr_validate import __version__
+from pulserr_validate.execute import moments
+from pulserr_validate.execute.campaign import Campaign
+from pulserr_validate.execute.chunks import CHECKSUM
+from pulserr_validate.execute.folder import CUBE, DRAFT
+from pulserr_validate.execute.layout import chunk_shape
+from pulserr_validate.execute.store import FORMAT_VERSION
+from pulserr_validate.execute.variables import PREDICTED, Variable
+from pulserr_validate.recover.estimate import Caveat, Status
+
+_LIBRARIES = ("numpy", "scipy", "numba", "stingray", "xarray", "zarr", "dask", "distributed")
+_CHECKSUM = Variable("1", "hash of a finished realisation, else 0", "uint32", 0, ("realisation",))
+_CODECS = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()
+_GROWING = ("realisation", "batch")
+_FLAGS = {"status": ("flag_values", Status), "warnings": ("flag_masks", Caveat)}
+
+
+def versions() -> dict[str, str]:
+    ours = {"pulserr-validate": __version__, "python": platform.python_version()}
+    return ours | {name: version(name) for name in _LIBRARIES}
+
+
+def create(campaign: Campaign, folder: Path) -> None:
+    """The cube appears whole, by a rename, with every realisation pending."""
+    draft = folder / DRAFT
+    shutil.rmtree(draft, ignore_errors=True)
+    *box, length = chunk_shape(campaign.shape, campaign.realisations, campaign.realisation_bytes)
+    steps = {dim: len(values) for dim, (values, _) in campaign.labels.items()}
+    steps |= {"realisation": length, "batch": length // moments.GROUP}
+    attrs = {
+        **campaign.attrs,
+        "format_version": FORMAT_VERSION,
+        "identity": json.dumps(campaign.identity),
+        "versions": json.dumps(versions()),
+        "coordinates": " ".join(str(name) for name in campaign.coords if name not in campaign.dims),
+    }
+    group = zarr.create_group(draft, attributes=attrs, zarr_format=3)
+    for name, variable in _per_cell(campaign).items():
+        _add_filled(group, name, variable, variable.shape)
+    for dim, (values, about) in campaign.labels.items():
+        step = 2**20 if dim in _GROWING else len(values)
+        _add_filled(group, dim, xr.Variable(dim, values, about), (step,))
+    for name, one in (campaign.variables | {CHECKSUM: _CHECKSUM}).items():
+        group.create_array(
+            name,
+            shape=_shape(campaign, one),
+            chunks=(*box, *(steps[dim] for dim in one.dims)),
+            dtype=one.dtype,
+            fill_value=one.fill,
+            compressors=_CODECS,
+            chunk_key_encoding={"name": "default", "separator": "."},
+            dimension_names=(*campaign.dims, *one.dims),
+            attributes=_described(one) | _special_attrs(name, campaign),
+        )
+    with _consolidating():
+        zarr.consolidate_metadata(draft)
+    draft.rename(folder / CUBE)
+
+
+def update(campaign: Campaign, folder: Path) -> None:
+    """Extend the cube, renew its attributes, and mend its labels and predictions.
+
+    Readers go by the root's metadata, which is replaced last: an update may be cut off anywhere.
+    """
+    cube = folder / CUBE
+    group: Any = zarr.open_group(cube, mode="r+", use_consolidated=True)
+    small = {name: variable.values for name, variable in _per_cell(campaign).items()}
+    small |= {dim: values for dim, (values, _) in campaign.labels.items()}
+    for name, values in small.items():
+        array = group[name]
+        if array.shape != values.shape:
+            array.resize(values.shape)
+        if not _holds(array, values):
+            _replace(array, values, cube / name)
+    for name, one in (campaign.variables | {CHECKSUM: _CHECKSUM}).items():
+        group[name].resize(_shape(campaign, one))
+    with _consolidating():
+        zarr.consolidate_metadata(cube).update_attributes(dict(campaign.attrs))
+
+
+def _holds(array: Any, values: np.ndarray) -> bool:
+    try:
+        stored = np.asarray(array[...])
+    except (ValueError, RuntimeError):
+        return False
+    if values.dtype.kind == "f":
+        # Another kind of CPU may differ in the last bits, which is no reason to rewrite.
+        return np.allclose(stored, values, rtol=1e-9, atol=0, equal_nan=True)
+    return stored.tolist() == values.tolist()
+
+
+def _replace(array: Any, values: np.ndarray, path: Path) -> None:
+    try:
+        array[...] = values
+    except (ValueError, RuntimeError):
+        for chunk in path.glob("c*"):
+            chunk.unlink()
+        array[...] = values
+
+
+def _shape(campaign: Campaign, variable: Variable) -> tuple[int, ...]:
+    return (*campaign.shape, *(len(campaign.labels[dim][0]) for dim in variable.dims))
+
+
+def _per_cell(campaign: Campaign) -> dict[str, xr.Variable]:
+    """The grid's coordinates, and what is known of each cell before any work."""
+    predicted = [{} if plan is None else plan.predictions() for plan in campaign.plans]
+    columns: dict[str, tuple[list[Any], Variable]] = {
+        name: ([cell.get(name, np.nan) for cell in predicted], about)
+        for name, about in PREDICTED.items()
+        if any(name in cell for cell in predicted)
+    }
+    columns["engine_used"] = (
+        ["" if plan is None else plan.engine for plan in campaign.plans],
+        Variable("1", "engine that drew the cell; empty where it is skipped", "object"),
+    )
+    return {
+        name: xr.Variable(
+            campaign.dims, np.array(column, about.dtype).reshape(campaign.shape), _described(about)
+        )
+        for name, (column, about) in columns.items()
+    } | {str(name): variable for name, variable in campaign.coords.variables.items()}
+
+
+def _add_filled(group: Any, name: str, variable: xr.Variable, chunks: tuple[int, ...]) -> None:
+    values = variable.values
+    array = group.create_array(
+        name,
+        shape=values.shape,
+        chunks=chunks,
+        dtype=str if values.dtype.kind in "OUT" else values.dtype,
+        compressors=_CODECS,
+        chunk_key_encoding={"name": "default", "separator": "."},
+        dimension_names=variable.dims,
+        attributes={"units": "1"} | variable.attrs,
+    )
+    array[...] = values
+
+
+def _described(variable: Variable) -> dict[str, Any]:
+    return {"long_name": variable.long_name, "units": variable.units}
+
+
+def _special_attrs(name: str, campaign: Campaign) -> dict[str, Any]:
+    if name == CHECKSUM:
+        return {"covers": " ".join(sorted(campaign.variables))}
+    if name not in _FLAGS:
+        return {}
+    key, flags = _FLAGS[name]
+    meanings = " ".join(flag.lower() for flag in flags.__members__)
+    return {key: [flag.value for flag in flags], "flag_meanings": meanings}
+
+
+@contextmanager
+def _consolidating() -> Iterator[None]:
+    """Zarr warns on writing consolidated metadata, and xarray on reading a cube without it."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Consolidated metadata")
+        warnings.filterwarnings("ignore", message="Object at .* is not recognized")
+        yield

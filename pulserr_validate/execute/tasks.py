@@ -1,0 +1,82 @@
+"""What runs on a worker: computing a batch, and saving batches into their block."""
+
+import time
+import traceback
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+from pulserr_validate import __version__
+from pulserr_validate.errors import RunError
+from pulserr_validate.execute import moments
+from pulserr_validate.execute.campaign import Plan
+from pulserr_validate.execute.chunks import Chunks, Piece
+from pulserr_validate.execute.folder import CUBE, OWNER
+from pulserr_validate.execute.layout import Block, Span
+from pulserr_validate.execute.parcels import Parcel
+
+_batches_begun = count()
+
+
+class Failure(NamedTuple):
+    span: Span
+    error: str
+    traceback: str = ""
+
+
+class Computed(NamedTuple):
+    """Stays on the workers."""
+
+    pieces: list[Piece]
+    failures: list[Failure]
+    #: Seconds taken for each second estimated; None if the batch is no guide to that.
+    slowness: float | None
+
+
+class Saved(NamedTuple):
+    """All that reaches the client."""
+
+    failures: list[Failure]
+    slowness: list[float]
+
+
+def compute(version: str, work: Parcel, moments_only: bool) -> Computed:
+    if version != __version__:
+        raise RunError(f"a worker has pulserr-validate {__version__}, but this run uses {version}")
+    compiling = next(_batches_begun) == 0
+    spans: list[tuple[Span, Plan]] = work.open()
+    started = time.perf_counter()
+    pieces, failures = [], []
+    for span, plan in spans:
+        try:
+            pieces += list(_pieces(span, plan, moments_only))
+        except (Exception, SystemExit) as error:
+            failures.append(Failure(span, error_text(error), traceback.format_exc()))
+    estimate = sum(span.size * plan.seconds for span, plan in spans)
+    timed = estimate > 0 and not (compiling or failures)
+    return Computed(pieces, failures, (time.perf_counter() - started) / estimate if timed else None)
+
+
+def _pieces(span: Span, plan: Plan, moments_only: bool) -> Iterator[Piece]:
+    if not moments_only:
+        yield Piece(span, plan.run(span.start, span.stop))
+        return
+    for start in range(span.start, span.stop, moments.GROUP):
+        stop = min(start + moments.GROUP, span.stop)
+        yield Piece(Span(span.cell, start, stop), moments.summed(plan.run(start, stop)))
+
+
+def save(folder: Path, owner: str, block: Block, *batches: Computed) -> Saved:
+    """The client sends one of these at a time for each block."""
+    if (folder / OWNER).read_text() != owner:
+        raise RunError(f"another run has taken over {folder}")
+    Chunks(folder / CUBE).write(block, [piece for batch in batches for piece in batch.pieces])
+    return Saved(
+        [failure for batch in batches for failure in batch.failures],
+        [batch.slowness for batch in batches if batch.slowness is not None],
+    )
+
+
+def error_text(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
