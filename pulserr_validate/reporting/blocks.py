@@ -1,24 +1,36 @@
 """What a report is made of. Every string is plain text: each format escapes it in its own way."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
+import pandas as pd
 from matplotlib.figure import Figure
 
+from pulserr_validate.analyse.results import Measured, Verdict
 
-class Measured(NamedTuple):
-    """A value with its error: rounded together on a page, and two columns in a CSV file."""
-
-    value: float
-    error: float
+MOST_ROWS = 300
 
 
 class Badge(NamedTuple):
-    """A verdict, and the one that was expected."""
+    """A verdict, and the one that was expected, if any was."""
 
     verdict: str
-    expect: str = "holds"
+    expect: str | None = None
+
+    @property
+    def unexpected(self) -> bool:
+        return self.expect is not None and self.verdict not in (Verdict.INCONCLUSIVE, self.expect)
+
+    @property
+    def sign(self) -> str:
+        """Stands beside the word, so that a verdict never rests on colour."""
+        return {"holds": "✓", "fails": "✗"}.get(self.verdict, "?")
+
+    def __str__(self) -> str:
+        if self.unexpected:
+            return f"{self.verdict}, unexpectedly"
+        return "fails, as expected" if self.verdict == self.expect == "fails" else str(self.verdict)
 
 
 class Link(NamedTuple):
@@ -39,6 +51,13 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
+class Bullets:
+    """A list whose items are each a link, and what is said of it."""
+
+    items: Sequence[tuple[Link, str]]
+
+
+@dataclass(frozen=True)
 class Code:
     text: str
     #: If given, the text is folded away under this line.
@@ -47,7 +66,10 @@ class Code:
 
 @dataclass(frozen=True)
 class Table:
-    """Shown on the page, up to a limit of rows, and written whole to tables/<name>.csv."""
+    """Shown on the page up to `MOST_ROWS`, and written whole to tables/<name>.csv.
+
+    A column of `Measured` values is two columns in that file.
+    """
 
     name: str
     caption: str
@@ -64,11 +86,52 @@ class Plot:
     figure: Figure
 
 
-Block = Paragraph | Code | Table | Plot
+@dataclass(frozen=True)
+class Finding:
+    """A claim with its verdict."""
+
+    badge: Badge
+    name: str
+    statement: str
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Download:
+    """A table too large for any page, written to tables/<name>.csv. Markdown leaves it out."""
+
+    name: str
+    caption: str
+    frame: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """The data of the interactive figure. Markdown leaves it out."""
+
+    data: dict[str, Any]
+
+
+Block = Paragraph | Bullets | Code | Table | Plot | Finding | Download | Explorer
 
 
 @dataclass(frozen=True)
 class Section:
     name: str
     title: str
-    blocks: Sequence[Block] = field(default_factory=tuple)
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Document:
+    title: str
+    #: What holds and what does not, a paragraph each, and the verdict that colours them.
+    headline: Sequence[str]
+    tone: str
+    description: str
+    facts: Sequence[str]
+    sections: Sequence[Section]
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [block for section in self.sections for block in section.blocks]

@@ -10,6 +10,8 @@ from matplotlib.collections import Collection, LineCollection, QuadMesh
 from matplotlib.figure import Figure
 from PIL import Image
 
+from pulserr_validate.reporting.text import power_of_ten
+
 #: Past this many marks, a panel's data are drawn as pixels, which bounds the size of a file.
 _MOST_VECTOR_MARKS = 1200
 _DOTS_PER_INCH = {"pdf": 300, "svg": 170, "png": 150}
@@ -19,7 +21,6 @@ _METADATA: dict[str, dict[str, None]] = {
     "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
     "png": {"Software": None},
 }
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 FORMATS = tuple(_DOTS_PER_INCH)
 
@@ -79,7 +80,7 @@ def _tick_label(value: float, as_power: bool) -> str:
         return f"{value:g}".replace("-", "−")
     digits, power = np.format_float_scientific(value, 3, trim="-").split("e")
     factor = {"1": "", "-1": "−"}.get(digits, f"{digits}×".replace("-", "−"))
-    return f"{factor}10{str(int(power)).translate(_SUPERSCRIPTS)}"
+    return f"{factor}{power_of_ten(int(power))}"
 
 
 def _with_palette(png: io.BytesIO) -> bytes:

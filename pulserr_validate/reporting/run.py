@@ -3,12 +3,16 @@
 import json
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
-if TYPE_CHECKING:
-    from pulserr_validate.analyse.results import Analysis
+from pulserr_validate.analyse.results import Analysis, Measured
+from pulserr_validate.reporting.text import number
+
+#: The predictions by which a reader places a cell, beside the grid's own coordinates.
+DERIVED = ("cycles", "signal_strength", "A", "photons")
 
 
 @dataclass(frozen=True)
@@ -16,7 +20,7 @@ class Run:
     """The cube, which is lazy and may be larger than memory, and what was made of it."""
 
     cube: xr.Dataset
-    analysis: "Analysis"
+    analysis: Analysis
 
     @cached_property
     def suite(self) -> dict[str, Any]:
@@ -26,3 +30,56 @@ class Run:
     @cached_property
     def methods(self) -> list[str]:
         return [str(name) for name in self.cube["method"].values]
+
+    @cached_property
+    def dims(self) -> list[str]:
+        """The grid's dimensions."""
+        return [str(dim) for dim in self.analysis.metrics["finished"].dims if dim != "method"]
+
+    @cached_property
+    def parameters(self) -> list[str]:
+        """The grid's dimensions, then its other coordinates."""
+        within = {*self.dims}
+        others = [name for name, values in self.cube.coords.items() if within >= {*values.dims}]
+        return list(dict.fromkeys([*self.dims, *map(str, others)]))
+
+    @cached_property
+    def cells(self) -> xr.Dataset:
+        """The metrics and coordinates over `cell` and `method`, without the skipped cells."""
+        metrics = self.analysis.metrics
+        grid = {dim: metrics.sizes[dim] for dim in self.dims}
+        kept = ~metrics["skipped"].variable.set_dims(grid).values.ravel()
+
+        def flat(variable: xr.Variable) -> xr.Variable:
+            more = {"method": len(self.methods)} if "method" in variable.dims else {}
+            values = variable.set_dims(grid | more).values.reshape(-1, *more.values())
+            return xr.Variable(("cell", *more), values[kept], variable.attrs)
+
+        coords = {name: flat(metrics[name].variable) for name in metrics.coords if name != "method"}
+        variables = {name: flat(metrics[name].variable) for name in metrics.data_vars}
+        return xr.Dataset(variables, coords | {"method": self.methods})
+
+    def varies(self, name: str) -> bool:
+        """Whether a coordinate differs among the cells, by more than rounding."""
+        values = self.cells[name].values
+        if values.dtype.kind != "f":
+            return len(set(values.tolist())) > 1
+        return not np.allclose(values, values[:1], rtol=1e-9, atol=0, equal_nan=True)
+
+    def metric(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """A metric and its error, each over cells and methods. NaN if no cell has it."""
+        if name not in self.cells:
+            nothing = np.full(self.cells["finished"].shape, np.nan)
+            return nothing, nothing
+        return self.cells[name].values, self.cells[f"{name}_error"].values
+
+    def measured(self, name: str, cell: int, method: int) -> Measured:
+        return Measured(*(float(values[cell, method]) for values in self.metric(name)))
+
+    def place(self, cell: int) -> str:
+        """What tells that cell from the others, as "a = 10, T = 200"."""
+        parts = []
+        for dim in filter(self.varies, self.dims):
+            value = number(self.cells[dim].values[cell])
+            parts.append(value if dim == "case" else f"{dim} = {value}")
+        return ", ".join(parts)

@@ -15,6 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from pulserr_validate.reporting.text import one_line
+
 #: Okabe and Ito's colours without the yellow, which is faint on white, and with an indigo.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#332288", "#000000")
 #: One fewer than the colours, so that the pairs do not repeat for 56 series.
@@ -89,7 +91,7 @@ def series(index: int) -> dict[str, Any]:
 
 def legend_above(sheet: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
     """One legend for all panels, in as many columns as its longest label allows."""
-    shown = [short(label) for label in labels]
+    shown = [short(label, 48) for label in labels]
     columns = max(1, int(sheet.get_figwidth() * 15 / (max(map(len, shown)) + 7)))
     # Labels are set afterwards, as older matplotlibs leave out one that starts with an underscore.
     legend = sheet.legend(handles, ["-"] * len(shown), loc="outside upper center", ncols=columns)
@@ -99,5 +101,5 @@ def legend_above(sheet: Figure, handles: Sequence[Any], labels: Sequence[str]) -
 
 def short(text: object, most: int = 30) -> str:
     """A user's text as one line that fits a label. Its middle goes, since names differ at ends."""
-    line = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    line = one_line(text)
     return line if len(line) <= most else f"{line[: most // 2 - 1]}…{line[-(most // 2) :]}"

@@ -1,0 +1,46 @@
+"""A run's verdicts, as a short table in the terminal."""
+
+from itertools import groupby
+
+from rich.console import Console
+from rich.table import Table
+
+from pulserr_validate.api.reports import Report
+from pulserr_validate.reporting.text import one_line
+from pulserr_validate.reporting.verdicts import Claim, badge, claims_of, headline
+
+#: Where the output is a file or a pipe, each claim keeps to one line, for grep.
+_WIDTH_OF_A_FILE = 1000
+
+
+def print_verdicts(result: Report) -> None:
+    """Print each claim with its verdict, then the outcome and where the page is."""
+    console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = _WIDTH_OF_A_FILE
+
+    def printable(text: object) -> str:
+        return one_line(text).encode(console.encoding, "replace").decode(console.encoding)
+
+    folders = [run["folder"] for run in result.summary.get("suites", ())]
+    claims = claims_of(result.summary)
+    if folders:
+        claims.sort(key=lambda claim: folders.index(claim["folder"]))
+    for folder, group in groupby(claims, key=lambda claim: claim.get("folder")):
+        table = Table(box=None, pad_edge=False, header_style="dim")
+        table.add_column("verdict", no_wrap=True)
+        table.add_column(printable(f"claim of {folder}" if folder else "claim"), overflow="fold")
+        table.add_column("measured", overflow="fold")
+        for claim in group:
+            entries = (badge(claim), claim["name"], claim["measured"])
+            table.add_row(*map(printable, entries), style=_style(claim))
+        console.print(table, "", sep="\n")
+    for line in headline(result.summary):
+        console.print(printable(line), style="bold")
+    console.print(printable(f"Report: {result.page}"), soft_wrap=True)
+
+
+def _style(claim: Claim) -> str:
+    if badge(claim).unexpected:
+        return "bold red"
+    return "yellow" if claim["verdict"] == "inconclusive" else ""

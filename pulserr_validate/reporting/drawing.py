@@ -1,0 +1,76 @@
+"""The marks that several figures share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pulserr_validate.reporting import style
+from pulserr_validate.reporting.labels import ideal, metric_label
+from pulserr_validate.reporting.run import Run
+
+#: Past this many points, error bars only hide them.
+MOST_ERROR_BARS = 400
+#: Up to this many cells are told apart by a legend.
+_MOST_NAMED_CELLS = 8
+_ERROR_BAR: dict[str, Any] = {"color": "#9aa3ad", "linewidth": 0.6, "zorder": 1.5}
+DASHED: dict[str, Any] = {"color": style.GUIDE, "linewidth": 0.8, "linestyle": "--", "zorder": 1.2}
+
+
+def marker_size(points: int) -> float:
+    """In points across."""
+    return 4.5 if points <= 30 else 3.2 if points <= 400 else 2.0
+
+
+def error_bars(axes: Axes, x: Any, y: Any, error: Any, *, across: bool = False) -> None:
+    """Grey bars behind the points. They are left out of the axes' limits."""
+    if np.size(x) > MOST_ERROR_BARS:
+        return
+    gaps = np.full(np.shape(x), np.nan)
+    along, value = (y, x) if across else (x, y)
+    ends = [
+        np.stack([along, along, gaps], -1).ravel(),
+        np.stack([value - error, value + error, gaps], -1).ravel(),
+    ]
+    axes.add_artist(Line2D(*(ends[::-1] if across else ends), **_ERROR_BAR))
+
+
+def scale_for(values: np.ndarray) -> str:
+    """Logarithmic for positive values that span more than a factor of 4."""
+    finite = values[np.isfinite(values)]
+    return "log" if finite.size and 0 < 4 * finite.min() < finite.max() else "linear"
+
+
+def method_rows(run: Run, metrics: Sequence[str]) -> Figure:
+    """A panel for each metric, with a row for each method and a point for each cell."""
+    cells, methods = run.cells["finished"].shape
+    named = 1 < cells <= _MOST_NAMED_CELLS
+    row_height = 0.25 if cells == 1 else 0.42 if methods > 4 else 0.55
+    height = 0.65 + min(methods * row_height, 8) + named * 0.14 * (1 + cells / 2)
+    sheet, panels = style.panels(len(metrics), height=height, sharey=True)
+    spread = np.linspace(-0.3, 0.3, cells) if cells > 1 else np.zeros(1)
+    rows = spread[:, None] + np.arange(methods)
+    for axes, metric in zip(panels, metrics, strict=True):
+        values, errors = run.metric(metric)
+        for row in range(1, methods, 2):
+            axes.axhspan(row - 0.5, row + 0.5, color=style.BAND, alpha=0.5, linewidth=0, zorder=0)
+        axes.axvline(ideal(metric) or 0, **DASHED)
+        error_bars(axes, values, rows, errors, across=True)
+        groups = zip(values, rows, strict=True) if named else [(values.ravel(), rows.ravel())]
+        size = marker_size(cells if cells <= _MOST_NAMED_CELLS else 4 * cells)
+        handles = [
+            axes.plot(x, y, ls="", ms=size, mew=0, alpha=1 if cells < 100 else 0.5, **look)[0]
+            for look, (x, y) in zip(map(style.series, range(cells)), groups, strict=False)
+        ]
+        axes.set_xlabel(metric_label(metric))
+        axes.set_xscale("linear" if metric.startswith("coverage") else scale_for(values))
+        axes.margins(x=0.12)
+        axes.tick_params(left=False)
+    panels[0].set_yticks(range(methods), [style.short(name, 24) for name in run.methods])
+    panels[0].set_ylim(methods - 0.5, -0.5)
+    if named:
+        style.legend_above(sheet, handles, [run.place(cell) for cell in range(cells)])
+    return sheet

@@ -1,0 +1,62 @@
+"""How far the measured scatter lies from the AW law."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pulserr_validate.reporting import drawing, style
+from pulserr_validate.reporting.blocks import Block, Plot
+from pulserr_validate.reporting.labels import EXACT_ERROR_RATIO, coordinate_label
+from pulserr_validate.reporting.registry import figure
+from pulserr_validate.reporting.run import Run
+
+_AXES = ("cycles", "signal_strength")
+_MEANING = (
+    "The error ratio is √2 times the median absolute error of the frequency (MAD), over the σ of"
+    f" the AW law. An exact law gives {EXACT_ERROR_RATIO:.3f} (dashed); a larger ratio means that"
+    " the law promises too much."
+)
+
+
+@figure("error-ratio", "Scatter against the AW law", order=20)
+def error_ratio(run: Run) -> Iterator[Block]:
+    ratios, _ = run.metric("error_ratio")
+    shown = np.isfinite(ratios) & (ratios > 0)
+    methods = [name for name, has in zip(run.methods, shown.any(axis=0), strict=True) if has]
+    if not methods:
+        return
+    if not any(map(run.varies, _AXES)):
+        sheet = drawing.method_rows(run, ["error_ratio", "scatter_ratio_exact"])
+        caption = f"{_MEANING} The exact law, on the right, also allows for the pulse's shape."
+        yield Plot("error-ratio", caption, sheet)
+        return
+    method = "aw" if "aw" in methods else methods[0]
+    cells = shown[:, run.methods.index(method)]
+    caption = (
+        f"One point for each cell, with frequencies from the method {method}. {_MEANING} The band"
+        " is 10% either side. The mean rate leaks into the peak unless the cycles far outnumber"
+        " √N, for N photons."
+    )
+    if not cells.all():
+        caption += f" Cells without a ratio are left out: {(~cells).sum():,} of {cells.size:,}."
+    yield Plot("error-ratio", caption, _against_the_source(run, method, cells))
+
+
+def _against_the_source(run: Run, method: str, shown: np.ndarray) -> Figure:
+    cells = run.cells[["error_ratio", "error_ratio_error"]].sel({"method": method}).isel(cell=shown)
+    ratio, error = cells["error_ratio"].values, cells["error_ratio_error"].values
+    leakage_margin = (cells["cycles"] / np.sqrt(cells["photons"])).values
+    sheet, panels = style.panels(2, height=2.7, sharey=True)
+    for axes, name in zip(panels, _AXES, strict=True):
+        x = cells[name].values
+        axes.axhspan(0.9 * EXACT_ERROR_RATIO, 1.1 * EXACT_ERROR_RATIO, color=style.BAND, zorder=0)
+        axes.axhline(EXACT_ERROR_RATIO, **drawing.DASHED)
+        drawing.error_bars(axes, x, ratio, error)
+        area = drawing.marker_size(ratio.size) ** 2
+        points = axes.scatter(x, ratio, area, leakage_margin, norm="log", linewidths=0, zorder=2)
+        axes.set(xscale=drawing.scale_for(x), xlabel=coordinate_label(cells[name]))
+    panels[0].set(yscale="log", ylabel="error ratio")
+    panels[0].set_ylim(min(ratio.min(), 0.8) / 1.15, max(ratio.max(), 1.1) * 1.15)
+    sheet.colorbar(points, ax=panels, label="cycles / √N", pad=0.02, aspect=25)
+    return sheet

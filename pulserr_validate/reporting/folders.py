@@ -1,0 +1,71 @@
+"""Reading and writing the files of a report's folder."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ValidationError
+
+from pulserr_validate.errors import InputError
+from pulserr_validate.reporting import markdown
+
+MANIFEST = "collection.json"
+
+
+def _subfolder(name: str) -> str:
+    if name in ("", "..") or Path(name).name != name:
+        raise ValueError(f"{name!r} is not the name of a subfolder")
+    return name
+
+
+class Manifest(BaseModel):
+    """What a collection's folder holds, so that its index needs no suite file."""
+
+    format_version: Literal[1] = 1
+    name: str
+    title: str
+    description: str
+    members: list[Annotated[str, AfterValidator(_subfolder)]]
+
+
+def read_manifest(folder: Path) -> Manifest | None:
+    """None if the folder is not a collection's."""
+    path = folder / MANIFEST
+    if not path.is_file():
+        return None
+    try:
+        return Manifest.model_validate_json(path.read_bytes())
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = "".join(f"{key}: " for key in fault["loc"][:1])
+        raise InputError(f"{path} is damaged: {place}{fault['msg']}") from None
+
+
+def json_file(content: object) -> bytes:
+    return (json.dumps(content, indent=2, allow_nan=False) + "\n").encode()
+
+
+def check_markdown_folder(folder: Path) -> None:
+    """Refuse a place where a report would overwrite somebody's own work."""
+    if obstacle := next((path for path in (folder, *folder.parents) if path.is_file()), None):
+        raise InputError(f"cannot write Markdown to {folder}: {obstacle} is a file, not a folder")
+    page = folder / markdown.PAGE
+    if page.exists() and not (page.is_file() and markdown.SIGNATURE.encode() in page.read_bytes()):
+        raise InputError(
+            f"{page} exists, and is not a report: choose another folder for the Markdown"
+        )
+
+
+def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
+    """Each file appears whole or not at all, so an interrupted report spoils no earlier one."""
+    for name, content in contents.items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{path.name}.{os.getpid()}")
+        try:
+            draft.write_bytes(content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)

@@ -1,0 +1,75 @@
+"""A document becomes one HTML page that needs no other file, with PDF and CSV files beside it."""
+
+import json
+from base64 import b64encode
+from hashlib import sha256
+from importlib.resources import files
+from urllib.parse import quote
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from pulserr_validate import __version__
+from pulserr_validate.reporting import images, tables
+from pulserr_validate.reporting.blocks import (
+    MOST_ROWS,
+    Document,
+    Download,
+    Explorer,
+    Plot,
+    Table,
+)
+from pulserr_validate.reporting.text import one_line, slug
+
+PAGE = "report.html"
+
+
+def html_files(document: Document) -> dict[str, bytes]:
+    """The page and the files that it links to, by their paths in a run's folder."""
+    written = {}
+    for block in document.blocks:
+        if isinstance(block, Plot):
+            written[f"figures/{slug(block.name)}.pdf"] = images.render(block.figure, "pdf")
+        elif isinstance(block, Table):
+            written[f"tables/{slug(block.name)}.csv"] = tables.table_csv(block)
+        elif isinstance(block, Download):
+            written[f"tables/{slug(block.name)}.csv"] = tables.frame_csv(block.frame)
+    return written | {PAGE: _page(document).encode(errors="replace")}
+
+
+def _page(document: Document) -> str:
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_function"] = _compact_json
+    environment.filters |= {
+        "kind": lambda item: type(item).__name__,
+        "line": one_line,
+        "numeric_columns": tables.numeric_columns,
+        "page_of": lambda link: f"{quote(link.folder, safe='')}/{PAGE}",
+        "shown": tables.shown,
+        "slug": slug,
+        "svg": lambda plot: b64encode(images.render(plot.figure, "svg")).decode(),
+    }
+    explores = any(isinstance(block, Explorer) for block in document.blocks)
+    script = _asset("scales.js") + _asset("explorer.js") if explores else ""
+    return environment.get_template("page.html").render(
+        document=document,
+        most_rows=MOST_ROWS,
+        script=script,
+        script_hash=b64encode(sha256(script.encode()).digest()).decode(),
+        style=_asset("page.css"),
+        version=__version__,
+    )
+
+
+def _compact_json(data: object, sort_keys: bool) -> str:
+    return json.dumps(data, allow_nan=False, separators=(",", ":"), sort_keys=sort_keys)
+
+
+def _asset(name: str) -> Markup:
+    return Markup((files(__package__) / "templates" / name).read_text(encoding="utf-8"))

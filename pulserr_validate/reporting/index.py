@@ -1,0 +1,101 @@
+"""The index of a collection of runs: every claim of every suite, with its verdict."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pulserr_validate.reporting import verdicts
+from pulserr_validate.reporting.blocks import (
+    Bullets,
+    Document,
+    Entry,
+    Link,
+    Section,
+    Table,
+)
+from pulserr_validate.reporting.text import counted
+from pulserr_validate.reporting.verdicts import Claim, Summary, badge, claims_of
+
+_CLAIM_LISTS = ("checks", "power_laws")
+
+
+def joint_summary(name: str, title: str, runs: Mapping[str, Summary | None]) -> dict[str, Any]:
+    """One summary, of a single run's form, for the runs in those subfolders. None is not begun."""
+    begun = {folder: run for folder, run in runs.items() if run is not None}
+    return {
+        "suite": name,
+        "title": title,
+        "ok": all(run["ok"] for run in begun.values()),
+        "partial": any(run is None or run["partial"] for run in runs.values()),
+        "cells": sum(run["cells"] for run in begun.values()),
+        "statuses": dict(sum((Counter(run["statuses"]) for run in begun.values()), Counter())),
+        "suites": [
+            {"folder": folder} | {key: run[key] for key in run if key not in _CLAIM_LISTS}
+            for folder, run in begun.items()
+        ],
+        "not_started": [folder for folder in runs if folder not in begun],
+        **{
+            key: [{"folder": folder} | claim for folder, run in begun.items() for claim in run[key]]
+            for key in _CLAIM_LISTS
+        },
+    }
+
+
+def index_document(summary: Summary, description: str) -> Document:
+    return Document(
+        title=summary["title"] or summary["suite"],
+        headline=verdicts.headline(summary),
+        tone=verdicts.tone(summary),
+        description=description,
+        facts=[
+            summary["suite"],
+            counted(len(summary["suites"]), "suite"),
+            counted(summary["cells"], "cell"),
+        ],
+        sections=[*_by_verdict(summary), *_by_suite(summary)],
+    )
+
+
+def _claims_by_run(summary: Summary) -> Iterator[tuple[Link, Summary, list[Claim]]]:
+    for run in summary["suites"]:
+        claims = [claim for claim in claims_of(summary) if claim["folder"] == run["folder"]]
+        yield Link(run["suite"], run["folder"]), run, claims
+
+
+def _by_verdict(summary: Summary) -> Iterator[Section]:
+    titles = {"holds": "What holds", "fails": "What does not", "inconclusive": "What is undecided"}
+    for verdict, title in titles.items():
+        items = [
+            (link, "; ".join(names) + ".")
+            for link, _, claims in _claims_by_run(summary)
+            if (names := [claim["name"] for claim in claims if claim["verdict"] == verdict])
+        ]
+        if items:
+            yield Section(verdict, title, [Bullets(items)])
+
+
+def _by_suite(summary: Summary) -> Iterator[Section]:
+    for position, (link, run, claims) in enumerate(_claims_by_run(summary), start=1):
+        name = f"claims-{position}"
+        blocks: list[Bullets | Table] = [Bullets([(link, " ".join(_outline(run, claims)))])]
+        if claims:
+            blocks.append(_claims_table(name, run["suite"], claims))
+        yield Section(name, run["title"] or run["suite"], blocks)
+
+
+def _outline(run: Summary, claims: list[Claim]) -> list[str]:
+    return verdicts.headline({**run, "checks": claims, "power_laws": []})
+
+
+def _claims_table(name: str, suite: str, claims: list[Claim]) -> Table:
+    every: dict[str, list[Entry]] = {
+        "Claim": [claim["name"] for claim in claims],
+        "Place": [claim["place"] for claim in claims],
+        "Their value": [claim["quoted"] for claim in claims],
+        "Tested as": [claim["claimed"] for claim in claims],
+        "Ours": [claim["measured"] for claim in claims],
+        "Verdict": [badge(claim) for claim in claims],
+    }
+    columns = {title: entries for title, entries in every.items() if any(entries)}
+    rows = list(zip(*columns.values(), strict=True))
+    return Table(name, f"The claims of {suite}.", list(columns), rows)

@@ -1,0 +1,108 @@
+"""A document becomes a Markdown page with PNG figures, as git hosts show them."""
+
+import re
+from collections.abc import Iterator
+from itertools import count
+from urllib.parse import quote
+
+from pulserr_validate.reporting import images, tables
+from pulserr_validate.reporting.blocks import (
+    MOST_ROWS,
+    Badge,
+    Block,
+    Bullets,
+    Code,
+    Document,
+    Download,
+    Entry,
+    Explorer,
+    Finding,
+    Link,
+    Paragraph,
+    Plot,
+    Table,
+)
+from pulserr_validate.reporting.text import one_line, slug
+
+PAGE = "README.md"
+#: Ends every page, and tells it from a README that somebody wrote.
+SIGNATURE = "<!-- Written by pulserr report, which will overwrite any edit. -->"
+
+_MARKUP = re.compile(
+    r"""
+    [\\`*\[\]|~$\#]
+    | <(?!\s) | &(?=\S)          # tags and entities, but not "a < b"
+    | (?<![^\W_])_ | _(?![^\W_])  # an underscore inside a word is plain
+    | ^[-+>=]
+    """,
+    re.VERBOSE,
+)
+
+
+def markdown_files(document: Document) -> dict[str, bytes]:
+    """The page and the files that it links to, by their paths in its folder."""
+    written = {}
+    for block in document.blocks:
+        if isinstance(block, Plot):
+            written[f"figures/{slug(block.name)}.png"] = images.render(block.figure, "png")
+        elif isinstance(block, Table) and len(block.rows) > MOST_ROWS:
+            written[f"tables/{slug(block.name)}.csv"] = tables.table_csv(block)
+    return written | {PAGE: ("\n\n".join(_page(document)) + "\n").encode(errors="replace")}
+
+
+def escaped(text: str) -> str:
+    """One line of Markdown that shows as that text."""
+    return re.sub(r"^(\d+)([.)])(?=\s|$)", r"\1\\\2", _MARKUP.sub(r"\\\g<0>", one_line(text)))
+
+
+def _page(document: Document) -> Iterator[str]:
+    yield f"# {escaped(document.title)}"
+    first, *others = map(escaped, document.headline)
+    yield from (f"**{first}**", *others)
+    yield from filter(None, map(escaped, document.description.split("\n\n")))
+    yield escaped(" · ".join(document.facts))
+    plots, tabled = count(1), count(1)
+    for section in document.sections:
+        if any(isinstance(block, Explorer) for block in section.blocks):
+            continue
+        if blocks := [block for block in section.blocks if not isinstance(block, Download)]:
+            yield f"## {escaped(section.title)}"
+        for block in blocks:
+            yield from _block(block, plots, tabled)
+    yield SIGNATURE
+
+
+def _block(block: Block, plots: Iterator[int], tabled: Iterator[int]) -> Iterator[str]:
+    match block:
+        case Paragraph(text, prominent):
+            yield f"> {escaped(text)}" if prominent else escaped(text)
+        case Bullets(items):
+            yield "\n".join(f"- {_entry(link)}: {escaped(text)}" for link, text in items)
+        case Code(text, summary):
+            fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
+            # A folded text is long, and stands beside the page as a file.
+            if not summary:
+                yield f"{fence}text\n{text}\n{fence}"
+        case Finding(badge, name, statement, notes):
+            lines = [f"{_entry(badge)}: **{escaped(name)}**", *map(escaped, [statement, *notes])]
+            yield "- " + "\\\n  ".join(lines)
+        case Plot(name, caption):
+            number = next(plots)
+            yield f"![Figure {number}](figures/{slug(name)}.png)"
+            yield f"**Figure {number}.** {escaped(caption)}"
+        case Table(name, caption, columns, rows):
+            yield f"**Table {next(tabled)}.** {escaped(caption)}"
+            rule = ["--:" if numeric else "---" for numeric in tables.numeric_columns(block)]
+            body = [map(_entry, row) for row in rows[:MOST_ROWS]]
+            yield "\n".join(f"| {' | '.join(r)} |" for r in [map(escaped, columns), rule, *body])
+            if len(rows) > MOST_ROWS:
+                yield f"These are the first of [{len(rows):,} rows](tables/{slug(name)}.csv)."
+
+
+def _entry(entry: Entry) -> str:
+    text = escaped(tables.shown(entry))
+    if isinstance(entry, Link):
+        return f"[{text}]({quote(entry.folder, safe='')}/{PAGE})"
+    if isinstance(entry, Badge):
+        return f"**{text}**" if entry.unexpected else text
+    return text if entry is None or isinstance(entry, str) else text.replace(" ", "\u00a0")

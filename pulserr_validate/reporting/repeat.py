@@ -1,0 +1,108 @@
+"""What a run simulated, and how to repeat it."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import PureWindowsPath
+from typing import Any
+
+import numpy as np
+import tomli_w
+import xarray as xr
+
+from pulserr_validate.recover.methods import METHODS
+from pulserr_validate.reporting.blocks import Block, Code, Paragraph, Section, Table
+from pulserr_validate.reporting.labels import with_units
+from pulserr_validate.reporting.run import DERIVED, Run
+from pulserr_validate.reporting.text import listed, number
+
+SUITE_FILE = "repeat.toml"
+_MOST_VALUES_LISTED = 8
+_LONGEST_SUITE_SHOWN = 50_000
+
+
+def suite_files(run: Run) -> dict[str, bytes]:
+    """The resolved suite as a file that `pulserr run` takes."""
+    return {SUITE_FILE: tomli_w.dumps(run.suite).encode(errors="replace")}
+
+
+def repeat_section(run: Run) -> Section:
+    return Section("repeat", "What was run, and how to repeat it", list(_blocks(run)))
+
+
+def _blocks(run: Run) -> Iterator[Block]:
+    yield _grid(run)
+    meanings = [METHODS[m].summary if m in METHODS else "your own" for m in run.methods]
+    rows = list(zip(run.methods, meanings, strict=True))
+    yield Table("methods", "The methods. All see the same data.", ("Method", "What it does"), rows)
+    yield Paragraph(
+        f"The whole suite, with its seed ({run.cube.attrs['seed']}), is in {SUITE_FILE} beside this"
+        " page. In that folder, this gives the same numbers on any number of workers:"
+    )
+    yield Code(f"pulserr run {SUITE_FILE} --out again")
+    if own := list(dict.fromkeys(_own_parts(run.suite))):
+        yield Paragraph(
+            f"It also needs {listed(own)}. Relative paths start from the folder of {SUITE_FILE},"
+            " and a function that was passed in Python must be named there as file.py:function."
+        )
+    if len(text := tomli_w.dumps(run.suite)) <= _LONGEST_SUITE_SHOWN:
+        yield Code(text.strip(), summary=SUITE_FILE)
+    versions = json.loads(run.cube.attrs["versions"])
+    yield Paragraph(f"Simulated with {listed([f'{k} {v}' for k, v in versions.items()])}.")
+
+
+def _grid(run: Run) -> Table:
+    names = [name for name in dict.fromkeys([*run.parameters, *DERIVED]) if name != "draw"]
+    coordinates = [run.cells[name] for name in names]
+    rows = [
+        (with_units(name, each.attrs.get("units")), _values(each), each.attrs.get("long_name"))
+        for name, each in zip(names, coordinates, strict=True)
+    ]
+    engines = sorted(set(run.cube["engine_used"].values.ravel().tolist()) - {""})
+    caption = f"The grid, simulated by the engine{'s' * (len(engines) > 1)} {listed(engines)}."
+    return Table("grid", caption, ("Parameter", "Values", "Meaning"), rows)
+
+
+def _values(coordinate: xr.DataArray) -> str:
+    values = coordinate.values
+    if values.dtype.kind in "iuf":
+        values = np.unique(values[np.isfinite(values)])
+    shown = list(dict.fromkeys(map(number, values.tolist())))
+    if coordinate.name == "harmonics":
+        shown = ["auto" if text == "0" else text for text in shown]
+    if len(shown) <= _MOST_VALUES_LISTED:
+        return ";  ".join(shown)
+    return f"{len(set(values.tolist())):,} values, from {shown[0]} to {shown[-1]}"
+
+
+def _own_parts(suite: dict[str, Any]) -> Iterator[str]:
+    """The user's code and files that the suite names."""
+    yield from (name for name in suite.get("methods", ()) if name not in METHODS)
+    for table in (suite.get("grid", {}), suite.get("draw", {}), *suite.get("case", ())):
+        profiles = table.get("profile", [])
+        for profile in profiles if isinstance(profiles, list) else [profiles]:
+            written = profile if isinstance(profile, dict) else {"name": profile}
+            if "table" in written or ":" in written.get("name", ""):
+                yield written.get("table") or written["name"]
+
+
+def without_paths(cube: xr.Dataset) -> xr.Dataset:
+    """The cube with its user's files named by their last part, fit to be published.
+
+    It is the very same object if the suite has no absolute path.
+    """
+    suite = cube.attrs["suite"]
+    renamed: dict[str, str] = {}
+    for path in _own_parts(json.loads(suite)):
+        if re.match(r"[/\\~]|[A-Za-z]:[/\\]", path) and path not in renamed:
+            name = PureWindowsPath(path).name  # which splits at either kind of slash
+            renamed[path] = f"{len(renamed) + 1}-{name}" if name in renamed.values() else name
+            suite = suite.replace(json.dumps(path), json.dumps(renamed[path]))
+    if not renamed:
+        return cube
+    rename = np.vectorize(lambda label: renamed.get(label, label))
+    labels = {
+        name: cube[name].variable.to_base_variable().copy(data=rename(cube[name].values))
+        for name in ("method", "profile")
+    }
+    return cube.assign_coords(labels).assign_attrs(suite=suite)

@@ -1,0 +1,100 @@
+"""Verdicts in plain words, from the content of a summary.json."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from pulserr_validate.reporting.blocks import Badge, Finding
+from pulserr_validate.reporting.text import counted, listed, percent
+
+Summary = Mapping[str, Any]
+Claim = Mapping[str, Any]
+
+_MOST_NAMED = 3
+
+
+def claims_of(summary: Summary) -> list[Claim]:
+    return [*summary["power_laws"], *summary["checks"]]
+
+
+def badge(claim: Claim) -> Badge:
+    return Badge(claim["verdict"], claim["expect"])
+
+
+def tone(summary: Summary) -> str:
+    """The one verdict that stands for the whole run."""
+    verdicts = {claim["verdict"] for claim in claims_of(summary)}
+    if not summary["ok"]:
+        return "fails"
+    settled = verdicts and "inconclusive" not in verdicts and not summary["partial"]
+    return "holds" if settled else "inconclusive"
+
+
+def headline(summary: Summary) -> list[str]:
+    """What a reader must know before all else, a paragraph each."""
+    claims = claims_of(summary)
+    statuses: Counter[str] = Counter(summary["statuses"])
+    finished = statuses.total() - statuses["pending"] - statuses["skipped"]
+    lines = [_tally(claims)]
+    if surprises := [f"“{claim['name']}”" for claim in claims if badge(claim).unexpected]:
+        if len(surprises) > _MOST_NAMED + 1:
+            surprises[_MOST_NAMED:] = [f"{len(surprises) - _MOST_NAMED} more"]
+        lines.append(f"Not as expected: {listed(surprises)}.")
+    if failed := finished - statuses["ok"]:
+        lines.append(f"{failed:,} of {finished:,} estimates ({percent(failed / finished)}) failed.")
+    if summary["partial"]:
+        lines.insert(0, f"This run is partial: {_missing(summary, finished)}. Verdicts may change.")
+    return lines
+
+
+def _missing(summary: Summary, finished: int) -> str:
+    if absent := summary.get("not_started"):
+        return f"{listed(absent)} {'has' if len(absent) == 1 else 'have'} not been run"
+    return f"{percent(finished / (finished + summary['statuses']['pending']))} of it is done"
+
+
+def _tally(claims: list[Claim]) -> str:
+    if not claims:
+        return "There are no claims to judge, so this report only measures."
+    counts = Counter(str(badge(claim)) for claim in claims)
+    parts = [
+        f"{count} {one if count == 1 else many}"
+        for one, many, verdict in (
+            ("holds", "hold", "holds"),
+            ("fails as expected", "fail as expected", "fails, as expected"),
+            ("fails unexpectedly", "fail unexpectedly", "fails, unexpectedly"),
+            ("holds unexpectedly", "hold unexpectedly", "holds, unexpectedly"),
+            ("is inconclusive", "are inconclusive", "inconclusive"),
+        )
+        if (count := counts[verdict])
+    ]
+    if len(parts) > 1:
+        return f"Of {counted(len(claims), 'claim')}, {listed(parts)}."
+    outcome = parts[0].partition(" ")[2]
+    subject = {1: "The one claim", 2: "Both claims"}.get(len(claims), f"All {len(claims)} claims")
+    return f"{subject} {outcome}."
+
+
+def findings(summary: Summary) -> list[Finding]:
+    """Every claim: first those that contradict their expectation."""
+    claims = sorted(claims_of(summary), key=lambda claim: not badge(claim).unexpected)
+    return [Finding(badge(c), c["name"], _statement(c), _notes(c)) for c in claims]
+
+
+def _statement(claim: Claim) -> str:
+    scope = f", where {claim['where']}" if claim["where"] else ""
+    return f"Claimed: {claim['claimed']}{scope}. Measured: {claim['measured']}."
+
+
+def _notes(claim: Claim) -> list[str]:
+    source = ": ".join(filter(None, [claim["place"], claim["quoted"]]))
+    notes = [
+        claim["explanation"],
+        claim["reason"] and f"{_reason_label(claim)}: {claim['reason']}",
+        source and f"Source: {source}",
+    ]
+    return [note for note in notes if note]
+
+
+def _reason_label(claim: Claim) -> str:
+    return "Why it was expected to fail" if claim["expect"] == "fails" else "Note"
