@@ -1,6 +1,6 @@
 """What a run computes: a plan for each cell of a grid, and the labels of its cube."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
@@ -51,6 +51,8 @@ class Campaign:
     #: All that decides the data, as flat JSON. It may not change between runs into one folder.
     identity: Mapping[str, Any] = field(default_factory=dict)
     curves: Curves | None = None
+    #: With curves: gives a plan's mean curve by the law, as [term, point].
+    expected_curve: Callable[[Any], np.ndarray] | None = None
 
     @cached_property
     def kept(self) -> list[Plan]:

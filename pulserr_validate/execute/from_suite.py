@@ -3,7 +3,7 @@
 import json
 
 from pulserr_validate.execute.campaign import Campaign
-from pulserr_validate.execute.trial import plan_cells
+from pulserr_validate.execute.trial import CellPlan, plan_cells
 from pulserr_validate.suite.suite import Suite
 
 
@@ -21,4 +21,5 @@ def campaign_of(suite: Suite) -> Campaign:
         attrs={"suite": json.dumps(suite.resolved()), "seed": suite.seed},
         identity=suite.identity(),
         curves=suite.curves,
+        expected_curve=CellPlan.expected_curve if suite.curves else None,
     )

@@ -22,11 +22,12 @@ from pulserr_validate.execute.chunks import CHECKSUM
 from pulserr_validate.execute.folder import CUBE, DRAFT
 from pulserr_validate.execute.layout import chunk_shape
 from pulserr_validate.execute.store import FORMAT_VERSION
-from pulserr_validate.execute.variables import PREDICTED, Variable
+from pulserr_validate.execute.variables import EXPECTED_CURVE, PREDICTED, Variable
 from pulserr_validate.recover.estimate import Caveat, Status
 
 _LIBRARIES = ("numpy", "scipy", "numba", "stingray", "xarray", "zarr", "dask", "distributed")
 _CHECKSUM = Variable("1", "hash of a finished realisation, else 0", "uint32", 0, ("realisation",))
+_ENGINE = Variable("1", "engine that drew the cell; empty where it is skipped", "object", dims=())
 _CODECS = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()
 _GROWING = ("realisation", "batch")
 _FLAGS = {"status": ("flag_values", Status), "warnings": ("flag_masks", Caveat)}
@@ -124,16 +125,19 @@ def _per_cell(campaign: Campaign) -> dict[str, xr.Variable]:
     predicted = [{} if plan is None else plan.predictions() for plan in campaign.plans]
     columns: dict[str, tuple[list[Any], Variable]] = {
         name: ([cell.get(name, np.nan) for cell in predicted], about)
-        for name, about in PREDICTED.items()
+        for name, about in (PREDICTED | dict(campaign.kept[0].variables)).items()
         if any(name in cell for cell in predicted)
     }
-    columns["engine_used"] = (
-        ["" if plan is None else plan.engine for plan in campaign.plans],
-        Variable("1", "engine that drew the cell; empty where it is skipped", "object"),
-    )
+    columns["engine_used"] = [plan.engine if plan else "" for plan in campaign.plans], _ENGINE
+    if curve := campaign.expected_curve:
+        none = np.full_like(curve(campaign.kept[0]), np.nan)
+        curves = [curve(plan) if plan else none for plan in campaign.plans]
+        columns["z_expected"] = curves, EXPECTED_CURVE
     return {
         name: xr.Variable(
-            campaign.dims, np.array(column, about.dtype).reshape(campaign.shape), _described(about)
+            (*campaign.dims, *about.dims),
+            np.array(column, about.dtype).reshape(_shape(campaign, about)),
+            _described(about),
         )
         for name, (column, about) in columns.items()
     } | {str(name): variable for name, variable in campaign.coords.variables.items()}
