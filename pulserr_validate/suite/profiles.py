@@ -21,11 +21,11 @@ ENTRY_POINTS = "pulserr_validate.profiles"
 @dataclass(frozen=True)
 class Shape:
     label: str
-    #: None for a built-in that takes its width from the grid.
-    profile: Profile | None = None
+    #: For a built-in that takes its width from the grid, only its name.
+    profile: Profile | str
 
     def at(self, width: float | None) -> Profile:
-        return self.profile or named_profile(self.label, width)
+        return named_profile(self.profile, width) if isinstance(self.profile, str) else self.profile
 
 
 class Shapes:
@@ -59,10 +59,8 @@ class Shapes:
                 f"{table.name}({table.width:g})",
                 named_profile(table.name, table.width),
             )
-        elif table.label is None:
-            return Shape(table.name)
         else:
-            label, profile = table.name, named_profile(table.name)
+            return Shape(table.label or table.name, table.name)
         label = table.label or label
         if not np.ptp(profile.values) > 1e-12 * abs(profile.values).max():
             raise InputError(f"{label!r} is flat: it has no pulse")

@@ -11,7 +11,7 @@ from pulserr_validate.model.window import Window
 from pulserr_validate.recover.method import Method
 from pulserr_validate.suite.axes import Axis, Row, read_axes
 from pulserr_validate.suite.cell import Curves
-from pulserr_validate.suite.claims import check_references
+from pulserr_validate.suite.claims_references import check_references
 from pulserr_validate.suite.grid import Grid, build_grid
 from pulserr_validate.suite.keys import KEYS
 from pulserr_validate.suite.profiles import Shape, Shapes
@@ -61,16 +61,12 @@ def build_suite(data: dict[str, Any], folder: Path) -> Suite:
     shapes = Shapes(folder, file.timeout)
     shared, axes = read_axes(file, order, shapes)
     defaults = {name: key.default for name, key in KEYS.items() if key.default is not None}
-    defaults |= {"engine": file.engine, "profile": Shape(defaults["profile"])}
+    defaults |= {"engine": file.engine, "profile": Shape(defaults["profile"], defaults["profile"])}
     grid = build_grid(shared, axes, defaults, file.keep, file.seed)
     methods = _methods(file, folder)
-    check_references(
-        file,
-        methods=[method.name for method in methods],
-        coordinates=[str(name) for name in grid.coords],
-        dims=grid.dims,
-    )
+    names = [method.name for method in methods]
     curves = Curves(**dict(file.curves)) if file.curves else None
+    check_references(file, methods=names, coords=grid.coords, curves=curves)
     title = file.title or file.name
     # The tables of keys stay as written: their order is that of the dimensions.
     tables = {name: data[name] for name in ("grid", "draw", "case") if data.get(name)}
@@ -78,7 +74,7 @@ def build_suite(data: dict[str, Any], folder: Path) -> Suite:
         "name": file.name,
         **file.model_dump(exclude={"grid", "draw", "case", "methods"}, exclude_none=True),
         "title": title,
-        "methods": [method.name for method in methods],
+        "methods": names,
         **tables,
     }
     return Suite(
@@ -150,7 +146,8 @@ def _brief(value: Any) -> Any:
 def _identify(value: Shape | Window) -> Any:
     if isinstance(value, Window):
         return value.gti.tolist()
-    return f"{value.label} {_hash(value.profile.key)}" if value.profile else value.label
+    content = value.profile if isinstance(value.profile, str) else _hash(value.profile.key)
+    return value.label if content == value.label else f"{value.label} {content}"
 
 
 def _hash(text: str) -> str:

@@ -1,5 +1,6 @@
 """One call of a user's function, with whatever it does turned into a value or a `Failure`."""
 
+import inspect
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.search import Search
 from pulserr_validate.suite.user.sources import is_local
 
-#: One of this module's `call_` functions.
+#: A function of this module, which takes the user's as its first argument.
 Call = Callable[..., Any]
 
 
@@ -79,6 +80,18 @@ def _two_numbers(result: Any) -> tuple[float, float]:
         text = f"returned {result!r:.80}, not the two numbers (frequency, sigma)"
         raise Failure(Status.INVALID_RESULT, text) from None
     return frequency, sigma
+
+
+def check_signature(function: Callable[..., Any]) -> None:
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return  # compiled functions may have none
+    try:
+        signature.bind("events", "search")
+    except TypeError:
+        text = f"must take (events, search), not {signature}"
+        raise Failure(Status.METHOD_RAISED, text) from None
 
 
 def call_profile(function: Callable[..., Any], phases: Floats) -> Floats:

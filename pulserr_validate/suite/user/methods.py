@@ -10,9 +10,9 @@ from pulserr_validate.recover.estimate import Estimate, NoResult, Status
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.periodogram import Periodogram
-from pulserr_validate.suite.user.calls import Failure, call_method
+from pulserr_validate.suite.user.calls import Failure, call_method, check_signature
 from pulserr_validate.suite.user.code import UserCode, find_code, registered
-from pulserr_validate.suite.user.process import Process, call_in_process
+from pulserr_validate.suite.user.process import LOAD_TIMEOUT, Process, call_in_process
 
 ENTRY_POINTS = "pulserr_validate.methods"
 #: Seconds for one call.
@@ -66,7 +66,8 @@ def find_method(target: Any, folder: Path, timeout: float) -> Method:
     if code.name in METHODS:
         raise InputError(f"{code.name!r} is a built-in method: give your function another name")
     try:
-        Process(code, timeout).close()
+        with Process(code, timeout) as process:
+            process.call(check_signature, (), LOAD_TIMEOUT)
     except Failure as failure:
         raise InputError(f"{code.name} {failure}") from None
     return Method(

@@ -1,7 +1,6 @@
 """The source files behind a user's function, and an importer that serves them elsewhere."""
 
 import ast
-import site
 import sys
 import sysconfig
 import warnings
@@ -37,13 +36,17 @@ def is_local(module: str, path: str | None) -> bool:
     """Whether a module is the user's own, which a worker's installation cannot be relied on for."""
     if path is None or module.partition(".")[0] in (_OURS, *sys.stdlib_module_names):
         return False
-    return not any(Path(path).is_relative_to(folder) for folder in _installed_folders())
+    return not _is_installed(Path(path).parent)
 
 
 @cache
-def _installed_folders() -> set[str]:
-    paths = sysconfig.get_paths()
-    return {paths["stdlib"], paths["purelib"], site.getusersitepackages(), *site.getsitepackages()}
+def _is_installed(folder: Path) -> bool:
+    named = {"site-packages", "dist-packages"}.intersection(folder.parts)
+    if named or folder.is_relative_to(sysconfig.get_path("stdlib")):
+        return True
+    # What `pip install --target` leaves.
+    roots = [root for root in (folder, *folder.parents) if str(root) in sys.path]
+    return bool(roots) and any(roots[0].glob("*.dist-info"))
 
 
 def gather(module: str, folders: Sequence[str], file: Path | None = None) -> dict[str, SourceFile]:
