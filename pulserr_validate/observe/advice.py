@@ -1,0 +1,168 @@
+"""The warnings that go with a measurement, each with what to do about it."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pulserr_validate.observe import detection
+from pulserr_validate.observe.fit import Fit
+from pulserr_validate.observe.notices import Notice
+from pulserr_validate.recover.estimate import Caveat, Status
+
+#: The Earth's orbital speed and a low satellite's, over that of light.
+_DOPPLER = 1.25e-4
+#: Noise above this many times Poisson's is worth a warning.
+_NOISY = 1.5
+#: Rivals draw a warning when together they have these odds.
+_WORRYING_ODDS = 0.003
+#: The rate may well vary by this share in step with the gaps.
+_LOCKED_VARIATION = 0.2
+
+_ADVICE = {
+    Caveat.WEAK_SIGNAL: (
+        "The peak is weak, so the error is not Gaussian and may be far larger than the bar."
+        " Add data, or cut to the energies where the pulse is strongest (--energy)."
+    ),
+    Caveat.ALIASES: (
+        "The gaps make neighbouring peaks that are nearly as high, and the bar holds only if this"
+        " is the right one. Add data that fill the gaps, or measure one stretch (--time) first."
+    ),
+    Caveat.FEW_CYCLES: (
+        "There are few cycles for so many photons, so the mean rate leaks into Z and moves its"
+        " peak. Do not quote aw or sandwich; the methods auto and likelihood allow for it."
+    ),
+    Caveat.EXCESS_NOISE: (
+        "There is more than Poisson noise near the pulse frequency, so the true error may exceed"
+        " the bar. Cut out flares (--time), and check the bar with `pulserr calibrate`."
+    ),
+    Caveat.SPIN_DOWN: (
+        "The frequency changes during the observation. Fit its derivative (--fdot); if that is"
+        " not enough, correct for the orbit or measure shorter stretches (--time)."
+    ),
+    Caveat.PEAK_AT_EDGE: (
+        "The peak lies at the edge of the range that was searched, so the true one may lie"
+        " outside. Widen the range (--range, --fdot-range)."
+    ),
+}
+
+
+def notices(fit: Fit) -> tuple[Notice, ...]:
+    """Those of the reading, then those of the result. The first to raise a code words it."""
+    checks = _OF_ANY_SEARCH + (_OF_A_DETECTION if fit.detected else ())
+    by_code: dict[str, Notice] = {}
+    for check in checks:
+        for notice in check(fit):
+            by_code.setdefault(notice.code, notice)
+    return (*fit.observation.notices, *by_code.values())
+
+
+def odds_text(odds: float) -> str:
+    return f"1 to {float(f'{1 / odds:.2g}'):g}" if odds < 1 else f"{odds:.2g} to 1"
+
+
+def _not_barycentred(fit: Fit) -> Iterator[Notice]:
+    if fit.observation.barycentred is False:
+        yield Notice(
+            "not_barycentred",
+            "The times are not barycentred, so the observer's motion shifts the frequency by up to"
+            f" {_DOPPLER * fit.frequency:.1g} Hz and smears the peak. Correct them first (barycorr,"
+            " barycen, axbary or gtbary).",
+        )
+
+
+def _outside(fit: Fit) -> Iterator[Notice]:
+    if fit.candidate.naive[1] >= fit.request.threshold:
+        return
+    if (higher := detection.higher_peak_outside(fit.trials, fit.candidate)) is not None:
+        yield Notice(
+            "peak_at_edge",
+            f"There is a higher peak outside the range, at {higher:.9g} Hz, and this one may be its"
+            " flank or its alias. Widen the range (--range).",
+        )
+
+
+def _noise(fit: Fit) -> Iterator[Notice]:
+    frequency, chance = fit.candidate.naive
+    if not fit.detected and chance < fit.request.threshold:
+        yield Notice(
+            "excess_noise",
+            f"The peak at {frequency:.6g} Hz would be significant in Poisson noise, but does not"
+            " stand out from the power around it. That is red noise, a quasi-periodic oscillation,"
+            " or a pulsation that drifts: try --fdot, or a shorter stretch (--time).",
+        )
+    elif fit.detected and fit.candidate.noise > _NOISY:
+        yield Notice(
+            "excess_noise",
+            f"{_ADVICE[Caveat.EXCESS_NOISE]} The noise is {fit.candidate.noise:.2g} times"
+            f" Poisson's, which would widen a Poisson bar {math.sqrt(fit.candidate.noise):.2g}"
+            " times.",
+        )
+
+
+def _aliases(fit: Fit) -> Iterator[Notice]:
+    if fit.rivals[:, 1].sum() > _WORRYING_ODDS:
+        frequency, odds = fit.rivals[0]
+        others = f" ({len(fit.rivals)} rivals in all)" if len(fit.rivals) > 1 else ""
+        yield Notice(
+            "aliases",
+            f"The true frequency could instead be {frequency:.9g} Hz, at odds of"
+            f" {odds_text(odds)}{others}. The bar holds only if the highest peak is the right one."
+            " Add data that fill the gaps, or choose with a known ephemeris.",
+        )
+
+
+def _caveats(fit: Fit) -> Iterator[Notice]:
+    caveats = Caveat(fit.chosen.caveats)
+    if fit.chosen.status is Status.PEAK_AT_EDGE:
+        caveats |= Caveat.PEAK_AT_EDGE
+    for caveat in caveats:
+        yield Notice(str(caveat.name).lower(), _ADVICE[caveat])
+    if fit.chosen.status not in (Status.OK, Status.PEAK_AT_EDGE):
+        yield Notice(
+            "fit_failed",
+            f"The method {fit.request.method} could not fit this peak, so there is no error bar."
+            " Look at the peak (--plot), and try another method or fewer harmonics.",
+        )
+
+
+def _harmonic(fit: Fit) -> Iterator[Notice]:
+    if (m := detection.overtone(fit.candidate)) > 1:
+        found = f"All the power is at multiples of {m * fit.frequency:.9g} Hz"
+    elif (m := detection.undertone(fit.trials, fit.candidate)) > 1:
+        found = f"There is a pulsation at {fit.frequency / m:.9g} Hz too"
+    else:
+        return
+    yield Notice(
+        "harmonic",
+        f"{found}, which may be the true spin frequency. Search there, and compare the folded"
+        " profiles (--plot).",
+    )
+
+
+def _coarse_stamps(fit: Fit) -> Iterator[Notice]:
+    resolution = fit.observation.resolution
+    if 2 * resolution * fit.frequency * fit.harmonics > 1:
+        yield Notice(
+            "time_resolution",
+            f"The times come in steps of {resolution:.3g} s, which cannot show more than"
+            f" {0.5 / resolution:.4g} Hz: this peak may be the detector's clock, or a mirror image."
+            " Keep the frequency times the harmonics below that.",
+        )
+
+
+def _window_line(fit: Fit) -> Iterator[Notice]:
+    events, terms = fit.observation.events, fit.candidate.terms
+    shares = events.window.transform(fit.frequency * np.arange(1, len(terms) + 1))
+    leakage = 2 * events.times.size * float((abs(shares / events.window.exposure) ** 2).sum())
+    if len(events.gti) > 2 and _LOCKED_VARIATION**2 * leakage > sum(term.power for term in terms):
+        yield Notice(
+            "window_leakage",
+            "The pattern of the gaps has power at this frequency, so a background that varies"
+            " along the orbit could make this peak. Check whether a background region shows it.",
+        )
+
+
+Checks = tuple[Callable[[Fit], Iterator[Notice]], ...]
+_OF_ANY_SEARCH: Checks = (_not_barycentred, _outside, _noise)
+_OF_A_DETECTION: Checks = (_aliases, _caveats, _harmonic, _coarse_stamps, _window_line)

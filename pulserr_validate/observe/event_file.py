@@ -1,0 +1,83 @@
+"""Writes simulated photons as an OGIP event file."""
+
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from pulserr_validate import __version__
+from pulserr_validate.errors import InputError
+from pulserr_validate.model.source import Source
+from pulserr_validate.simulation.engine import Resolution
+from pulserr_validate.simulation.photons import PhotonEngine
+from pulserr_validate.simulation.seeds import Streams, source_name
+from pulserr_validate.suite.loading import load_suite
+from pulserr_validate.suite.suite import Suite
+
+MAX_PHOTONS = 5e7
+_MJDREF = 58000
+
+
+def source_of(grid: dict[str, Any], seed: int) -> Source:
+    """The source that these keys of a suite's grid describe."""
+    try:
+        suite = load_suite({"grid": grid}, seed=seed)
+    except InputError as error:
+        raise InputError(str(error).replace("grid.", "")) from None
+    assert isinstance(suite, Suite)
+    if len(suite.grid.cells) > 1 or suite.grid.cells[0] is None:
+        raise InputError(f"a file holds one source, so give one value of {suite.grid.dims[0]}")
+    return suite.grid.cells[0].source
+
+
+def simulated_file(source: Source, seed: int) -> fits.HDUList:
+    """One realisation, with the true parameters in its header."""
+    if source.photons > MAX_PHOTONS:
+        raise InputError(f"that is {source.photons:.3g} photons; the limit is {MAX_PHOTONS:g}")
+    if objection := PhotonEngine.objection(source, Resolution()):
+        raise InputError(f"cannot simulate this: {objection}")
+    rng = Streams(seed, source_name(source), "file").open()
+    phase = rng.random()
+    times = PhotonEngine(source).draw(rng, phase).times
+    window = source.window
+    clock = {
+        "TELESCOP": "SIMULATED",
+        "INSTRUME": "IDEAL",
+        "OBJECT": "Simulated pulsar",
+        "CREATOR": f"pulserr-validate {__version__}",
+        "HDUCLASS": "OGIP",
+        "TIMESYS": "TDB",
+        "TIMEREF": "SOLARSYSTEM",
+        "TIMEUNIT": "s",
+        "TIMEZERO": 0.0,
+        "MJDREFI": _MJDREF,
+        "MJDREFF": 0.0,
+        "TSTART": window.start,
+        "TSTOP": window.stop,
+        "ONTIME": window.exposure,
+    }
+    truth = {
+        "SIM_PROF": (ascii(source.profile.name)[1:-1][:40], "pulse profile"),
+        "SIM_A": (source.a, "[count/s] a, in a + b s(phase)"),
+        "SIM_B": (source.b, "[count/s] b"),
+        "SIM_F0": (source.f0, "[Hz] frequency at SIM_EPOC"),
+        "SIM_FDOT": (source.fdot, "[Hz/s] its derivative"),
+        "SIM_EPOC": (window.centre, "[s] mean time of the exposure"),
+        "SIM_PHI": (phase, "[cycle] phase offset"),
+        "SIM_SEED": (seed, "seed"),
+        "TIMEDEL": (source.frame_time, "[s] step of the time stamps"),
+    }
+    # Stingray expects a column of channels.
+    channels = fits.Column("PI", "I", "chan", array=np.zeros(times.size, dtype=np.int16))
+    events = fits.BinTableHDU.from_columns([_seconds("TIME", times), channels], name="EVENTS")
+    events.header.update(clock | truth | {"HDUCLAS1": "EVENTS"})
+    ends = [_seconds("START", window.gti[:, 0]), _seconds("STOP", window.gti[:, 1])]
+    gti = fits.BinTableHDU.from_columns(ends, name="GTI")
+    gti.header.update(clock | {"HDUCLAS1": "GTI"})
+    primary = fits.PrimaryHDU()
+    primary.header.update(clock)
+    return fits.HDUList([primary, events, gti])
+
+
+def _seconds(name: str, values: np.ndarray) -> fits.Column:
+    return fits.Column(name, "D", "s", array=values)

@@ -1,0 +1,116 @@
+"""From the wide search to the methods: the same code, on the same kind of range, as in a suite."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pulserr_validate.observe import detection
+from pulserr_validate.observe.detection import Candidate
+from pulserr_validate.observe.observation import Observation
+from pulserr_validate.observe.request import Request, settings_for
+from pulserr_validate.observe.trials import Trials
+from pulserr_validate.recover.estimate import Estimate, Status
+from pulserr_validate.recover.methods import METHODS
+from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.search import AUTO_HARMONICS, Search
+
+#: Half the narrow range of ḟ, in units of 1/T².
+_FDOT_REACH = 4.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    """All that was found in one observation."""
+
+    observation: Observation
+    request: Request
+    trials: Trials
+    candidate: Candidate
+    periodogram: Periodogram
+
+    @property
+    def detected(self) -> bool:
+        return self.candidate.false_alarm < self.request.threshold
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        """By method. `auto` runs for its warnings, and `curvature` for the odds of rivals."""
+        names = dict.fromkeys([self.request.method, "aw", "sandwich", "curvature"])
+        if not self.detected:
+            return dict.fromkeys(names, Estimate(math.nan, math.nan))
+        return {name: METHODS[name].apply(self.periodogram) for name in names}
+
+    @property
+    def chosen(self) -> Estimate:
+        return self.estimates[self.request.method]
+
+    @property
+    def frequency(self) -> float:
+        """The chosen method's, or where it has none, the wide search's."""
+        found = self.chosen.frequency
+        return self.candidate.frequency if math.isnan(found) else found
+
+    @property
+    def fdot(self) -> float:
+        return self.candidate.fdot if math.isnan(self.chosen.fdot) else self.chosen.fdot
+
+    @property
+    def harmonics(self) -> int:
+        if not self.detected:
+            return len(self.candidate.terms)
+        return self.chosen.harmonics or self.periodogram.harmonics
+
+    @property
+    def statistic(self) -> float:
+        """Z_n² at the result."""
+        sums = self.periodogram.sums
+        return float(sums.powers(np.array([self.frequency]), self.fdot, self.harmonics).sum())
+
+    @cached_property
+    def rivals(self) -> np.ndarray:
+        """Rows of (frequency, odds against the result)."""
+        if not self.detected:
+            return np.empty((0, 2))
+        sandwich, curvature = self.estimates["sandwich"], self.estimates["curvature"]
+        temper = self.candidate.noise
+        if sandwich.status is curvature.status is Status.OK:
+            temper *= max(1.0, (sandwich.sigma / curvature.sigma) ** 2)
+        return detection.rivals(self.candidate, self.frequency, self.periodogram.span, temper)
+
+
+def fit_observation(observation: Observation, request: Request) -> Fit:
+    trials = request.trials(observation)
+    candidate = detection.best_candidate(trials)
+    # Z_n² peaks as high at f/2, f/3, ... as at f.
+    m = detection.overtone(candidate)
+    if (
+        m > 1
+        and m * candidate.frequency <= trials.high
+        and candidate.false_alarm < request.threshold
+    ):
+        candidate = detection.at_overtone(candidate, m)
+    search = _narrow_search(observation, request, trials, candidate)
+    return Fit(observation, request, trials, candidate, Periodogram(observation.events, search))
+
+
+def _narrow_search(
+    observation: Observation, request: Request, trials: Trials, candidate: Candidate
+) -> Search:
+    span = observation.events.window.span
+    fdot_range = None
+    if trials.fdot_range:
+        slowest, fastest = trials.fdot_range
+        row = (fastest - slowest) * trials.stages[-1] / trials.fdot_rows
+        reach = min(max(_FDOT_REACH / span**2, row), 8 * _FDOT_REACH / span**2)
+        middle = min(max(candidate.fdot, slowest), fastest)
+        fdot_range = (max(middle - reach, slowest), min(middle + reach, fastest))
+    return Search(
+        max(candidate.frequency - 1 / span, trials.low),
+        min(candidate.frequency + 1 / span, trials.high),
+        request.harmonics or AUTO_HARMONICS,
+        fdot_range=fdot_range,
+        harmonics_fixed=request.harmonics is not None,
+        settings=settings_for(observation, candidate.frequency),
+    )

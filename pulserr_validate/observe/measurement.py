@@ -1,0 +1,155 @@
+"""The result of `measure`."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from pulserr_validate.observe.advice import notices, odds_text
+from pulserr_validate.observe.fit import Fit
+from pulserr_validate.observe.notices import Notice
+
+_MOST_ALIASES = 10
+
+
+@dataclass(frozen=True)
+class MethodResult:
+    """In Hz; None where the method gave no result."""
+
+    frequency: float | None
+    frequency_sigma: float | None
+
+
+@dataclass(frozen=True)
+class Alias:
+    """A rival peak, and how likely it is to be the true one, relative to the result."""
+
+    frequency: float
+    odds: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    """Hertz and seconds, with 1σ errors. Frequency and period are None if nothing was detected."""
+
+    detected: bool
+    method: str
+    #: The n of Z_n², and Z_n² at the result.
+    harmonics: int
+    statistic: float
+    #: The chance that noise gives as significant a peak anywhere in the search.
+    false_alarm: float
+    photons: int
+    frequency: float | None
+    frequency_sigma: float | None
+    period: float | None
+    period_sigma: float | None
+    #: In Hz/s; None unless it was fitted.
+    fdot: float | None
+    fdot_sigma: float | None
+    #: When the frequency holds: the mean time of the exposure, in seconds on the source's clock
+    #: and, if the source has a reference date, as an MJD in its `time_system`.
+    epoch: float
+    epoch_mjd: float | None
+    time_system: str | None
+    span: float
+    exposure: float
+    #: The frequencies that were searched, and the best peak among them, detected or not.
+    range: tuple[float, float]
+    best_peak: float
+    methods: dict[str, MethodResult]
+    aliases: tuple[Alias, ...]
+    warnings: tuple[Notice, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `pulserr measure --json` prints."""
+        return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
+
+    def __str__(self) -> str:
+        """What `pulserr measure` prints, without the warnings."""
+        chance = f"{self.false_alarm:.2g}" if self.false_alarm > 1e-300 else "below 1e-300"
+        statistic = f"Z^2_{self.harmonics} = {self.statistic:.1f}"
+        rows = self._result_rows() if self.detected else [("result", "not detected")]
+        place = "" if self.detected else f" at {self.best_peak:.9g} Hz"
+        rows += [
+            ("peak", f"{statistic}{place}, false-alarm probability {chance}"),
+            ("searched", f"{self.range[0]:.9g} to {self.range[1]:.9g} Hz"),
+            (
+                "data",
+                f"{self.photons:,} photons in {self.exposure:.6g} s, over {self.span:.6g} s",
+            ),
+        ]
+        return "\n".join(f"{label:<11}{text}" for label, text in rows)
+
+    def _result_rows(self) -> list[tuple[str, str]]:
+        rows = [
+            ("frequency", f"{rounded(self.frequency, self.frequency_sigma)} Hz  ({self.method})"),
+            ("period", f"{rounded(self.period, self.period_sigma)} s"),
+        ]
+        if self.fdot is not None:
+            rows.append(("fdot", f"{rounded(self.fdot, self.fdot_sigma)} Hz/s"))
+        epoch = f"{self.epoch:.3f} s"
+        if self.epoch_mjd is not None:
+            epoch = f"MJD {self.epoch_mjd:.8f} {self.time_system or ''}".rstrip() + f"  ({epoch})"
+        rows.append(("epoch", epoch))
+        for name, other in self.methods.items():
+            if name != self.method:
+                found = f"{rounded(other.frequency, other.frequency_sigma)} Hz"
+                rows.append((name, found if other.frequency else "no result"))
+        for alias in self.aliases:
+            place = rounded(alias.frequency, self.frequency_sigma).partition(" ±")[0].lstrip("(")
+            rows.append(("alias", f"{place} Hz, odds {odds_text(alias.odds)}"))
+        return rows
+
+
+def rounded(value: float | None, sigma: float | None) -> str:
+    """A value to the second digit of its error.
+
+    >>> rounded(29.6395881, 1.61e-5), rounded(-3.71e-10, 2.04e-11)
+    ('29.639588 ± 0.000016', '(-3.71 ± 0.20)e-10')
+    """
+    if value is None or not sigma:
+        return "none" if value is None else f"{value:.9g}"
+    power = math.floor(math.log10(max(abs(value), sigma)))
+    if power < -6:
+        return f"({rounded(value / 10**power, sigma / 10**power)})e{power}"
+    places = 1 - int(f"{sigma:.1e}".partition("e")[2])
+    return " ± ".join(f"{round(x, places):.{max(places, 0)}f}" for x in (value, sigma))
+
+
+def measurement_of(fit: Fit) -> Measurement:
+    observation, window = fit.observation, fit.observation.events.window
+    frequency = float(fit.frequency) if fit.detected else None
+    sigma = _known(fit.chosen.sigma)
+    has_fdot = fit.detected and fit.trials.fdot_range is not None
+    return Measurement(
+        detected=fit.detected,
+        method=fit.request.method,
+        harmonics=int(fit.harmonics),
+        statistic=fit.statistic,
+        false_alarm=fit.candidate.false_alarm,
+        photons=observation.events.times.size,
+        frequency=frequency,
+        frequency_sigma=sigma,
+        period=frequency and 1 / frequency,
+        period_sigma=frequency and sigma and sigma / frequency**2,
+        fdot=float(fit.fdot) if has_fdot else None,
+        fdot_sigma=_known(fit.chosen.fdot_sigma) if has_fdot else None,
+        epoch=float(observation.origin + window.centre),
+        epoch_mjd=observation.mjd(window.centre),
+        time_system=observation.time_system or None,
+        span=window.span,
+        exposure=window.exposure,
+        range=(fit.trials.low, fit.trials.high),
+        best_peak=fit.candidate.frequency,
+        methods={
+            name: MethodResult(_known(estimate.frequency), _known(estimate.sigma))
+            for name, estimate in fit.estimates.items()
+            if name in (fit.request.method, "aw", "sandwich")
+        },
+        aliases=tuple(Alias(*row) for row in fit.rivals[:_MOST_ALIASES].tolist()),
+        warnings=notices(fit),
+    )
+
+
+def _known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

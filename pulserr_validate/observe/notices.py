@@ -1,0 +1,20 @@
+"""Warnings about one observation."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning: `code` is for scripts, and `message` says what is wrong and what to do."""
+
+    code: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.code}: {self.message}"
+
+
+def printable(text: object, most: int = 60) -> str:
+    """Text from a user's file, made short and safe for a terminal."""
+    safe = "".join(letter if letter.isprintable() else "?" for letter in str(text).strip())
+    return safe if len(safe) <= most else safe[: most - 1] + "…"

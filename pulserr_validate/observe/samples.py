@@ -1,0 +1,131 @@
+"""Three ways to get many measurements from one observation: segments, random sets and a twin."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pulserr_validate.model import profiles
+from pulserr_validate.model.arrays import Floats
+from pulserr_validate.model.events import Events
+from pulserr_validate.model.source import Source
+from pulserr_validate.model.window import Window, intersection
+from pulserr_validate.observe.clocks import from_live, to_live
+from pulserr_validate.recover.estimate import Estimate
+from pulserr_validate.recover.folding import fourier_coefficients
+from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.simulation.engine import Resolution
+from pulserr_validate.simulation.engines import ENGINES
+from pulserr_validate.simulation.seeds import Streams
+
+#: The share of a segment that must be good time.
+LEAST_FILLING = 0.9
+_FEWEST_TWIN_HARMONICS = 4
+
+
+class Sampler(Protocol):
+    def draw(self, start: int, stop: int) -> Iterator[Events]:
+        """Samples `start` to `stop`; each is the same whatever the batch."""
+
+    def effective(self, count: int) -> float:
+        """How many independent samples `count` of these are worth, for a measure of scatter."""
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Overlapping stretches of one length."""
+
+    events: Events
+    length: float
+    starts: Floats
+
+    def window(self, index: int) -> Window:
+        start = self.starts[index]
+        return Window(intersection(self.events.gti, [[start, start + self.length]]))
+
+    def draw(self, start: int, stop: int) -> Iterator[Events]:
+        for index in range(start, stop):
+            window = self.window(index)
+            first, last = np.searchsorted(self.events.times, [window.start, window.stop])
+            yield Events(self.events.times[first:last], window)
+
+    def effective(self, count: int) -> float:
+        """A frequency is a slope of phase, and slopes fitted over stretches a share u of their
+        length apart have the correlation ρ = 1 − 3u + 2u³. Their squares have ρ²."""
+        starts = self.starts[:: math.ceil(count / 1000)]
+        apart = (np.abs(starts[:, None] - starts) / self.length).clip(max=1.0)
+        return starts.size**2 / float(((1 - 3 * apart + 2 * apart**3) ** 2).sum())
+
+
+def cut_segments(events: Events, length: float, count: int) -> Segments | None:
+    """`count` segments spread evenly over the places where one fits, if there are any."""
+    window = events.window
+    starts = from_live(window, np.linspace(0, window.exposure, 50 * count + 1000))
+    filling = (to_live(window, starts + length) - to_live(window, starts)) / length
+    starts = starts[(filling >= LEAST_FILLING) & (starts + length <= window.stop)]
+    if not starts.size:
+        return None
+    return Segments(events, length, starts[np.linspace(0, starts.size - 1, count).astype(int)])
+
+
+@dataclass(frozen=True)
+class RandomSets:
+    """The photons dealt at random into disjoint sets, again and again."""
+
+    events: Events
+    sets: int
+    seed: int
+
+    def draw(self, start: int, stop: int) -> Iterator[Events]:
+        times, streams = self.events.times, Streams(self.seed, "sets", self.sets)
+        for index in range(start, stop):
+            deal, hand = divmod(index, self.sets)
+            if index == start or hand == 0:
+                owners = streams.open(deal).integers(self.sets, size=times.size, dtype=np.uint8)
+            yield Events(times[owners == hand], self.events.window)
+
+    def effective(self, count: int) -> float:
+        """The sets of one deal must average to the whole, which costs one of them."""
+        return count * (1 - 1 / self.sets)
+
+
+@dataclass(frozen=True)
+class Twins:
+    """Fresh simulations of a source."""
+
+    source: Source
+    engine: str
+    resolution: Resolution
+    seed: int
+
+    def draw(self, start: int, stop: int) -> Iterator[Events]:
+        engine = ENGINES[self.engine](self.source, self.resolution)
+        streams = Streams(self.seed, "twin")
+        for index in range(start, stop):
+            rng = streams.open(index)
+            yield engine.draw(rng, rng.random())
+
+    def effective(self, count: int) -> float:
+        return count
+
+
+def twin_of(periodogram: Periodogram, estimate: Estimate) -> Source:
+    """A steady source with the observation's folded profile, mean rate and GTIs."""
+    window = periodogram.events.window
+    harmonics = max(periodogram.harmonics, _FEWEST_TWIN_HARMONICS)
+    terms = fourier_coefficients(periodogram, estimate, harmonics)
+    rate = terms[0].real
+    # Noise adds to every harmonic's power, and would make the twin's pulse too sharp.
+    terms[1:] *= np.sqrt((1 - rate / window.exposure / abs(terms[1:]) ** 2).clip(min=0.0))
+    rates = np.fft.irfft(terms, profiles.TABLE_BINS, norm="forward").clip(min=0.0)
+    rates *= rate / rates.mean()
+    floor, height = float(rates.min()), float(np.ptp(rates))
+    return Source(
+        profiles.table((rates - floor) / height, name="folded"),
+        a=floor,
+        b=height,
+        f0=estimate.frequency,
+        window=Window(window.gti - window.start),
+    )

@@ -1,0 +1,164 @@
+"""Text and CSV lists of arrival times."""
+
+import math
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.model.arrays import Floats
+from pulserr_validate.observe.in_memory import from_stamps
+from pulserr_validate.observe.notices import printable
+from pulserr_validate.observe.photon_list import (
+    PhotonList,
+    Selection,
+    unit_named,
+    weights_notice,
+    within,
+)
+from pulserr_validate.observe.text_layout import Layout, find_layout, is_blank
+from pulserr_validate.suite.text import read_text
+
+MAX_TEXT_BYTES = 1 << 30
+_SAMPLE_LINES = 2000
+_TIME_WORDS = {"time", "times", "t", "toa", "toas", "arrival", "met", "mjd", "barytime", "tdb"}
+_OTHER_UNITS = {"jd", "bjd", "hjd", "bmjd", "min", "minutes", "h", "hours", "ks", "ns"}
+_KEV_IN = {"ev": 1e-3, "kev": 1.0, "mev": 1e3, "gev": 1e6}
+
+
+def read_text_list(path: Path, selection: Selection) -> PhotonList:
+    name = str(path)
+    text = read_text(path, max_bytes=MAX_TEXT_BYTES)
+    sample = list(islice(_lines(text), _SAMPLE_LINES))
+    layout = find_layout(name, sample)
+    _refuse_binned(name, layout)
+    column = _time_column(name, layout, sample, selection.column)
+    unit = selection.time_unit or _stated_unit(name, layout, column)
+    photons = from_stamps(name, _read_column(name, text, layout, column), unit)
+    wanted = np.ones(photons.times.size, dtype=bool)
+    if selection.channels:
+        channel = _named(name, layout, "channel", {"pi", "pha", "channel", "chan"})
+        wanted &= within(_read_column(name, text, layout, channel), selection.channels)
+    if selection.energy:
+        energy = _named(name, layout, "energy", {"energy", "e", *_KEV_IN})
+        kev = next((_KEV_IN[w] for w in _words(layout.header[energy]) if w in _KEV_IN), 1.0)
+        wanted &= within(kev * _read_column(name, text, layout, energy), selection.energy)
+    return replace(photons, wanted=wanted, notices=weights_notice(name, layout.header))
+
+
+def _lines(text: str) -> Iterator[str]:
+    """The lines, without holding them all at once."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + (1 << 20)) + 1 or len(text)
+        yield from text[start:stop].splitlines()
+        start = stop
+
+
+def _read_column(name: str, text: str, layout: Layout, column: int) -> Floats:
+    values = array("d")
+    rows = islice(enumerate(_lines(text), start=1), layout.first_line - 1, None)
+    for number, line in rows:
+        if is_blank(line):
+            continue
+        fields = layout.split(line)
+        value = layout.number(fields[column]) if column < len(fields) else None
+        if value is None and layout.names(line) == layout.header:
+            continue  # Files joined end to end repeat their header.
+        if value is None or not math.isfinite(value):
+            fault = "has no number" if value is None else "is NaN or infinite"
+            raise InputError(
+                f"{name}, line {number}: {printable(line)!r} {fault} in column {column + 1}."
+                " Correct the line, or start it with #"
+            )
+        # With spaces a missing cell shifts the rest, and with commas so does a stray comma.
+        if len(fields) != layout.width and _shifted(layout, fields, column):
+            raise InputError(
+                f"{name}, line {number}: {printable(line)!r} has {len(fields)} columns where the"
+                f" other rows have {layout.width}"
+            )
+        values.append(value)
+    return np.array(values)
+
+
+def _shifted(layout: Layout, fields: list[str], column: int) -> bool:
+    if len(fields) < layout.width:
+        return layout.separator is None and column > 0
+    return layout.separator in (None, ",") and any(
+        layout.number(field) is not None
+        for field in fields[max(layout.width, len(layout.header)) :]
+    )
+
+
+def _words(heading: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=Time)", " ", heading).casefold())
+
+
+def _refuse_binned(name: str, layout: Layout) -> None:
+    words = {word for heading in layout.header for word in _words(heading)[:1]}
+    if layout.width > 1 and words & {"rate", "counts", "flux"}:
+        what = "a binned light curve" if words & _TIME_WORDS else "a spectrum or a light curve"
+        raise InputError(f"{name} is {what}, not a list of each photon's arrival time")
+
+
+def _time_column(name: str, layout: Layout, sample: list[str], wanted: str | int | None) -> int:
+    headings = [heading.casefold() for heading in layout.header]
+    if wanted is not None:
+        if str(wanted).isdecimal() and 1 <= int(wanted) <= layout.width:
+            return int(wanted) - 1
+        if str(wanted).casefold() in headings:
+            return headings.index(str(wanted).casefold())
+        choices = [*map(printable, layout.header), *map(str, range(1, layout.width + 1))]
+        raise InputError(f"{name}: {unknown('column', wanted, choices)}")
+    if layout.width == 1:
+        return 0
+    timed = [i for i, heading in enumerate(layout.header) if _TIME_WORDS & set(_words(heading))]
+    if len(timed) > 1:
+        timed = [i for i in timed if set(_words(headings[i])) <= {"time", "s"}] or timed
+    if not timed:
+        timed = _likely_times(layout, sample)
+    if len(timed) != 1:
+        shown = printable(", ".join(layout.header) or sample[layout.first_line - 1])
+        raise InputError(
+            f"{name}: cannot tell which column of {shown!r} holds the times."
+            " Give its name or number (--column)"
+        )
+    return timed[0]
+
+
+def _likely_times(layout: Layout, sample: list[str]) -> list[int]:
+    """Without a name to go by: the columns of fractions, and of those the ones in order."""
+    rows = [layout.split(line) for line in sample[layout.first_line - 1 :] if not is_blank(line)]
+    fractional, ordered = [], []
+    for column in range(layout.width):
+        values = np.array([layout.number(row[column]) for row in rows if column < len(row)], float)
+        values = values[np.isfinite(values)]
+        if (values != values.round()).any():
+            fractional.append(column)
+            if (np.diff(values) >= 0).all() and np.ptp(values) > 0:
+                ordered.append(column)
+    return ordered or (fractional if fractional == [0] else [])
+
+
+def _stated_unit(name: str, layout: Layout, column: int) -> str | None:
+    """Seconds, if the header says so. Any other unit must be confirmed by the option."""
+    heading = layout.header[column] if column < len(layout.header) else ""
+    stated = {unit_named(word) or word for word in _words(heading)}
+    if stated & {"ms", "us", "d", "mjd", *_OTHER_UNITS}:
+        raise InputError(
+            f"{name}: the heading {printable(heading)!r} suggests that the times are not in"
+            " seconds. Give the time unit (--time-unit): s, ms, us, d or mjd"
+        )
+    return "s" if "s" in stated else None
+
+
+def _named(name: str, layout: Layout, what: str, words: set[str]) -> int:
+    for index, heading in enumerate(layout.header):
+        if words & set(_words(heading)):
+            return index
+    raise InputError(f"{name} has no column headed {what!r} to cut by")

@@ -1,0 +1,170 @@
+"""The trials of a wide search: how many to make, and what they do to a peak's significance."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaln, logsumexp, xlogy
+
+from pulserr_validate.errors import InputError
+from pulserr_validate.model.events import Events
+from pulserr_validate.observe.photon_list import Pair
+
+#: Points of each harmonic's spectrum in 1/T.
+OVERSAMPLING = 4
+#: The numbers of harmonics that a search tries, as far as it can afford.
+LADDER = (1, 2, 4, 8, 16)
+#: Work is counted in photons or spectral points transformed, about 60 ns each.
+_EASY_WORK = 6e7
+_MOST_WORK = 1e10
+#: Spectral points in memory at once, over all harmonics.
+_BLOCK_POINTS = 1 << 21
+#: The share of Z lost halfway between two trial values of ḟ.
+_FDOT_LOSS = 0.05
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Frequencies from `low` to `high`, ḟ within `fdot_range`, and each n of `stages`."""
+
+    events: Events
+    low: float
+    high: float
+    stages: tuple[int, ...]
+    fdot_range: Pair | None = None
+
+    @cached_property
+    def intervals(self) -> int:
+        """Steps of the first harmonic's spectrum across the range."""
+        return max(2, math.ceil((self.high - self.low) * self.events.window.span * OVERSAMPLING))
+
+    @property
+    def step(self) -> float:
+        return (self.high - self.low) / self.intervals
+
+    @cached_property
+    def shear(self) -> float:
+        """In a lopsided window, a peak moves by −shear·δḟ as the trial ḟ moves by δḟ."""
+        window = self.events.window
+        return window.moment(3) / (2 * window.leverage) if self.fdot_range else 0.0
+
+    @cached_property
+    def _fdot_spread(self) -> float:
+        """The SD over the window of what a constant and a slope leave of τ²/2."""
+        window = self.events.window
+        square = window.moment(4) / 4 - self.shear**2 * window.leverage
+        mean = window.leverage / (2 * window.exposure)
+        return math.sqrt(max(square / window.exposure - mean**2, 0.0))
+
+    @cached_property
+    def fdot_rows(self) -> int:
+        """Steps of ḟ across its range, for the most harmonics; 0 without ḟ."""
+        if self.fdot_range is None:
+            return 0
+        width = self.fdot_range[1] - self.fdot_range[0]
+        steps = width * math.pi * self._fdot_spread / math.sqrt(_FDOT_LOSS)
+        return self.stages[-1] * max(2, math.ceil(steps))
+
+    @cached_property
+    def margin(self) -> int:
+        """Steps that each end of a block needs beyond its own, for interpolation and drift."""
+        if self.fdot_range is None:
+            return 8
+        drift = max(map(abs, self.fdot_range)) * self.events.window.span
+        return math.ceil(drift / self.step) + 16 * OVERSAMPLING
+
+    @property
+    def _harmonic_sum(self) -> int:
+        return self.stages[-1] * (self.stages[-1] + 1) // 2
+
+    @property
+    def block(self) -> int:
+        """Steps in each block of the range."""
+        return max(_BLOCK_POINTS // self._harmonic_sum, 2 * self.margin)
+
+    @property
+    def work(self) -> float:
+        if self.margin * self._harmonic_sum > _BLOCK_POINTS:
+            return math.inf
+        blocks = math.ceil(self.intervals / self.block)
+        points = (self.intervals + 2 * self.margin * blocks) * self._harmonic_sum
+        photon_passes = blocks * self.stages[-1] * self.events.times.size
+        each_row = points + 10_000 * self.stages[-1] * blocks
+        return photon_passes + 3 * points + self.fdot_rows * each_row
+
+    def log_false_peaks(self, power: float, harmonics: int) -> float:
+        """The log of how many peaks as high as `power` pure noise gives, over all these trials.
+
+        This is the expected Euler characteristic of a χ² field (Davies 1987; Worsley 1994), times
+        the number of stages. Both steps err on the side of caution.
+        """
+        n, half = harmonics, max(power, 2.0 * harmonics) / 2
+        window = self.events.window
+        roughness = 2 * math.pi * math.sqrt((n + 1) * (2 * n + 1) / 6)
+        length = (self.high - self.low) * roughness * math.sqrt(window.leverage / window.exposure)
+        depth = 0.0
+        if self.fdot_range:
+            depth = (self.fdot_range[1] - self.fdot_range[0]) * roughness * self._fdot_spread
+        density = (n - 1) * math.log(half) - half - float(gammaln(n))
+        crossings = (length + depth) * math.sqrt(half / math.pi)
+        summits = length * depth * (2 * half - 2 * n + 1) / (2 * math.pi)
+        total = np.logaddexp(log_tail(2 * half, n), density + math.log(crossings + summits))
+        return float(total) + math.log(len(self.stages))
+
+
+def log_tail(power: float, harmonics: int) -> float:
+    """The log of the chance that noise at one frequency exceeds this Z_n², however small."""
+    orders = np.arange(harmonics)
+    return float(logsumexp(xlogy(orders, power / 2) - gammaln(orders + 1))) - power / 2
+
+
+def plan_trials(
+    events: Events,
+    low: float,
+    high: float,
+    fdot_range: Pair | None,
+    harmonics: int | None,
+    most_harmonics: int,
+) -> Trials:
+    """Trials at a fixed number of harmonics, or else up as much of the ladder as is cheap."""
+    ladder = tuple(n for n in LADDER if n <= most_harmonics)
+    trials = Trials(events, low, high, (harmonics,) if harmonics else ladder, fdot_range)
+    while len(trials.stages) > 2 and trials.work > _EASY_WORK:
+        trials = replace(trials, stages=trials.stages[:-1])
+    return trials
+
+
+def widest_range(trials: Trials, *, easy: bool = False) -> float:
+    """The width in Hz, up to the trials' own, that is within the limit, or is `easy`."""
+    limit = 5 * _EASY_WORK if easy else _MOST_WORK
+    if trials.work <= limit:
+        return trials.high - trials.low
+    fits, too_wide = 0.0, trials.high - trials.low
+    while too_wide - fits > max(1e-3 * fits, 0.5 / trials.events.window.span):
+        width = (fits + too_wide) / 2
+        if replace(trials, high=trials.low + width).work <= limit:
+            fits = width
+        else:
+            too_wide = width
+    return fits
+
+
+def refuse_too_wide(trials: Trials) -> None:
+    if trials.work <= _MOST_WORK:
+        return
+    data = f"{trials.events.times.size:,} photons over {trials.events.window.span:.6g} s"
+    if widest := widest_range(trials):
+        raise InputError(
+            f"the range is {trials.high - trials.low:.3g} Hz wide; for {data} the limit is"
+            f" {widest:.3g} Hz. Narrow it, or use fewer harmonics or less of the data"
+        )
+    fits = trials
+    while fits.fdot_range and fits.fdot_rows > 2 * fits.stages[-1] and not widest_range(fits):
+        fits = replace(fits, fdot_range=(fits.fdot_range[0] / 2, fits.fdot_range[1] / 2))
+    if fits.fdot_range and widest_range(fits):
+        raise InputError(
+            f"the range of fdot is too wide to search; for {data} the limit is about"
+            f" {fits.fdot_range[0]:.2g} to {fits.fdot_range[1]:.2g} Hz/s"
+        )
+    raise InputError(f"{data} are past the limit of any search: use fewer harmonics or less data")
