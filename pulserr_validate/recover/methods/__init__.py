@@ -1,7 +1,14 @@
 """The built-in methods, by name."""
 
 from pulserr_validate.recover.method import Method
-from pulserr_validate.recover.methods import bootstrap, exact_peak, light_curve, peak_fit
+from pulserr_validate.recover.methods import (
+    automatic,
+    bootstrap,
+    exact_peak,
+    light_curve,
+    likelihood,
+    peak_fit,
+)
 
 _ALL = (
     Method("aw", peak_fit.aw, "sinc² fit to the peak; σ = √3·W/√A"),
@@ -12,6 +19,21 @@ _ALL = (
         "exact peak; σ from each photon's pull on it",
         seconds=2e-5,
         point_seconds=1.5e-9,
+    ),
+    Method(
+        "likelihood",
+        likelihood.likelihood,
+        "Poisson maximum likelihood with the exposure integral; sandwich σ",
+        seconds=6e-4,
+        point_seconds=1e-8,
+    ),
+    Method(
+        "auto",
+        automatic.auto,
+        "picks harmonics and method, scales σ to the noise, and warns",
+        picks_harmonics=True,
+        seconds=1e-3,
+        point_seconds=2e-8,
     ),
     Method("grid_max", peak_fit.grid_max, "highest scanned point; σ as aw"),
     Method("harmonic_mean", peak_fit.harmonic_mean, "weighted mean of a fit to each harmonic"),

@@ -1,0 +1,126 @@
+"""How the noise that moves the peak compares with Poisson's, and what the detector did to it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtr, chdtrc
+
+from pulserr_validate.model.arrays import Floats
+from pulserr_validate.model.events import Events
+from pulserr_validate.recover.methods.automatic_kernels import triangle_sums
+from pulserr_validate.recover.methods.likelihood import Fit
+
+# Triangles across the span, for the widest band about each harmonic and for the nearest.
+_WIDE, _NEAR = 2048, 32
+# At two cycles the band is ±f/4, over which a slope of 2 raises the mean power by 6%.
+_FEWEST_CYCLES = 2
+# The chances with which Poisson noise has its bar scaled: up is the safe way, so it comes sooner.
+_FALSE_EXCESS, _FALSE_DEFICIT = 0.03, 0.001
+_SAMPLE = 4096
+
+
+class Detector(NamedTuple):
+    """In seconds, and zero where the times show none."""
+
+    dead_time: float = 0.0
+    frame_time: float = 0.0
+
+
+class Noise(NamedTuple):
+    """A variance as a multiple of Poisson's, and the degrees of freedom that it is known with."""
+
+    ratio: float = 1.0
+    freedom: float = math.inf
+
+    def chance_above(self, ratio: float) -> float:
+        """That a true `ratio` would be measured at least this high."""
+        return float(chdtrc(self.freedom, self.freedom * self.ratio / ratio))
+
+    def chance_below(self, ratio: float) -> float:
+        return float(chdtr(self.freedom, self.freedom * self.ratio / ratio))
+
+
+def read_detector(events: Events) -> Detector:
+    """A shortest wait that chance cannot explain, and a step that all waits are multiples of."""
+    if events.bin_width:
+        return Detector(frame_time=events.bin_width)
+    sample = next((times for times, _ in events.chunks() if times.size > 1), np.empty(0))
+    waits = np.diff(np.sort(sample[:_SAMPLE]))
+    if np.count_nonzero(waits) < 2:
+        return Detector()
+    shortest, step = float(waits.min()), float(waits[waits > 0].min())
+    multiples = waits[(waits > 0) & (waits < 100 * step)] / step
+    framed = multiples.size >= 12 and abs(multiples - multiples.round()).max() < 0.05
+    dead = shortest * waits.size > 15 * np.median(waits)
+    return Detector(shortest if dead else 0.0, step if framed else 0.0)
+
+
+def measure_noise(events: Events, fit: Fit, dead_time: float) -> tuple[Noise, Noise]:
+    """The noise in a wide band about the harmonics, and that nearest to them.
+
+    Each is the level that dead time predicts unless the data clearly differ. Counts gathered over
+    many cycles have lost the detail that this needs, and are taken as Poisson.
+    """
+    if events.bin_width:
+        return Noise(), Noise()
+    window, counts = events.window, fit.fold.counts[0]
+    live = (1 - dead_time * fit.rate * counts.sum() / window.exposure).clip(min=0.1)
+    shares = counts * fit.pull**2
+    wide = Noise(float(shares @ live**2 / shares.sum()))
+    cycles = fit.fold.frequency * window.span
+    spacing = max(_FEWEST_CYCLES, math.ceil(cycles / _WIDE))
+    found = band_noise(events, fit, spacing)
+    if (
+        found.chance_above(wide.ratio) < _FALSE_EXCESS
+        or found.chance_below(wide.ratio) < _FALSE_DEFICIT
+    ):
+        wide = found
+    if cycles / _NEAR < 4 * spacing:
+        return wide, wide
+    found = band_noise(events, fit, math.ceil(cycles / _NEAR))
+    return wide, found if found.chance_above(wide.ratio) < _FALSE_DEFICIT else wide
+
+
+def band_noise(events: Events, fit: Fit, spacing: int) -> Noise:
+    """The scatter of the pulls' sums under triangles that are `spacing` whole cycles apart.
+
+    Whole cycles cancel whatever is periodic, and the triangles' slopes cancel slow changes of
+    rate. Each sum counts as it does in the frequency: by the square of its distance from the epoch.
+    """
+    window, frequency, fdot = events.window, fit.fold.frequency, fit.fold.fdot
+    lags = window.gti - window.centre
+    edges = lags * (frequency + 0.5 * fdot * lags) / spacing
+    knots = np.arange(math.floor(edges[0, 0]), math.ceil(edges[-1, 1]) + 1.0)
+    sums, pulls = np.zeros((knots.size, 3)), np.append(fit.pull, fit.pull[0])
+    for times, _ in events.chunks():
+        triangle_sums(
+            times, window.centre, frequency, fdot, pulls, knots[0] * spacing, float(spacing), sums
+        )
+    counts_in_cycle = fit.fold.counts[0].sum() / (window.exposure * frequency)
+    expected = counts_in_cycle * _triangle_integrals(fit.pull * fit.rate, edges, knots, spacing)
+    shares, levers = sums[:, 1], knots**2
+    # The fitted phase and frequency have each taken a part of the scatter.
+    fitted = shares**2 * (1 / shares.sum() + levers / (shares @ levers))
+    poisson = levers * (sums[:, 2] - fitted).clip(min=0)
+    if not poisson.any():
+        return Noise(freedom=math.nan)
+    # Neighbouring triangles overlap, with a correlation of a quarter.
+    freedom = poisson.sum() ** 2 / (poisson @ poisson + poisson[1:] @ poisson[:-1] / 8)
+    return Noise(float(levers @ (sums[:, 0] - expected) ** 2 / poisson.sum()), float(freedom))
+
+
+def _triangle_integrals(wave: Floats, edges: Floats, knots: Floats, spacing: int) -> Floats:
+    """∫ w·wave dφ over the GTIs for each knot, by parts; `edges` are in units of the spacing."""
+    spectrum = np.fft.rfft(wave)
+    spectrum[0] = 0
+    speeds = 2j * math.pi * np.arange(spectrum.size).clip(min=1)
+    once, twice = np.fft.irfft([spectrum / speeds, spectrum / speeds**2])
+    # Measured from its value at the knots, the second integral leaves no term at a knot.
+    twice = (twice - twice[0]) / spacing
+    places, signs = edges.ravel(), np.tile([-1.0, 1.0], len(edges))
+    phases, nodes = places * spacing, np.arange(wave.size) / wave.size
+    first, second = (signs * np.interp(phases, nodes, part, period=1) for part in (once, twice))
+    below = np.minimum((places - knots[0]).astype(int), knots.size - 2)
+    upper = (places - knots[below]) * first - second
+    return np.bincount(np.r_[below, below + 1], np.r_[first - upper, upper], knots.size)
