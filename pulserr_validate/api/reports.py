@@ -15,7 +15,7 @@ from pulserr_validate.reporting import folders, html
 from pulserr_validate.reporting.blocks import Document
 from pulserr_validate.reporting.document import run_document
 from pulserr_validate.reporting.index import index_document, joint_summary
-from pulserr_validate.reporting.markdown import markdown_files
+from pulserr_validate.reporting.markdown import check_markdown_folder, markdown_files
 from pulserr_validate.reporting.repeat import suite_files, without_paths
 from pulserr_validate.reporting.run import Run
 from pulserr_validate.reporting.style import styled
@@ -64,7 +64,7 @@ def report(
     manifest = folders.read_manifest(folder)
     if copy:
         for member in ("", *(manifest.members if manifest else ())):
-            folders.check_markdown_folder(copy / member)
+            check_markdown_folder(copy / member)
     with styled():
         if manifest:
             return Report(folder, _report_collection(folder, manifest, copy))

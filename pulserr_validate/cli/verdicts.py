@@ -34,7 +34,9 @@ def print_verdicts(result: Report) -> None:
         for claim in group:
             entries = (badge(claim), claim["name"], claim["measured"])
             table.add_row(*map(printable, entries), style=_style(claim))
-        console.print(table, "", sep="\n")
+        with console.capture() as drawn:
+            console.print(table)
+        print(*(line.rstrip() for line in drawn.get().splitlines()), "", sep="\n")
     for line in headline(result.summary):
         console.print(printable(line), style="bold")
     console.print(printable(f"Report: {result.page}"), soft_wrap=True)

@@ -1,6 +1,6 @@
 """What a report is made of. Every string is plain text: each format escapes it in its own way."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -92,8 +92,8 @@ class Finding:
 
     badge: Badge
     name: str
-    statement: str
-    notes: Sequence[str] = ()
+    #: Lines of text, by their labels.
+    details: Mapping[str, str]
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
 """The report of one run, as a document that any format can show."""
 
+from pulserr_validate.execute.wording import counted
 from pulserr_validate.reporting import registry, verdicts
 from pulserr_validate.reporting.blocks import Document, Section
 from pulserr_validate.reporting.repeat import repeat_section
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.reporting.text import counted
 from pulserr_validate.reporting.verdicts import Summary
 
 

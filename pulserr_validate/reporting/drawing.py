@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pulserr_validate.reporting import style
-from pulserr_validate.reporting.labels import ideal, metric_label
+from pulserr_validate.reporting.labels import metric_label
 from pulserr_validate.reporting.run import Run
+from pulserr_validate.suite.claims_vocabulary import METRICS
 
 #: Past this many points, error bars only hide them.
 MOST_ERROR_BARS = 400
@@ -44,12 +46,24 @@ def scale_for(values: np.ndarray) -> str:
     return "log" if finite.size and 0 < 4 * finite.min() < finite.max() else "linear"
 
 
+def leakage_colours(run: Run, cells: Any = slice(None)) -> dict[str, Any]:
+    """The arguments of `scatter` that colour those cells by their cycles over √N."""
+    margin = (run.cells["cycles"] / np.sqrt(run.cells["photons"])).values
+    # Fixed limits give a colour one meaning in every report: leakage matters below about 2.
+    return {"c": margin[cells], "norm": LogNorm(0.05, 20), "linewidths": 0, "zorder": 2}
+
+
+def leakage_key(sheet: Figure, panels: list[Axes]) -> None:
+    points = panels[0].collections[-1]
+    sheet.colorbar(points, ax=panels, label="cycles / √N", pad=0.02, aspect=25, extend="both")
+
+
 def method_rows(run: Run, metrics: Sequence[str]) -> Figure:
     """A panel for each metric, with a row for each method and a point for each cell."""
     cells, methods = run.cells["finished"].shape
-    named = 1 < cells <= _MOST_NAMED_CELLS
+    named = cells <= _MOST_NAMED_CELLS
     row_height = 0.25 if cells == 1 else 0.42 if methods > 4 else 0.55
-    height = 0.65 + min(methods * row_height, 8) + named * 0.14 * (1 + cells / 2)
+    height = 0.65 + min(max(methods * row_height, 0.8), 8) + named * 0.1 * cells
     sheet, panels = style.panels(len(metrics), height=height, sharey=True)
     spread = np.linspace(-0.3, 0.3, cells) if cells > 1 else np.zeros(1)
     rows = spread[:, None] + np.arange(methods)
@@ -57,20 +71,24 @@ def method_rows(run: Run, metrics: Sequence[str]) -> Figure:
         values, errors = run.metric(metric)
         for row in range(1, methods, 2):
             axes.axhspan(row - 0.5, row + 0.5, color=style.BAND, alpha=0.5, linewidth=0, zorder=0)
-        axes.axvline(ideal(metric) or 0, **DASHED)
+        axes.axvline(METRICS[metric].ideal or 0, **DASHED)
         error_bars(axes, values, rows, errors, across=True)
-        groups = zip(values, rows, strict=True) if named else [(values.ravel(), rows.ravel())]
-        size = marker_size(cells if cells <= _MOST_NAMED_CELLS else 4 * cells)
-        handles = [
-            axes.plot(x, y, ls="", ms=size, mew=0, alpha=1 if cells < 100 else 0.5, **look)[0]
-            for look, (x, y) in zip(map(style.series, range(cells)), groups, strict=False)
-        ]
+        if named:
+            for cell in range(cells):
+                axes.plot(values[cell], rows[cell], ls="", ms=4.5, mew=0, **style.series(cell))
+        else:
+            colours = leakage_colours(run, np.arange(cells).repeat(methods))
+            axes.scatter(values.ravel(), rows.ravel(), marker_size(4 * cells) ** 2, **colours)
         axes.set_xlabel(metric_label(metric))
-        axes.set_xscale("linear" if metric.startswith("coverage") else scale_for(values))
+        axes.locator_params("x", nbins=4)
+        if not metric.startswith("coverage") and scale_for(values) == "log":
+            axes.set_xscale("log")
         axes.margins(x=0.12)
         axes.tick_params(left=False)
     panels[0].set_yticks(range(methods), [style.short(name, 24) for name in run.methods])
     panels[0].set_ylim(methods - 0.5, -0.5)
-    if named:
-        style.legend_above(sheet, handles, [run.place(cell) for cell in range(cells)])
+    if not named:
+        leakage_key(sheet, panels)
+    elif cells > 1:
+        style.legend_above(sheet, panels[0].lines[-cells:], list(map(run.place, range(cells))))
     return sheet

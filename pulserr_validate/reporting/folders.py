@@ -9,7 +9,6 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, ValidationError
 
 from pulserr_validate.errors import InputError
-from pulserr_validate.reporting import markdown
 
 MANIFEST = "collection.json"
 
@@ -45,17 +44,6 @@ def read_manifest(folder: Path) -> Manifest | None:
 
 def json_file(content: object) -> bytes:
     return (json.dumps(content, indent=2, allow_nan=False) + "\n").encode()
-
-
-def check_markdown_folder(folder: Path) -> None:
-    """Refuse a place where a report would overwrite somebody's own work."""
-    if obstacle := next((path for path in (folder, *folder.parents) if path.is_file()), None):
-        raise InputError(f"cannot write Markdown to {folder}: {obstacle} is a file, not a folder")
-    page = folder / markdown.PAGE
-    if page.exists() and not (page.is_file() and markdown.SIGNATURE.encode() in page.read_bytes()):
-        raise InputError(
-            f"{page} exists, and is not a report: choose another folder for the Markdown"
-        )
 
 
 def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 from matplotlib import ticker
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.collections import Collection, LineCollection, QuadMesh
 from matplotlib.figure import Figure
 from PIL import Image
@@ -64,15 +64,28 @@ def _plain_log_ticks(axis: Axis) -> None:
             axis.set_minor_formatter(ticker.NullFormatter())
         return
     low, high = sorted(axis.get_view_interval())
-    if axis.get_scale() == "log" and low > 0:
-        decades = math.log10(high / low)
-        if decades < 0.7:
-            axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
-        elif decades < 2.5:
-            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 1.5 else (1, 3)))
-    axis.set_minor_locator(ticker.NullLocator())
     as_powers = high >= 1e5 or 0 < low < 2e-4
     axis.set_major_formatter(lambda value, _position: _tick_label(value, as_powers))
+    axis.set_minor_locator(ticker.NullLocator())
+    if axis.get_scale() == "log":
+        axis.set_major_locator(_log_locator(low, high, _ticks_that_fit(axis)))
+
+
+def _ticks_that_fit(axis: Axis) -> float:
+    box = axis.axes.get_position()
+    width, height = np.divide(axis.axes.figure.bbox.size, axis.axes.figure.dpi)
+    return box.width * width / 0.38 if isinstance(axis, XAxis) else box.height * height / 0.2
+
+
+def _log_locator(low: float, high: float, room: float) -> ticker.Locator:
+    """The densest round ticks whose closest pair is still far enough apart."""
+    decades = math.log10(high / low)
+    if decades < 0.3:
+        return ticker.MaxNLocator(max(int(room) - 1, 2), steps=[1, 2, 5, 10])
+    for factors in ((1, 1.5, 2, 3, 5, 7), (1, 2, 3, 5), (1, 2, 5), (1, 3)):
+        if np.diff(np.log10([*factors, 10])).min() * room >= decades:
+            return ticker.LogLocator(subs=factors, numticks=99)
+    return ticker.LogLocator(numticks=max(int(room), 2) + 1)
 
 
 def _tick_label(value: float, as_power: bool) -> str:

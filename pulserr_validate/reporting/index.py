@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from pulserr_validate.execute.wording import counted
 from pulserr_validate.reporting import verdicts
 from pulserr_validate.reporting.blocks import (
     Bullets,
@@ -13,7 +14,7 @@ from pulserr_validate.reporting.blocks import (
     Section,
     Table,
 )
-from pulserr_validate.reporting.text import counted
+from pulserr_validate.reporting.text import typeset
 from pulserr_validate.reporting.verdicts import Claim, Summary, badge, claims_of
 
 _CLAIM_LISTS = ("checks", "power_laws")
@@ -92,8 +93,8 @@ def _claims_table(name: str, suite: str, claims: list[Claim]) -> Table:
         "Claim": [claim["name"] for claim in claims],
         "Place": [claim["place"] for claim in claims],
         "Their value": [claim["quoted"] for claim in claims],
-        "Tested as": [claim["claimed"] for claim in claims],
-        "Ours": [claim["measured"] for claim in claims],
+        "Tested as": [verdicts.claimed(claim) for claim in claims],
+        "Ours": [typeset(claim["measured"]) for claim in claims],
         "Verdict": [badge(claim) for claim in claims],
     }
     columns = {title: entries for title, entries in every.items() if any(entries)}

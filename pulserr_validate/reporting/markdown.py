@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterator
 from itertools import count
+from pathlib import Path
 from urllib.parse import quote
 
+from pulserr_validate.errors import InputError
 from pulserr_validate.reporting import images, tables
 from pulserr_validate.reporting.blocks import (
     MOST_ROWS,
@@ -50,6 +52,17 @@ def markdown_files(document: Document) -> dict[str, bytes]:
     return written | {PAGE: ("\n\n".join(_page(document)) + "\n").encode(errors="replace")}
 
 
+def check_markdown_folder(folder: Path) -> None:
+    """Refuse a place where a report would overwrite somebody's own work."""
+    if obstacle := next((path for path in (folder, *folder.parents) if path.is_file()), None):
+        raise InputError(f"cannot write Markdown to {folder}: {obstacle} is a file, not a folder")
+    page = folder / PAGE
+    if page.exists() and not (page.is_file() and SIGNATURE.encode() in page.read_bytes()):
+        raise InputError(
+            f"{page} exists, and is not a report: choose another folder for the Markdown"
+        )
+
+
 def escaped(text: str) -> str:
     """One line of Markdown that shows as that text."""
     return re.sub(r"^(\d+)([.)])(?=\s|$)", r"\1\\\2", _MARKUP.sub(r"\\\g<0>", one_line(text)))
@@ -83,8 +96,9 @@ def _block(block: Block, plots: Iterator[int], tabled: Iterator[int]) -> Iterato
             # A folded text is long, and stands beside the page as a file.
             if not summary:
                 yield f"{fence}text\n{text}\n{fence}"
-        case Finding(badge, name, statement, notes):
-            lines = [f"{_entry(badge)}: **{escaped(name)}**", *map(escaped, [statement, *notes])]
+        case Finding(badge, name, details):
+            lines = [f"{_entry(badge)}: **{escaped(name)}**"]
+            lines += [f"*{label}:* {escaped(text)}" for label, text in details.items()]
             yield "- " + "\\\n  ".join(lines)
         case Plot(name, caption):
             number = next(plots)

@@ -14,7 +14,7 @@ from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.reporting.blocks import Block, Code, Paragraph, Section, Table
 from pulserr_validate.reporting.labels import with_units
 from pulserr_validate.reporting.run import DERIVED, Run
-from pulserr_validate.reporting.text import listed, number
+from pulserr_validate.reporting.text import listed, number, one_line
 
 SUITE_FILE = "repeat.toml"
 _MOST_VALUES_LISTED = 8
@@ -22,7 +22,9 @@ _LONGEST_SUITE_SHOWN = 50_000
 
 
 def suite_files(run: Run) -> dict[str, bytes]:
-    """The resolved suite as a file that `pulserr run` takes."""
+    """The resolved suite as a file that `pulserr run` takes, unless another command made it."""
+    if "command" in run.suite:
+        return {}
     return {SUITE_FILE: tomli_w.dumps(run.suite).encode(errors="replace")}
 
 
@@ -35,6 +37,16 @@ def _blocks(run: Run) -> Iterator[Block]:
     meanings = [METHODS[m].summary if m in METHODS else "your own" for m in run.methods]
     rows = list(zip(run.methods, meanings, strict=True))
     yield Table("methods", "The methods. All see the same data.", ("Method", "What it does"), rows)
+    if command := run.suite.get("command"):
+        yield Paragraph("Beside the same files, this command gives the same numbers:")
+        yield Code(one_line(command))
+    else:
+        yield from _from_the_suite(run)
+    versions = json.loads(run.cube.attrs["versions"])
+    yield Paragraph(f"Computed with {listed([f'{k} {v}' for k, v in versions.items()])}.")
+
+
+def _from_the_suite(run: Run) -> Iterator[Block]:
     yield Paragraph(
         f"The whole suite, with its seed ({run.cube.attrs['seed']}), is in {SUITE_FILE} beside this"
         " page. In that folder, this gives the same numbers on any number of workers:"
@@ -47,8 +59,6 @@ def _blocks(run: Run) -> Iterator[Block]:
         )
     if len(text := tomli_w.dumps(run.suite)) <= _LONGEST_SUITE_SHOWN:
         yield Code(text.strip(), summary=SUITE_FILE)
-    versions = json.loads(run.cube.attrs["versions"])
-    yield Paragraph(f"Simulated with {listed([f'{k} {v}' for k, v in versions.items()])}.")
 
 
 def _grid(run: Run) -> Table:
@@ -59,7 +69,7 @@ def _grid(run: Run) -> Table:
         for name, each in zip(names, coordinates, strict=True)
     ]
     engines = sorted(set(run.cube["engine_used"].values.ravel().tolist()) - {""})
-    caption = f"The grid, simulated by the engine{'s' * (len(engines) > 1)} {listed(engines)}."
+    caption = f"The grid. Engine{'s' * (len(engines) > 1)}: {listed(engines)}."
     return Table("grid", caption, ("Parameter", "Values", "Meaning"), rows)
 
 

@@ -50,8 +50,11 @@ def percent(fraction: float) -> str:
     return f"{number(100.0 * fraction, 3)}%" if math.isfinite(fraction) else NO_VALUE
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def typeset(figures: str) -> str:
+    """A line of figures with real minus and inequality signs."""
+    for typed, sign in ((">=", "≥"), ("<=", "≤"), ("!=", "≠"), ("==", "=")):
+        figures = figures.replace(f" {typed} ", f" {sign} ")
+    return re.sub(r"(?<![^\s(^])-(?=\d)", "−", figures)
 
 
 def listed(words: Sequence[str]) -> str:

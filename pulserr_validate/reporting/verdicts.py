@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from pulserr_validate.execute.wording import counted
 from pulserr_validate.reporting.blocks import Badge, Finding
-from pulserr_validate.reporting.text import counted, listed, percent
+from pulserr_validate.reporting.text import listed, percent, typeset
 
 Summary = Mapping[str, Any]
 Claim = Mapping[str, Any]
@@ -41,7 +42,8 @@ def headline(summary: Summary) -> list[str]:
             surprises[_MOST_NAMED:] = [f"{len(surprises) - _MOST_NAMED} more"]
         lines.append(f"Not as expected: {listed(surprises)}.")
     if failed := finished - statuses["ok"]:
-        lines.append(f"{failed:,} of {finished:,} estimates ({percent(failed / finished)}) failed.")
+        share = percent(failed / finished)
+        lines.append(f"{failed:,} of {finished:,} estimates ({share}) gave no result.")
     if summary["partial"]:
         lines.insert(0, f"This run is partial: {_missing(summary, finished)}. Verdicts may change.")
     return lines
@@ -78,23 +80,19 @@ def _tally(claims: list[Claim]) -> str:
 def findings(summary: Summary) -> list[Finding]:
     """Every claim: first those that contradict their expectation."""
     claims = sorted(claims_of(summary), key=lambda claim: not badge(claim).unexpected)
-    return [Finding(badge(c), c["name"], _statement(c), _notes(c)) for c in claims]
+    return [Finding(badge(c), c["name"], _details(c)) for c in claims]
 
 
-def _statement(claim: Claim) -> str:
-    scope = f", where {claim['where']}" if claim["where"] else ""
-    return f"Claimed: {claim['claimed']}{scope}. Measured: {claim['measured']}."
+def claimed(claim: Claim) -> str:
+    return typeset(claim["claimed"] + (f", where {claim['where']}" if claim["where"] else ""))
 
 
-def _notes(claim: Claim) -> list[str]:
-    source = ": ".join(filter(None, [claim["place"], claim["quoted"]]))
-    notes = [
-        claim["explanation"],
-        claim["reason"] and f"{_reason_label(claim)}: {claim['reason']}",
-        source and f"Source: {source}",
-    ]
-    return [note for note in notes if note]
-
-
-def _reason_label(claim: Claim) -> str:
-    return "Why it was expected to fail" if claim["expect"] == "fails" else "Note"
+def _details(claim: Claim) -> dict[str, str]:
+    details = {
+        "Claimed": claimed(claim),
+        "Measured": typeset(claim["measured"]),
+        "Judged": typeset(claim["explanation"]),
+        "Reason" if claim["expect"] == "fails" else "Note": claim["reason"],
+        "Source": ": ".join(filter(None, [claim["place"], claim["quoted"]])),
+    }
+    return {label: text for label, text in details.items() if text}

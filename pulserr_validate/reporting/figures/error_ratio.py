@@ -7,14 +7,16 @@ from matplotlib.figure import Figure
 
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Plot
-from pulserr_validate.reporting.labels import EXACT_ERROR_RATIO, coordinate_label
+from pulserr_validate.reporting.labels import coordinate_label
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
+from pulserr_validate.suite.claims_vocabulary import METRICS
 
+_EXACT = METRICS["error_ratio"].ideal or 1
 _AXES = ("cycles", "signal_strength")
 _MEANING = (
     "The error ratio is √2 times the median absolute error of the frequency (MAD), over the σ of"
-    f" the AW law. An exact law gives {EXACT_ERROR_RATIO:.3f} (dashed); a larger ratio means that"
+    f" the AW law. An exact law gives {_EXACT:.3f} (dashed); a larger ratio means that"
     " the law promises too much."
 )
 
@@ -46,17 +48,16 @@ def error_ratio(run: Run) -> Iterator[Block]:
 def _against_the_source(run: Run, method: str, shown: np.ndarray) -> Figure:
     cells = run.cells[["error_ratio", "error_ratio_error"]].sel({"method": method}).isel(cell=shown)
     ratio, error = cells["error_ratio"].values, cells["error_ratio_error"].values
-    leakage_margin = (cells["cycles"] / np.sqrt(cells["photons"])).values
     sheet, panels = style.panels(2, height=2.7, sharey=True)
     for axes, name in zip(panels, _AXES, strict=True):
         x = cells[name].values
-        axes.axhspan(0.9 * EXACT_ERROR_RATIO, 1.1 * EXACT_ERROR_RATIO, color=style.BAND, zorder=0)
-        axes.axhline(EXACT_ERROR_RATIO, **drawing.DASHED)
+        axes.axhspan(0.9 * _EXACT, 1.1 * _EXACT, color=style.BAND, zorder=0)
+        axes.axhline(_EXACT, **drawing.DASHED)
         drawing.error_bars(axes, x, ratio, error)
         area = drawing.marker_size(ratio.size) ** 2
-        points = axes.scatter(x, ratio, area, leakage_margin, norm="log", linewidths=0, zorder=2)
+        axes.scatter(x, ratio, area, **drawing.leakage_colours(run, shown))
         axes.set(xscale=drawing.scale_for(x), xlabel=coordinate_label(cells[name]))
     panels[0].set(yscale="log", ylabel="error ratio")
     panels[0].set_ylim(min(ratio.min(), 0.8) / 1.15, max(ratio.max(), 1.1) * 1.15)
-    sheet.colorbar(points, ax=panels, label="cycles / √N", pad=0.02, aspect=25)
+    drawing.leakage_key(sheet, panels)
     return sheet

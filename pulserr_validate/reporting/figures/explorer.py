@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 
 from pulserr_validate.reporting import style
 from pulserr_validate.reporting.blocks import Block, Explorer, Paragraph
-from pulserr_validate.reporting.labels import coordinate_label, ideal, metric_label
+from pulserr_validate.reporting.labels import coordinate_label, metric_label
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import DERIVED, Run
 from pulserr_validate.suite.claims_vocabulary import METRICS
@@ -20,8 +20,10 @@ from pulserr_validate.suite.claims_vocabulary import METRICS
 #: Leaves room for the other figures in a page of 10 MB.
 MOST_BYTES = 6_000_000
 #: These come first, and so are the last to be left out.
-_LEADING = ("coverage", "scatter_ratio", "bar_ratio", "error_ratio", "coverage_2sigma")
-_LEADING_NEXT = ("failure_rate", "mad", "bias_ratio", "scatter_ratio_exact", "disowned_rate")
+_LEADING = (
+    "coverage", "scatter_ratio", "bar_ratio", "error_ratio", "coverage_2sigma", "failure_rate",
+    "mad", "bias_ratio", "scatter_ratio_exact", "disowned_rate",
+)  # fmt: skip
 
 
 @figure("explorer", "Explore the grid", order=60)
@@ -29,11 +31,10 @@ def explorer(run: Run) -> Iterator[Block]:
     cells = run.cells.sizes["cell"]
     if cells < 2 or not run.cells["finished"].any():
         return
-    # A draw's number says nothing of its cell, so it comes last.
-    names = sorted(dict.fromkeys([*run.parameters, *DERIVED]), key=lambda name: name == "draw")
+    names = sorted(dict.fromkeys([*run.parameters, *DERIVED]), key=lambda n: _rank(run, n))
     coordinates = [_coordinate(run, name) for name in names if run.varies(name)]
     room = MOST_BYTES - len(json.dumps(coordinates))
-    every = dict.fromkeys([*_LEADING, *_LEADING_NEXT, *METRICS])
+    every = dict.fromkeys([*_LEADING, *METRICS])
     available = [name for name in every if np.isfinite(run.metric(name)[0]).any()]
     fitting = max(room, 0) // len(json.dumps(_metric(run, available[0])))
     if not fitting:
@@ -61,6 +62,15 @@ def explorer(run: Run) -> Iterator[Block]:
     )
 
 
+def _rank(run: Run, name: str) -> int:
+    """The first two coordinates start as the axis and the colour."""
+    if name == "draw":
+        return 3  # a draw's number says nothing of its cell
+    if name in ("cycles", "signal_strength") and run.varies("f0") and run.varies("T"):
+        return 0
+    return 1 if name in run.parameters else 2
+
+
 def _coordinate(run: Run, name: str) -> dict[str, Any]:
     values = run.cells[name].values
     in_order = values.dtype.kind in "iuf"
@@ -85,7 +95,7 @@ def _metric(run: Run, name: str) -> dict[str, Any]:
     return {
         "name": name,
         "label": metric_label(name),
-        "ideal": ideal(name),
+        "ideal": METRICS[name].ideal,
         "values": _packed(values.T, 3),
         "errors": _packed(errors.T, 2),
     }

@@ -9,7 +9,7 @@ from pulserr_validate.reporting.blocks import Block, Paragraph, Table
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
 
-_WORST_CELLS = 10
+_WORST_CELLS = 6
 _NOT_FAILURES = ("ok", "pending", "skipped")
 _WARNINGS = {
     "warning_rate": "any",

@@ -8,12 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pulserr_validate.analyse.results import Exponent, Measured, PowerLawResult
+from pulserr_validate.execute.wording import counted
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Badge, Block, Paragraph, Plot, Table
 from pulserr_validate.reporting.labels import coordinate_label
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.reporting.text import counted, number
+from pulserr_validate.reporting.tables import shown
+from pulserr_validate.reporting.text import number, typeset
 
 _FIT, _LEFT_OUT = style.COLOURS[:2]
 
@@ -38,7 +40,7 @@ def _table(name: str, law: PowerLawResult) -> Table:
     caption = (
         f"“{law.name}”, fitted to {counted(law.cells, 'cell')} of {law.method}, with a reduced χ²"
         f" of {number(law.reduced_chi_square, 3)}. With the exponents held at their predicted"
-        f" values, {law.formula}."
+        f" values, {typeset(law.formula)}."
     )
     rows = [
         (
@@ -84,7 +86,8 @@ def _sheet(run: Run, law: PowerLawResult, by_line: bool) -> Figure:
             fit.sharey(panels[0])
             residuals.sharey(panels[columns])
         _joint_fit(fit, residuals, law.points, axis, exponent)
-        fit.set_title(f"{style.short(axis, 16)}: {Measured(exponent.value, exponent.error)}")
+        fitted = shown(Measured(exponent.value, exponent.error))
+        fit.set_title(f"{style.short(axis, 16)}: {fitted}")
         fit.tick_params(labelbottom=False, labelleft=not column)
         residuals.tick_params(labelleft=not column)
         residuals.set_xlabel(coordinate_label(run.cells[axis]))
