@@ -39,7 +39,7 @@ def measure(
     period: float | None = None,
     range: Pair | None = None,
     harmonics: int | str = "auto",
-    method: str = "sandwich",
+    method: str = "auto",
     fdot: bool | Pair = False,
     threshold: float = 1e-3,
     gti: ArrayLike | None = None,

@@ -1,6 +1,5 @@
 """The warnings that go with a measurement, each with what to do about it."""
 
-import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -33,8 +32,8 @@ _ADVICE = {
         " peak. Do not quote aw or sandwich; the methods auto and likelihood allow for it."
     ),
     Caveat.EXCESS_NOISE: (
-        "There is more than Poisson noise near the pulse frequency, so the true error may exceed"
-        " the bar. Cut out flares (--time), and check the bar with `pulserr calibrate`."
+        "There is more than Poisson noise near the pulse frequency, and only the bar of auto is"
+        " widened for it. Cut out flares (--time), and check the bar with `pulserr calibrate`."
     ),
     Caveat.SPIN_DOWN: (
         "The frequency changes during the observation. Fit its derivative (--fdot); if that is"
@@ -94,9 +93,7 @@ def _noise(fit: Fit) -> Iterator[Notice]:
     elif fit.detected and fit.candidate.noise > _NOISY:
         yield Notice(
             "excess_noise",
-            f"{_ADVICE[Caveat.EXCESS_NOISE]} The noise is {fit.candidate.noise:.2g} times"
-            f" Poisson's, which would widen a Poisson bar {math.sqrt(fit.candidate.noise):.2g}"
-            " times.",
+            f"{_ADVICE[Caveat.EXCESS_NOISE]} It is {fit.candidate.noise:,.1f} times Poisson's.",
         )
 
 
@@ -113,7 +110,7 @@ def _aliases(fit: Fit) -> Iterator[Notice]:
 
 
 def _caveats(fit: Fit) -> Iterator[Notice]:
-    caveats = Caveat(fit.chosen.caveats)
+    caveats = Caveat(fit.estimates["auto"].caveats | fit.chosen.caveats)
     if fit.chosen.status is Status.PEAK_AT_EDGE:
         caveats |= Caveat.PEAK_AT_EDGE
     for caveat in caveats:

@@ -134,7 +134,7 @@ def _given_segments(events: Events, twin: Source, length: float, count: int) -> 
 def _default_segments(events: Events, twin: Source, harmonics: int, count: int) -> list[Segments]:
     """Two lengths, the shorter just long enough for a clear peak, as far as the GTIs allow."""
     exposure = events.window.exposure
-    share = max(_GOOD_HEIGHT / laws.peak_height(twin, harmonics), 1 / 60)
+    share = max(_GOOD_HEIGHT / laws.peak_height(twin, harmonics), 1 / 200)
     length = min(max(share * exposure, 20 / twin.f0), exposure / 6)
     while (length := float(f"{length:.2g}")) * twin.f0 >= _FEWEST_CYCLES:
         shorter, longer = (cut_segments(events, k * length, count) for k in (1, 2))
@@ -177,14 +177,11 @@ def _coordinates(
     def about(long_name: str, units: str = "1") -> dict[str, str]:
         return {"long_name": long_name, "units": units}
 
-    def labels(values: list[str]) -> np.ndarray:
-        return np.array(values, dtype=object)
-
     return xr.Coordinates(
         {
-            "test": ("test", labels([test.label for test in tests]), about("what was measured")),
+            "test": ("test", [test.label for test in tests], about("what was measured")),
             "harmonics": ("harmonics", harmonics, about("harmonics of Z; 0 is by the H-test")),
-            "kind": ("test", labels([test.kind for test in tests]), about("kind of test")),
+            "kind": ("test", [test.kind for test in tests], about("kind of test")),
             "T": ("test", [row[0].window.span for row in sources], about("span of a sample", "s")),
             "a": (both, [[s.a for s in row] for row in sources], about("lowest rate", "count/s")),
             "b": (both, [[s.b for s in row] for row in sources], about("pulse height", "count/s")),

@@ -1,7 +1,7 @@
 """From the wide search to the methods: the same code, on the same kind of range, as in a suite."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,7 +37,7 @@ class Fit:
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
         """By method. `auto` runs for its warnings, and `curvature` for the odds of rivals."""
-        names = dict.fromkeys([self.request.method, "aw", "sandwich", "curvature"])
+        names = dict.fromkeys([self.request.method, "aw", "sandwich", "auto", "curvature"])
         if not self.detected:
             return dict.fromkeys(names, Estimate(math.nan, math.nan))
         return {name: METHODS[name].apply(self.periodogram) for name in names}
@@ -99,18 +99,21 @@ def _narrow_search(
     observation: Observation, request: Request, trials: Trials, candidate: Candidate
 ) -> Search:
     span = observation.events.window.span
-    fdot_range = None
+    settings, fdot_range = settings_for(observation, candidate.frequency), None
     if trials.fdot_range:
         slowest, fastest = trials.fdot_range
         row = (fastest - slowest) * trials.stages[-1] / trials.fdot_rows
         reach = min(max(_FDOT_REACH / span**2, row), 8 * _FDOT_REACH / span**2)
         middle = min(max(candidate.fdot, slowest), fastest)
         fdot_range = (max(middle - reach, slowest), min(middle + reach, fastest))
+        # With ḟ, the cost grows as the cube of the harmonics.
+        most = min(settings.max_harmonics, max(8, 2 * len(candidate.terms)))
+        settings = replace(settings, max_harmonics=most)
     return Search(
         max(candidate.frequency - 1 / span, trials.low),
         min(candidate.frequency + 1 / span, trials.high),
         request.harmonics or AUTO_HARMONICS,
         fdot_range=fdot_range,
         harmonics_fixed=request.harmonics is not None,
-        settings=settings_for(observation, candidate.frequency),
+        settings=settings,
     )

@@ -20,6 +20,7 @@ from pulserr_validate.observe.in_memory import from_array, from_event_list
 from pulserr_validate.observe.notices import Notice
 from pulserr_validate.observe.photon_list import DAY, TIME_UNITS, Pair, PhotonList, Selection
 from pulserr_validate.observe.text_events import read_text_list
+from pulserr_validate.recover.methods.automatic_noise import read_detector
 
 MIN_PHOTONS = 10
 
@@ -84,7 +85,7 @@ def load(
         first.mjdref,
         first.time_system,
         next((part.barycentred for part in lists if part.barycentred is not None), None),
-        max(_stamp_step(events.times), *(part.resolution for part in lists)),
+        max(read_detector(events).frame_time, *(part.resolution for part in lists)),
         (*(notice for part in kept for notice in part.notices), *_targets_notice(lists)),
     )
 
@@ -151,7 +152,7 @@ def _refuse_repeats(lists: list[PhotonList]) -> None:
         slack = 4 * np.spacing(float(np.abs(ordered[[0, -1]]).max()))
         shared = np.searchsorted(ordered, probes + slack) > np.searchsorted(ordered, probes - slack)
         # Detectors that stamp whole frames share many times by chance.
-        step = max(_stamp_step(ordered), *(part.resolution for part in pair))
+        step = max(read_detector(Events(ordered)).frame_time, *(part.resolution for part in pair))
         by_chance = step > 0.1 * np.median(np.diff(ordered, prepend=ordered[0]))
         if np.array_equal(fewer, more) or (shared.mean() > 0.5 and not by_chance):
             raise InputError(f"{pair[0].name} and {pair[1].name} hold the same photons: give one")
@@ -162,8 +163,6 @@ def _in_good_time(
 ) -> PhotonList:
     """The wanted photons, and the GTIs that the photons really fill."""
     times, notices = photons.times, list(photons.notices)
-    if times.min() == times.max():
-        raise InputError(f"{photons.name}: every photon has the same time")
     if photons.gti is not None:
         gti = photons.gti
         notices += _check_overlap(photons.name, times, gti, photons.origin)
@@ -211,16 +210,6 @@ def _check_overlap(name: str, times: Floats, gti: Floats, origin: float) -> list
         " If the times were barycentred, check that the GTIs were too."
     )
     return [Notice("outside_gti", message)]
-
-
-def _stamp_step(times: Floats) -> float:
-    """The step of the clock, if the sorted times visibly lie on a grid; else 0."""
-    gaps = np.diff(times[:5000])
-    gaps = np.sort(gaps[gaps > 0])
-    if gaps.size < 50:
-        return 0.0
-    steps = gaps[: gaps.size // 2] / gaps[0]
-    return float(gaps[0]) if np.abs(steps - steps.round()).max() < 0.02 else 0.0
 
 
 def _targets_notice(lists: list[PhotonList]) -> list[Notice]:

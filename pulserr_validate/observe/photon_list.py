@@ -110,6 +110,8 @@ def rebase(name: str, stamps: Floats, seconds: float) -> float:
             f" {bad[0] + 1}. Remove those rows"
         )
     first = float(stamps.min())
+    if stamps.max() == first:
+        raise InputError(f"{name} holds only one time, {first:.14g}")
     stamps -= first
     stamps *= seconds
     return first

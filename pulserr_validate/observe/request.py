@@ -94,7 +94,7 @@ def make_request(
     period: float | None = None,
     range: Any = None,
     harmonics: int | str = "auto",
-    method: str = "sandwich",
+    method: str = "auto",
     fdot: Any = False,
     threshold: float = 1e-3,
 ) -> Request:

@@ -86,9 +86,8 @@ def _sum(
 ) -> Complexes:
     strengths = weights * np.exp(1j * _angles(centre * lags))
     # One thread, so that it is safe beside Dask's workers and other users of a node.
-    return finufft.nufft1d1(
-        _angles(step * lags), strengths, points, eps=tolerance, isign=1, nthreads=1
-    )
+    sums = finufft.nufft1d1(_angles(step * lags), strengths, points, eps=tolerance, nthreads=1)
+    return np.asarray(sums, dtype=np.complex128)
 
 
 def _angles(cycles: Floats) -> Floats:

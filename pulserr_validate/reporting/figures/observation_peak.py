@@ -1,21 +1,22 @@
 """The picture of one measurement: the search, the peak with its fit, and the folded profile."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pulserr_validate.observe.clocks import without_spin_down
-from pulserr_validate.observe.fit import Fit
-from pulserr_validate.observe.folded import folded_rates
-from pulserr_validate.observe.measurement import rounded
-from pulserr_validate.observe.spectrum import z_on_grid
 from pulserr_validate.recover.estimate import Estimate, Status
 from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.reporting import style
 
+if TYPE_CHECKING:
+    from pulserr_validate.observe.fit import Fit
+
 #: The overview reaches this far to each side of the peak, in units of 1/T.
 _OVERVIEW_REACH = 300
+_UNITS = {"Hz": 1.0, "mHz": 1e-3, "µHz": 1e-6, "nHz": 1e-9}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
@@ -23,8 +24,14 @@ def z_name(harmonics: int) -> str:
     return f"Z{str(harmonics).translate(_SUBSCRIPTS)}²"
 
 
-def measurement_figure(fit: Fit) -> Figure:
+def measurement_figure(fit: "Fit") -> Figure:
     """Call it inside `style.styled`."""
+    # Every report imports this module, and none of them needs astropy.
+    from pulserr_validate.observe.clocks import without_spin_down
+    from pulserr_validate.observe.folded import folded_rates
+    from pulserr_validate.observe.measurement import rounded
+    from pulserr_validate.observe.spectrum import z_on_grid
+
     sheet, (overview, peak, profile) = style.panels(3, width=9.0, height=2.9)
     events = without_spin_down(fit.observation.events, fit.frequency, fit.fdot)
     span = fit.periodogram.span
@@ -45,7 +52,7 @@ def measurement_figure(fit: Fit) -> Figure:
     overview.locator_params(axis="x", nbins=3)
 
     result = {fit.request.method: fit.chosen} if fit.chosen.status is Status.OK else {}
-    draw_peak(peak, fit.periodogram.with_harmonics(fit.harmonics), fit.frequency, result)
+    draw_peak(peak, fit.periodogram.with_harmonics(fit.harmonics), fit.frequency, result, fit.fdot)
     peak.set_title("The peak")
     draw_profile(profile, *folded_rates(events, fit.frequency, fit.harmonics))
     profile.set_title("Folded at the peak")
@@ -56,19 +63,18 @@ def measurement_figure(fit: Fit) -> Figure:
 
 
 def draw_peak(
-    axes: Axes, periodogram: Periodogram, centre: float, bars: dict[str, Estimate]
+    axes: Axes,
+    periodogram: Periodogram,
+    centre: float,
+    bars: dict[str, Estimate],
+    fdot: float = 0.0,
 ) -> None:
     """Z over the narrow range, the `aw` fit where there is one, and error bars."""
     search, harmonics = periodogram.search, periodogram.harmonics
     frequencies = np.linspace(search.low, search.high, 400)
-    fdot = next((bar.fdot for bar in bars.values() if np.isfinite(bar.fdot)), periodogram.sums.fdot)
     powers = periodogram.sums.powers(frequencies, fdot, harmonics).sum(axis=0)
-    unit, name = next(
-        (unit, name)
-        for unit, name in ((1.0, "Hz"), (1e-3, "mHz"), (1e-6, "µHz"), (1e-9, "nHz"), (0.0, ""))
-        if search.high - search.low > 2 * unit
-    )
-    unit = unit or 1.0
+    name = next((name for name in _UNITS if search.high - search.low > 2 * _UNITS[name]), "nHz")
+    unit = _UNITS[name]
     axes.plot((frequencies - centre) / unit, powers, label=z_name(harmonics))
     if (fitted := METHODS["aw"].apply(periodogram)).status is Status.OK:
         reach = search.settings.fit_window / (np.pi * periodogram.span)
@@ -83,7 +89,7 @@ def draw_peak(
                 (bar.frequency - centre) / unit, 1.05 * powers.max(), xerr=bar.sigma / unit,
                 fmt="o", markersize=2, capsize=2, color="black", label=f"±1σ, {label}",
             )  # fmt: skip
-    axes.set(xlabel=f"frequency − {centre:.9g} Hz ({name or 'Hz'})", ylabel=z_name(harmonics))
+    axes.set(xlabel=f"frequency − {centre:.9g} Hz ({name})", ylabel=z_name(harmonics))
     axes.set_ylim(0, 1.35 * powers.max())
     axes.legend(loc="upper center", ncols=3, columnspacing=0.8, handlelength=1.3, borderpad=0)
 
