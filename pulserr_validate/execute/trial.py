@@ -2,8 +2,8 @@
 
 import cmath
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from pulserr_validate.execute import variables
 from pulserr_validate.execute.variables import Variable
 from pulserr_validate.model import laws
 from pulserr_validate.model.arrays import Floats
-from pulserr_validate.model.events import Events
 from pulserr_validate.recover.estimate import NoResult, Status
 from pulserr_validate.recover.folding import Folded, fold
 from pulserr_validate.recover.method import Method
@@ -23,6 +22,7 @@ from pulserr_validate.simulation import engines
 from pulserr_validate.simulation.engine import Resolution
 from pulserr_validate.simulation.seeds import Streams, source_name
 from pulserr_validate.suite.cell import Cell, Curves
+from pulserr_validate.suite.user.hangs import Trials, spread_over, unless_hanging
 
 # The truth lies within this share of a range's width from its middle.
 _OFFSET = 1 / 8
@@ -47,8 +47,10 @@ class CellPlan:
     methods: tuple[Method, ...]
     seed: int
     curves: Curves | None
-    variables: dict[str, Variable]
+    variables: dict[str, Variable] = field(compare=False)
     terms: int
+    #: The cells on which a user's method is tried, to see whether it always hangs.
+    sentinels: tuple[Trials, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def seconds(self) -> float:
@@ -88,27 +90,36 @@ class CellPlan:
     def run(self, start: int, stop: int) -> dict[str, np.ndarray]:
         """Realisations `start` to `stop`, each variable shaped by its `dims`."""
         source, count = self.cell.source, stop - start
-        engine = engines.ENGINES[self.engine](source, self.resolution)
-        kind = StingrayPeriodogram if self.engine == "stingray" else Periodogram
-        streams = Streams(self.seed, source_name(source), self.engine)
-        rows = np.empty((len(self.methods), count, len(_COLUMNS)))
+        methods = [unless_hanging(method, self, self.sentinels) for method in self.methods]
+        rows = np.empty((len(methods), count, len(_COLUMNS)))
         phases = np.empty(count)
         curves = np.full((count, self.terms, self.curves.points if self.curves else 0), np.nan)
-        for index in range(count):
-            rng = streams.open(start + index)
-            phases[index], offset, fdot_offset = rng.uniform(-0.5, 0.5, 3).tolist()
-            events = engine.draw(rng, float(phases[index]))
-            periodogram = kind(events, self._search(offset, fdot_offset))
-            for place, method in enumerate(self.methods):
+        for index, (phase, periodogram) in enumerate(self._realisations(start, stop)):
+            phases[index] = phase
+            for place, method in enumerate(methods):
                 rows[place, index] = _recover(method, periodogram)
             if self.curves:
-                self._fill_curves(self.curves, kind, events, curves[index])
+                self._fill_curves(self.curves, periodogram, curves[index])
         results = dict(zip(_COLUMNS, np.moveaxis(rows, -1, 0), strict=True))
         results["phase_fit"] -= results["frequency"] * source.window.centre
         results["phase_fit"] %= 1.0
         first_harmonic = cmath.phase(source.profile.coefficients[1]) / math.tau + 0.25
         results |= {"phase_true": (phases + first_harmonic) % 1.0, "z_curve": curves}
         return {name: results[name].astype(spec.dtype) for name, spec in self.variables.items()}
+
+    def periodogram(self, realisation: int) -> Periodogram:
+        """What the methods are given for that realisation."""
+        return next(self._realisations(realisation, realisation + 1))[1]
+
+    def _realisations(self, start: int, stop: int) -> Iterator[tuple[float, Periodogram]]:
+        """The true phase and the data of each."""
+        engine = engines.ENGINES[self.engine](self.cell.source, self.resolution)
+        kind = StingrayPeriodogram if self.engine == "stingray" else Periodogram
+        streams = Streams(self.seed, source_name(self.cell.source), self.engine)
+        for index in range(start, stop):
+            rng = streams.open(index)
+            phase, offset, fdot_offset = (rng.random(3) - 0.5).tolist()
+            yield phase, kind(engine.draw(rng, phase), self._search(offset, fdot_offset))
 
     def _search(self, offset: float, fdot_offset: float) -> Search:
         """A range that holds the truth, at a random place near its middle."""
@@ -124,15 +135,13 @@ class CellPlan:
             low, low + width, settings.harmonics, fdot_range=fdot_range, settings=settings
         )
 
-    def _fill_curves(
-        self, curves: Curves, kind: type[Periodogram], events: Events, into: Floats
-    ) -> None:
+    def _fill_curves(self, curves: Curves, data: Periodogram, into: Floats) -> None:
         source, harmonics = self.cell.source, _most_harmonics(self.cell, ())
         low, high = curves.frequencies(source)[[0, -1]].tolist()
         margin = 0.01 / source.window.span
         search = Search(low - margin, high + margin, harmonics, settings=self.cell.settings)
         try:
-            terms = kind(events, search).terms(low, high, curves.points, harmonics)
+            terms = type(data)(data.events, search).terms(low, high, curves.points, harmonics)
         except NoResult:
             return
         into[0], into[1 : harmonics + 1] = terms.sum(axis=0), terms
@@ -157,7 +166,7 @@ def plan_cells(
     terms = 1 + max((_most_harmonics(cell, ()) for cell in cells), default=0) if curves else 0
     needs_times = any(method.needs_times for method in methods)
     needs_times |= curves is not None and not curves.relative
-    return [
+    plans = [
         CellPlan(
             cell,
             _choose_engine(cell, needs[cell.source], needs_times or cell.settings.phase_bins > 0),
@@ -170,6 +179,10 @@ def plan_cells(
         )
         for cell in cells
     ]
+    if any(method.fingerprint for method in methods):
+        sentinels = spread_over(plans)
+        plans = [replace(plan, sentinels=sentinels) for plan in plans]
+    return plans
 
 
 def warm_up(plan: CellPlan) -> None:
@@ -202,7 +215,8 @@ def _reach(cell: Cell, curves: Curves | None) -> float:
     offsets = (curves.frequencies(source)[[0, -1]] - source.f0) * source.window.span
     if np.ptp(offsets) > _MAX_CURVE_WIDTH:
         raise InputError(f"curves: the range is more than {_MAX_CURVE_WIDTH:,}/T wide")
-    return max(reach, float(abs(offsets).max()))
+    # A curve shows the far sidelobes, which need much shorter blocks than the peak does.
+    return max(reach, 8 * float(abs(offsets).max()))
 
 
 def _choose_engine(cell: Cell, resolution: Resolution, needs_times: bool) -> str:

@@ -31,7 +31,7 @@ def signal_strength(source: Source) -> float:
 def sigma_aw(source: Source, harmonics: int = 1) -> float:
     """The AW law in Hz: σ² = 6ā / (π²·12L·Σk²b_k²), where 12L is T³ without gaps."""
     slopes = np.arange(1, harmonics + 1) * source.amplitudes(harmonics)
-    return _root(source.mean_rate, 2 * math.pi**2 * source.window.leverage * (slopes @ slopes))
+    return _root(source.mean_rate, 2 * math.pi**2 * source.window.leverage * float(slopes @ slopes))
 
 
 def sigma_exact(source: Source, harmonics: int = 1) -> float:

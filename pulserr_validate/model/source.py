@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, fields
 
+import numpy as np
+
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.profiles import Profile
@@ -82,4 +84,4 @@ class Source:
 
     def amplitudes(self, harmonics: int) -> Floats:
         """b_k for k = 1 to `harmonics`, in counts per second."""
-        return 2 * self.b * abs(self.profile.coefficients[1 : harmonics + 1])
+        return np.abs(2 * self.b * self.profile.coefficients[1 : harmonics + 1])

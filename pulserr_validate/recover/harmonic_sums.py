@@ -41,27 +41,26 @@ class HarmonicSums:
         self.half = window.span / (2 * blocks)
         #: Of the blocks, in seconds from the window's centre.
         self.centres = _odd_numbers(blocks) * self.half + (window.start - window.centre)
-        self._moments = np.zeros((blocks, 0, moment_kernels.ORDERS), dtype=complex)
-        self.photons = float(self.moments(harmonics)[:, 0, 0].real.sum())
+        self._moments, self.photons = self._pass_over_photons(harmonics)
         if self.photons < _FEWEST_PHOTONS:
             raise NoResult(Status.TOO_FEW_PHOTONS)
 
     def moments(self, harmonics: int) -> Complexes:
         """The moments at the reference, to at least that harmonic; new ones cost another pass."""
-        known = self._moments.shape[1]
-        if harmonics >= known:
-            moments = np.zeros((self.centres.size, harmonics + 1, moment_kernels.ORDERS), complex)
-            for times, counts in self.events.chunks():
-                moment_kernels.accumulate(
-                    np.sort(times) if self._must_sort else times, counts, self.events.window.centre,
-                    self.frequency, self.fdot, self.centres, self.half, known, moments,
-                )  # fmt: skip
-            if self.events.bin_width:
-                moments /= self.response(harmonics)[:, None]
-            if known:
-                moments[:, :known] = self._moments
-            self._moments = moments
+        if harmonics >= self._moments.shape[1]:
+            self._moments = self._pass_over_photons(harmonics)[0]
         return self._moments
+
+    def _pass_over_photons(self, harmonics: int) -> tuple[Complexes, float]:
+        moments = np.zeros((self.centres.size, harmonics + 1, moment_kernels.ORDERS), complex)
+        photons = 0.0
+        for times, counts in self.events.chunks():
+            photons += moment_kernels.accumulate(
+                np.sort(times) if self._must_sort else times, counts, self.events.window.centre,
+                self.frequency, self.fdot, self.centres, self.half, self.response(harmonics),
+                moments,
+            )  # fmt: skip
+        return moments, photons
 
     def response(self, harmonics: int) -> Floats:
         """How much of each harmonic, from 0 up, survives the events' binning."""

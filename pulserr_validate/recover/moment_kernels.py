@@ -20,30 +20,41 @@ _TILE = 512
 @kernel
 def accumulate(
     times: Floats, counts: Floats, epoch: float, frequency: float, fdot: float, centres: Floats,
-    half: float, first_harmonic: int, moments: Complexes,
-) -> None:  # fmt: skip
-    """Add nearly sorted photons to the moments, from `first_harmonic` up."""
+    half: float, response: Floats, moments: Complexes,
+) -> float:  # fmt: skip
+    """Add nearly sorted photons to the moments, each harmonic over its response; count them."""
     u, cos, sin = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
     real, imag = np.empty(_TILE), np.empty(_TILE)
-    start = 0
+    weighted = len(counts) > 0
+    start, photons = 0, 0.0
     for block in range(len(centres)):
         centre = centres[block]
         stop = len(times)
         if block < len(centres) - 1:
             stop = _bisect(times, start, epoch + centre + half)
         while start < stop:
-            tile = times[start : min(start + _TILE, stop)]
-            size = len(tile)
+            size = min(_TILE, stop - start)
+            tile, weights = times[start : start + size], counts[start : start + size]
+            r0 = r1 = r2 = r3 = r4 = r5 = i0 = i1 = i2 = i3 = i4 = i5 = 0.0
             for j in range(size):
                 lag = tile[j] - epoch
-                u[j] = (lag - centre) * (1.0 / half)
-                cos[j], sin[j] = cos_sin(lag * (frequency + 0.5 * fdot * lag))
-                real[j], imag[j] = 1.0, 0.0
-            if len(counts):
-                weights = counts[start : start + size]
-                for j in range(size):
-                    real[j] = weights[j]
+                x, u1 = weights[j] if weighted else 1.0, (lag - centre) * (1.0 / half)
+                c, s = cos_sin(lag * (frequency + 0.5 * fdot * lag))
+                u[j], cos[j], sin[j], real[j], imag[j] = u1, c, s, x * c, x * s
+                u2 = u1 * u1
+                r0, r1, r2 = r0 + x, r1 + x * u1, r2 + x * u2
+                r3, r4, r5 = r3 + x * u2 * u1, r4 + x * u2 * u2, r5 + x * u2 * u2 * u1
+            photons += r0
             for k in range(moments.shape[1]):
+                gain = 1.0 / response[k]
+                moments[block, k, 0] += complex(gain * r0, gain * i0)
+                moments[block, k, 1] += complex(gain * r1, gain * i1)
+                moments[block, k, 2] += complex(gain * r2, gain * i2)
+                moments[block, k, 3] += complex(gain * r3, gain * i3)
+                moments[block, k, 4] += complex(gain * r4, gain * i4)
+                moments[block, k, 5] += complex(gain * r5, gain * i5)
+                if k + 1 == moments.shape[1]:
+                    break
                 r0 = r1 = r2 = r3 = r4 = r5 = i0 = i1 = i2 = i3 = i4 = i5 = 0.0
                 for j in range(size):
                     x, y, u1 = real[j], imag[j], u[j]
@@ -55,14 +66,8 @@ def accumulate(
                     r3, r4, r5 = r3 + x * u3, r4 + x * u4, r5 + x * u5
                     i0, i1, i2 = i0 + y, i1 + y * u1, i2 + y * u2
                     i3, i4, i5 = i3 + y * u3, i4 + y * u4, i5 + y * u5
-                if k >= first_harmonic:
-                    moments[block, k, 0] += complex(r0, i0)
-                    moments[block, k, 1] += complex(r1, i1)
-                    moments[block, k, 2] += complex(r2, i2)
-                    moments[block, k, 3] += complex(r3, i3)
-                    moments[block, k, 4] += complex(r4, i4)
-                    moments[block, k, 5] += complex(r5, i5)
             start += size
+    return photons
 
 
 @kernel

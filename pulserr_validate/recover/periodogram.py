@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pulserr_validate.model.arrays import Floats
+from pulserr_validate.model.caching import cached
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover import peak_kernels, peak_shape
 from pulserr_validate.recover.binned import binned_powers
@@ -49,16 +49,16 @@ class Periodogram:
             other.sums = self.sums
         return other
 
-    @cached_property
+    @cached
     def sums(self) -> HarmonicSums:
         return HarmonicSums(self.events, self.search, self._most_harmonics)
 
-    @cached_property
+    @cached
     def harmonics(self) -> int:
         """The search's n, or else the H-test's."""
         return self.search.harmonics or h_test(self.coarse[2])[1]
 
-    @cached_property
+    @cached
     def coarse(self) -> tuple[Floats, Floats, Floats]:
         """ḟ values, frequencies, and unbinned Z_k² − Z_{k−1}² as [k − 1, ḟ, frequency]."""
         search, most = self.search, self._most_harmonics
@@ -76,7 +76,7 @@ class Periodogram:
             terms,
         )
 
-    @cached_property
+    @cached
     def peak(self) -> Peak:
         fdots, frequencies, terms = self.coarse
         sums, search = self.sums, self.search
@@ -111,7 +111,7 @@ class Periodogram:
             return self._binned_terms(low, high, points, harmonics, bins)
         return self.sums.grid_powers(low, high, points, self.fdot, harmonics)
 
-    @cached_property
+    @cached
     def scan(self) -> Scan:
         low, high = self.search.low, self.search.high
         steps = max(round((high - low) * self.span * self.search.settings.scan_density), 2)
@@ -122,7 +122,7 @@ class Periodogram:
             raise NoResult(Status.PEAK_AT_EDGE)
         return Scan(low, (high - low) / steps, power, terms, highest)
 
-    @cached_property
+    @cached
     def fit(self) -> PeakFit:
         width = 1 / (math.pi * self.span)
         return peak_shape.fit_peak(self.scan, width, self.search.settings, self.solver)

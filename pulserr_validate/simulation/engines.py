@@ -22,7 +22,7 @@ def objection(name: str, source: Source, resolution: Resolution, needs_times: bo
 
 
 def cheapest_engine(source: Source, resolution: Resolution, needs_times: bool) -> str:
-    """The engine that `auto` takes. It leaves out `stingray`, which is there to check the others."""
+    """The engine that `auto` takes. `stingray` is only there to check the others."""
     reasons = {
         name: objection(name, source, resolution, needs_times) for name in ("cells", "photons")
     }

@@ -6,7 +6,6 @@ a Poisson number of uniform draws, which the inverse of the cumulative rate turn
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -18,11 +17,13 @@ from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
 from pulserr_validate.simulation import effects
 from pulserr_validate.simulation.engine import Engine, Resolution, cycles_of_counts, lag_at
+from pulserr_validate.simulation.uniform import seed_lanes, uniforms
 
 MAX_PHOTONS = 2e9
 #: Up to this many photons are held in memory; more are drawn again for each pass over them.
 HELD_PHOTONS = 2**22
 _PIECES_IN_CHUNK = 512
+_TILE = 1024
 _KNOTS = 4096
 _PHASE_TOLERANCE = 1e-6
 
@@ -75,45 +76,47 @@ class PhotonEngine(Engine):
         noise = effects.red_noise(source, rng)
         counts = rng.poisson(means * (source.mean_rate * noise.max()))
 
-        def chunks(stream: np.random.Generator, pieces: int) -> Iterator[Floats]:
-            for first, last in pairwise([*range(0, counts.size, pieces), counts.size]):
-                times = stream.random(counts[first:last].sum())
+        lanes = seed_lanes(rng)
+
+        def ideal(pieces: int) -> Iterator[Floats]:
+            state = lanes.copy()
+            for first in range(0, counts.size, pieces):
+                part = slice(first, first + pieces)
+                times = uniforms(state, int(counts[part].sum()))
                 _place_photons(
-                    times, starts[first:last], widths[first:last], counts[first:last], origin,
-                    self._inverse, self.shares, source.f0, source.fdot, source.window.centre,
+                    times, starts[part], widths[part], counts[part], origin, *self._inverse,
+                    self.shares, source.f0, source.fdot, source.window.centre,
                 )  # fmt: skip
                 yield times
 
-        def observed(stream: np.random.Generator, pieces: int) -> Iterator[Floats]:
-            ideal = chunks(stream, pieces)
-            return ideal if source.is_poisson else effects.apply(source, ideal, noise, stream)
+        thinning_seed = int(rng.integers(2**63))
+
+        def observed(pieces: int = _PIECES_IN_CHUNK) -> Iterator[Floats]:
+            if source.is_poisson:
+                return ideal(pieces)
+            return effects.apply(source, ideal(pieces), noise, np.random.default_rng(thinning_seed))
 
         disorder = self._longest_piece(widths.max()) if source.is_poisson else 0.0
-        if counts.sum() <= HELD_PHOTONS:
-            replay = partial(iter, list(observed(rng, counts.size)))
-            return StreamedEvents(replay, source.window, disorder)
-        seed = rng.integers(2**63, size=2)
-        return StreamedEvents(
-            lambda: observed(np.random.Generator(np.random.SFC64(seed)), _PIECES_IN_CHUNK),
-            source.window,
-            disorder,
-        )
+        if counts.sum() > HELD_PHOTONS:
+            return StreamedEvents(observed, source.window, disorder)
+        return StreamedEvents(partial(iter, list(observed(counts.size))), source.window, disorder)
 
     def _longest_piece(self, width: float) -> float:
         cycles = min(width + 1, width / self._floor) if self._floor else width + 1
         return cycles / (self.source.f0 - abs(self.source.fdot) * self.source.window.span)
 
 
-def _inverse_table(shares: Floats) -> Floats:
-    """Phase and slope at equal steps of the share; slope −1 where a line is not good enough."""
+def _inverse_table(shares: Floats) -> tuple[Floats, Floats]:
+    """Lines that give the phase in equal steps of the share; slope −1 where none is good enough."""
     edges = np.arange(TABLE_BINS + 1) / TABLE_BINS
     steps = np.arange(_KNOTS + 1) / _KNOTS
     phases = np.interp(steps, shares, edges)
-    slopes = np.diff(phases)
+    slopes = np.diff(phases) * _KNOTS
+    intercepts = phases[:-1] - slopes * steps[:-1]
     bent = shares[abs(np.interp(shares, steps, phases) - edges) > _PHASE_TOLERANCE] * _KNOTS
     for side in (-1e-6, 1e-6):
         slopes[(bent + side).astype(int).clip(0, _KNOTS - 1)] = -1.0
-    return np.column_stack([phases[:-1], slopes])
+    return intercepts, slopes
 
 
 @kernel
@@ -141,32 +144,34 @@ def _cut_pieces(
 @kernel
 def _place_photons(
     values: Floats, starts: Floats, widths: Floats, counts: Integers, origin: float,
-    inverse: Floats, shares: Floats, f0: float, fdot: float, centre: float,
+    intercepts: Floats, slopes: Floats, shares: Floats, f0: float, fdot: float, centre: float,
 ) -> None:  # fmt: skip
     """Turn uniform draws into arrival times, in place."""
+    cycles, phases, knots = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE, dtype=np.uint32)
     done = 0
     for piece in range(len(counts)):
-        part = values[done : done + counts[piece]]
-        done += counts[piece]
-        start, width = starts[piece] * _KNOTS, widths[piece] * _KNOTS
-        for j in range(len(part)):
-            place = start + width * part[j]
-            whole = np.floor(place)
-            step = int(whole)
-            knot = np.uint64(step & (_KNOTS - 1))
-            slope = inverse[knot, 1]
-            if slope >= 0.0:
-                phase = inverse[knot, 0] + slope * (place - whole)
-            else:
-                phase = _exact_phase((knot + (place - whole)) / _KNOTS, shares)
-            part[j] = step // _KNOTS + phase
-        for j in range(len(part)):
-            part[j] = centre + lag_at(part[j] - origin, f0, fdot)
+        start, width, end = starts[piece], widths[piece], done + counts[piece]
+        while done < end:
+            part = values[done : min(done + _TILE, end)]
+            done += len(part)
+            # The table look-up has a loop to itself, so that the other two vectorise.
+            for j in range(len(part)):
+                place = start + width * part[j]
+                cycle = np.floor(place)
+                share = min(place - cycle, 1.0 - 1e-16)
+                cycles[j], phases[j], knots[j] = cycle - origin, share, np.int32(share * _KNOTS)
+            for j in range(len(part)):
+                slope = slopes[knots[j]]
+                if slope >= 0.0:
+                    phases[j] = intercepts[knots[j]] + slope * phases[j]
+                else:
+                    phases[j] = _exact_phase(phases[j], shares)
+            for j in range(len(part)):
+                part[j] = centre + lag_at(cycles[j] + phases[j], f0, fdot)
 
 
 @kernel
 def _exact_phase(share: float, shares: Floats) -> float:
-    share = min(share, 1.0 - 1e-16)
     low, high = 0, TABLE_BINS
     while high - low > 1:
         middle = (low + high) // 2

@@ -39,7 +39,7 @@ class StingrayEngine(Engine):
             import stingray  # noqa: F401
 
         with _seeded_global_stream(int(rng.integers(2**32))):
-            parts = [self._draw_interval(*gti, phase) for gti in self.source.window.gti]
+            parts = [self._draw_interval(gti[0], gti[1], phase) for gti in self.source.window.gti]
         return Events(np.concatenate(parts), self.source.window)
 
     def _draw_interval(self, start: float, stop: float, phase: float) -> Floats:

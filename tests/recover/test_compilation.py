@@ -1,0 +1,34 @@
+"""Kernels compile once, and still work where they cannot be cached."""
+
+import os
+import subprocess
+import sys
+
+PROGRAM = """
+import numpy as np
+from pulserr_validate.simulation.engine import cycles_of_counts
+print(cycles_of_counts(2.25, np.linspace(0, 1, 4097)), len(cycles_of_counts.stats.cache_hits))
+"""
+
+
+def start(**environment):
+    command = [sys.executable, "-c", PROGRAM]
+    return subprocess.Popen(
+        command, env=os.environ | environment, stdout=subprocess.PIPE, text=True
+    )
+
+
+def test_workers_that_start_at_once_fill_one_cache(tmp_path):
+    racers = [start(NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(3)]
+    assert [racer.communicate()[0].split()[0] for racer in racers] == ["2.25"] * 3
+    assert start(NUMBA_CACHE_DIR=str(tmp_path)).communicate()[0].split() == ["2.25", "1"]
+
+
+def test_kernels_work_with_nowhere_to_write(tmp_path):
+    # File modes do not stop root, so leave numba one place for its cache, and put it under a file.
+    (tmp_path / "file").touch()
+    process = start(
+        NUMBA_CACHE_LOCATOR_CLASSES="UserProvidedCacheLocator",
+        NUMBA_CACHE_DIR=str(tmp_path / "file" / "cache"),
+    )
+    assert process.communicate()[0].split() == ["2.25", "0"]
