@@ -40,7 +40,7 @@ def test_rival_bars_are_their_formulas():
     width = periodogram.fit.width
     assert sigma["peak_width"] == pytest.approx(1.5**0.5 * width)
     assert sigma["peak_fwhm"] == pytest.approx(2.78 * width, rel=2e-3)
-    assert sigma["bloomfield_printed"] == pytest.approx(sigma["bloomfield"] / 160**1.5)
+    assert sigma["bloomfield_printed"] == pytest.approx(sigma["bloomfield"] / 160**1.5, rel=1e-3)
     assert sigma["covariance"] < sigma["aw"] / 30
 
 

@@ -27,9 +27,10 @@ def bloomfield_printed(periodogram: Periodogram) -> Estimate:
 def _fit_sine(periodogram: Periodogram) -> tuple[Estimate, float]:
     """The fit, and the width of its bins."""
     search = periodogram.search
-    step = 2 / ((search.settings.phase_bins or _BINS_IN_CYCLE) * (search.low + search.high))
+    frequency = periodogram.peak.frequency
+    step = 1 / ((search.settings.phase_bins or _BINS_IN_CYCLE) * frequency)
     lags, counts = _light_curve(periodogram.events, step)
-    frequency, bend = periodogram.peak.frequency, 0.5 * periodogram.fdot * lags**2
+    bend = 0.5 * periodogram.fdot * lags**2
     pulse = np.zeros(2)
     for _ in range(20):
         angles = math.tau * (frequency * lags + bend)
