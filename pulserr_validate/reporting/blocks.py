@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import pandas as pd
+import numpy as np
 from matplotlib.figure import Figure
 
 from pulserr_validate.analyse.results import Measured, Verdict
@@ -102,7 +102,9 @@ class Download:
 
     name: str
     caption: str
-    frame: pd.DataFrame
+    #: Columns by name: those that say what a row is of, and then its measured figures.
+    labels: Mapping[str, np.ndarray]
+    numbers: Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def html_files(document: Document) -> dict[str, bytes]:
         elif isinstance(block, Table):
             written[f"tables/{slug(block.name)}.csv"] = tables.table_csv(block)
         elif isinstance(block, Download):
-            written[f"tables/{slug(block.name)}.csv"] = tables.frame_csv(block.frame)
+            written[f"tables/{slug(block.name)}.csv"] = tables.download_csv(block)
     return written | {PAGE: _page(document).encode(errors="replace")}
 
 

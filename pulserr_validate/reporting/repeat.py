@@ -65,7 +65,11 @@ def _grid(run: Run) -> Table:
     names = [name for name in dict.fromkeys([*run.parameters, *DERIVED]) if name != "draw"]
     coordinates = [run.cells[name] for name in names]
     rows = [
-        (with_units(name, each.attrs.get("units")), _values(each), each.attrs.get("long_name"))
+        (
+            with_units(name, each.attrs.get("units")),
+            _values(run.values(name)),
+            each.attrs.get("long_name"),
+        )
         for name, each in zip(names, coordinates, strict=True)
     ]
     engines = sorted(set(run.cube["engine_used"].values.ravel().tolist()) - {""})
@@ -73,16 +77,13 @@ def _grid(run: Run) -> Table:
     return Table("grid", caption, ("Parameter", "Values", "Meaning"), rows)
 
 
-def _values(coordinate: xr.DataArray) -> str:
-    values = coordinate.values
-    if values.dtype.kind in "iuf":
-        values = np.unique(values[np.isfinite(values)])
-    shown = list(dict.fromkeys(map(number, values.tolist())))
-    if coordinate.name == "harmonics":
-        shown = ["auto" if text == "0" else text for text in shown]
+def _values(values: list[Any]) -> str:
+    distinct = [value for value in dict.fromkeys(values) if value == value]  # NaN is no value
+    shown = [*map(number, sorted(value for value in distinct if not isinstance(value, str)))]
+    shown = [*dict.fromkeys(shown), *(value for value in distinct if isinstance(value, str))]
     if len(shown) <= _MOST_VALUES_LISTED:
-        return ";  ".join(shown)
-    return f"{len(set(values.tolist())):,} values, from {shown[0]} to {shown[-1]}"
+        return "; ".join(shown)
+    return f"from {shown[0]} to {shown[-1]}"
 
 
 def _own_parts(suite: dict[str, Any]) -> Iterator[str]:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pulserr_validate.analyse.results import Analysis, Measured
+from pulserr_validate.recover.search import AUTO_HARMONICS
 from pulserr_validate.reporting.text import number
 
 #: The predictions by which a reader places a cell, beside the grid's own coordinates.
@@ -76,10 +77,17 @@ class Run:
     def measured(self, name: str, cell: int, method: int) -> Measured:
         return Measured(*(float(values[cell, method]) for values in self.metric(name)))
 
+    def values(self, name: str) -> list[Any]:
+        """A coordinate in each cell, spelt as in a suite."""
+        values = self.cells[name].values.tolist()
+        if name == "harmonics":
+            return ["auto" if value == AUTO_HARMONICS else value for value in values]
+        return [str(value).lower() if isinstance(value, bool) else value for value in values]
+
     def place(self, cell: int) -> str:
         """What tells that cell from the others, as "a = 10, T = 200"."""
         parts = []
         for dim in filter(self.varies, self.dims):
-            value = number(self.cells[dim].values[cell])
+            value = number(self.values(dim)[cell])
             parts.append(value if dim == "case" else f"{dim} = {value}")
         return ", ".join(parts)

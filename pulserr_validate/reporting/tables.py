@@ -1,11 +1,15 @@
 """Tables as text for a page, and as CSV."""
 
+import csv
+import io
+import math
+from collections.abc import Iterable, Sequence
 from numbers import Real
 
-import pandas as pd
+import numpy as np
 
 from pulserr_validate.analyse.results import Measured
-from pulserr_validate.reporting.blocks import Badge, Entry, Link, Table
+from pulserr_validate.reporting.blocks import Badge, Download, Entry, Link, Table
 from pulserr_validate.reporting.text import NO_VALUE, number, one_line
 
 
@@ -16,7 +20,7 @@ def shown(entry: Entry) -> str:
     if isinstance(entry, Badge):
         return f"{entry.sign} {entry}"
     if isinstance(entry, Measured):
-        return NO_VALUE if pd.isna(entry.value) else str(entry).replace("-", "−")
+        return NO_VALUE if math.isnan(entry.value) else str(entry).replace("-", "−")
     return number(entry)
 
 
@@ -38,7 +42,19 @@ def table_csv(table: Table) -> bytes:
         if any(isinstance(entry, Measured) for entry in entries):
             names.append(f"{name} error")
             columns.append([getattr(entry, "error", None) for entry in entries])
-    return frame_csv(pd.DataFrame(list(zip(*columns, strict=True)), columns=names, dtype=object))
+    return _csv([names, *zip(*columns, strict=True)]).encode()
+
+
+def download_csv(download: Download) -> bytes:
+    """Its numbers have six digits. One format for a whole row writes millions of them quickly."""
+    labels = zip(*(column.tolist() for column in download.labels.values()), strict=True)
+    form = ",%.6g" * len(download.numbers) + "\n"
+    numbers = np.column_stack([*download.numbers.values()])
+    lines = (
+        start + (form % tuple(row.tolist())).replace("nan", "")
+        for start, row in zip(_csv(labels).splitlines(), numbers, strict=True)
+    )
+    return (_csv([[*download.labels, *download.numbers]]) + "".join(lines)).encode()
 
 
 def _stored(entry: Entry) -> object:
@@ -49,16 +65,15 @@ def _stored(entry: Entry) -> object:
     return str(entry) if isinstance(entry, Badge) else entry
 
 
-def frame_csv(frame: pd.DataFrame) -> bytes:
-    """UTF-8, with an empty field where there is no value."""
-    inert = frame.apply(lambda column: column.map(_inert) if column.dtype.kind == "O" else column)
-    header = [_inert(str(name)) for name in frame.columns]
-    return inert.to_csv(index=False, header=header, lineterminator="\n").encode()
+def _csv(rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    return text.getvalue()
 
 
 def _inert(entry: object) -> object:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
     if not isinstance(entry, str):
-        return entry
+        return None if isinstance(entry, Real) and math.isnan(entry) else entry
     text = one_line(entry)
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text

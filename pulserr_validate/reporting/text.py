@@ -14,7 +14,8 @@ _DIRECTION_CONTROLS = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "
 
 def one_line(text: object) -> str:
     """The text on one line, without the characters that command a terminal."""
-    return " ".join("".join(map(_harmless, str(text))).split())
+    line = str(text)
+    return " ".join((line if line.isprintable() else "".join(map(_harmless, line))).split())
 
 
 def _harmless(letter: str) -> str:

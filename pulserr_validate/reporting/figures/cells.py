@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from pulserr_validate.analyse.results import Verdict
 from pulserr_validate.reporting.blocks import Badge, Block, Download, Entry, Table
@@ -37,15 +36,14 @@ def _entry(value: Entry) -> Entry:
 def cells(run: Run) -> Iterator[Block]:
     if run.cells["finished"].size <= _MOST_ROWS_SHOWN and run.cells["finished"].any():
         yield _main_metrics(run)
-    caption = "Every metric of every cell and method, with its error:"
-    yield Download("cells", caption, _every_metric(run))
+    yield _every_metric(run)
 
 
 def _main_metrics(run: Run) -> Table:
     places = list(filter(run.varies, run.parameters if "draw" in run.dims else run.dims))
     rows = [
         [
-            *(run.cells[name].values[cell].item() for name in places),
+            *(run.values(name)[cell] for name in places),
             run.methods[method],
             *(run.measured(name, cell, method) for name in _SHOWN),
         ]
@@ -56,16 +54,12 @@ def _main_metrics(run: Run) -> Table:
     return Table("main-metrics", "The main metrics of each cell.", columns, rows)
 
 
-def _every_metric(run: Run) -> pd.DataFrame:
+def _every_metric(run: Run) -> Download:
     cells, methods = run.cells["finished"].shape
-    columns = {
-        name: np.repeat(run.cells[name].values, methods) for name in (*run.parameters, *DERIVED)
-    }
-    columns["method"] = np.tile(run.methods, cells)
-    columns |= {name: run.cells[name].values.ravel() for name in ("finished", "succeeded")}
-    for name in filter(run.cells.__contains__, METRICS):
-        # Single precision holds far more than a Monte Carlo knows, in half the digits.
-        with np.errstate(over="ignore"):
-            values, errors = (each.astype(np.float32).ravel() for each in run.metric(name))
-        columns |= {name: values, f"{name}_error": errors}
-    return pd.DataFrame(columns)
+    labels = {name: run.cells[name].values.repeat(methods) for name in (*run.parameters, *DERIVED)}
+    labels["method"] = np.tile(run.methods, cells)
+    labels |= {name: run.cells[name].values.ravel() for name in ("finished", "succeeded")}
+    names = [name + part for name in METRICS if name in run.cells for part in ("", "_error")]
+    numbers = {name: run.cells[name].values.ravel() for name in names}
+    caption = "Every metric of every cell and method, with its error:"
+    return Download("cells", caption, labels, numbers)

@@ -18,7 +18,7 @@ from pulserr_validate.reporting.run import DERIVED, Run
 from pulserr_validate.suite.claims_vocabulary import METRICS
 
 #: Leaves room for the other figures in a page of 10 MB.
-MOST_BYTES = 6_000_000
+MOST_BYTES = 5_000_000
 #: These come first, and so are the last to be left out.
 _LEADING = (
     "coverage", "scatter_ratio", "bar_ratio", "error_ratio", "coverage_2sigma", "failure_rate",
@@ -75,11 +75,12 @@ def _coordinate(run: Run, name: str) -> dict[str, Any]:
     values = run.cells[name].values
     in_order = values.dtype.kind in "iuf"
     codes, levels = pd.factorize(values, sort=in_order, use_na_sentinel=False)
+    spelt = dict(zip(codes.tolist(), run.values(name), strict=True))
     return {
         "name": name,
         "label": coordinate_label(run.cells[name]),
         "dimension": name in run.dims and name != "draw",
-        "levels": [_level(level) for level in levels.tolist()],
+        "levels": [_level(spelt[code]) for code in range(len(levels))],
         "codes": _packed(codes, 2 if len(levels) <= 256 else 4),
     }
 
@@ -87,7 +88,7 @@ def _coordinate(run: Run, name: str) -> dict[str, Any]:
 def _level(level: object) -> object:
     if isinstance(level, float):
         return float(f"{level:.8g}") if np.isfinite(level) else None
-    return str(level).lower() if isinstance(level, bool) else level
+    return level
 
 
 def _metric(run: Run, name: str) -> dict[str, Any]:

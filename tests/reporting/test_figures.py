@@ -1,0 +1,113 @@
+import io
+from itertools import combinations, pairwise
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from PIL import Image
+
+from pulserr_validate import InputError, report
+from pulserr_validate.recover.estimate import Status
+from pulserr_validate.reporting import images, registry, style
+from pulserr_validate.reporting.blocks import MOST_ROWS, Paragraph, Plot, Table
+from pulserr_validate.reporting.figures import coverage, error_ratio, power_laws
+from pulserr_validate.reporting.run import Run
+from tests.analyse.cubes import analysed, gaussian_cube, with_status
+from tests.reporting.colour_vision import distances
+from tests.reporting.runs import LAW, ordinary_cube, saved
+
+
+def drawn(draw, cube, **suite):
+    cube = cube.assign(signal_strength=np.sqrt(2 * cube["A"]))
+    with style.styled():
+        blocks = list(draw(Run(cube, analysed(cube, **suite))))
+    return next(block.figure for block in blocks if isinstance(block, Plot))
+
+
+def test_the_error_ratio_stands_against_the_cycles_of_its_own_cell():
+    cube = ordinary_cube(scatter=lambda c: 1 + 9 * (c["T"] == 200) * (c["method"] == "aw"))
+    cycles, ratio = drawn(error_ratio.error_ratio, cube).axes[0].collections[0].get_offsets().T
+    assert sorted(set(cycles)) == [1000, 5000, 25000]
+    # A MAD of 400 is good to 5.9%.
+    assert np.asarray(ratio) == pytest.approx(0.954 * np.where(cycles == 1000, 10, 1), rel=0.24)
+
+
+def test_each_method_has_its_own_row_of_coverage():
+    cube = ordinary_cube(bar=lambda c: 1 + 9 * (c["method"] == "sandwich"))
+    axes = drawn(coverage.coverage, cube).axes[0]
+    covered, row = axes.collections[0].get_offsets().T
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["aw", "sandwich"]
+    assert np.asarray(covered) == pytest.approx(np.where(row > 0.5, 1, 0.683), abs=4 * 0.023)
+
+
+def test_a_power_law_is_drawn_with_its_measured_slope():
+    cube = ordinary_cube(scatter=lambda c: c["T"] ** 0.5)
+    points, claim = drawn(power_laws.power_laws, cube, power_law=[LAW]).axes[1].lines
+    slopes = [np.polyfit(*np.log(line.get_xydata().T), 1)[0] for line in (points, claim)]
+    assert slopes == pytest.approx([-1, -1.5], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "limits", [(0.98, 1.03), (1, 2.1), (560, 2100), (0.7, 9), (8, 3e4), (2e-7, 3e-6), (1e-9, 1e9)]
+)
+def test_a_narrow_log_axis_has_plain_labels_that_do_not_touch(limits):
+    with style.styled():
+        sheet, panels = style.panels(4, columns=4)
+        panels[0].set(xscale="log", xlim=limits)
+        images.render(sheet, "svg")
+        FigureCanvasAgg(sheet).draw()
+        labels = [
+            label
+            for label in panels[0].get_xticklabels()
+            if limits[0] <= label.get_position()[0] <= limits[1]
+        ]
+        boxes = [label.get_window_extent() for label in labels]
+    assert len(labels) >= 2
+    assert not any("$" in label.get_text() for label in labels)
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
+
+
+def test_a_users_matplotlib_settings_neither_reach_a_figure_nor_change():
+    with mpl.rc_context({"text.usetex": True, "figure.facecolor": "black"}):
+        with style.styled():
+            sheet, (axes,) = style.panels(1)
+            axes.set_title(r"$\nope{$ 脉冲星")
+            png = Image.open(io.BytesIO(images.render(sheet, "png")))
+        assert mpl.rcParams["text.usetex"] and mpl.rcParams["text.parse_math"]
+    assert (png.mode, png.convert("RGB").getpixel((0, 0))) == ("P", (255, 255, 255))
+
+
+def test_the_series_colours_stay_apart_for_the_colour_blind():
+    pairs = list(combinations(map(to_rgb, style.COLOURS), 2))
+    assert min(min(distances(*pair)) for pair in pairs) > 10
+    # The yardstick can fail: matplotlib's own orange and green are one colour to a protanope.
+    assert min(distances(to_rgb("tab:orange"), to_rgb("tab:green"))) < 10
+
+
+def test_a_registered_figure_appears_in_every_format_when_asked_for(tmp_path, monkeypatch):
+    monkeypatch.setattr(registry, "_REGISTERED", dict(registry._registered()))
+
+    @registry.figure("extra", "An extra", on_request=True)
+    def extra(run):
+        yield Paragraph(f"Said of {run.suite['name']}.")
+        yield Plot("../extra", "A plot.", style.panels(1)[0])
+        yield Table("extra", "A table.", ["n"], [[n] for n in range(MOST_ROWS + 1)])
+
+    cube = with_status(gaussian_cube(2), Status.FIT_FAILED, lambda c: c["realisation"] >= 0)
+    assert "An extra" not in report(saved(tmp_path / "plain", cube)).page.read_text("utf-8")
+
+    folder = saved(tmp_path / "asked", cube, figures=["extra", "from-a-later-version"])
+    report(folder, markdown=tmp_path / "copy")
+    for page in (folder / "report.html", tmp_path / "copy" / "README.md"):
+        for words in ("An extra", "Said of asked.", "A plot.", "A table.", "draw: from-a-later"):
+            assert words in page.read_text("utf-8")
+        assert len((page.parent / "tables/extra.csv").read_text().split()) == MOST_ROWS + 2
+    assert (folder / "figures/extra.pdf").is_file()
+    assert (tmp_path / "copy/figures/extra.png").is_file()
+
+
+def test_an_unknown_figure_is_refused_with_the_nearest_name():
+    with pytest.raises(InputError, match="did you mean 'pulls'"):
+        registry.check_figures(["coverage", "pull"])

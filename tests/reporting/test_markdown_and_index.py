@@ -1,0 +1,140 @@
+import json
+import re
+from urllib.parse import unquote
+from xml.etree import ElementTree
+
+import pytest
+from markdown_it import MarkdownIt
+from typer.testing import CliRunner
+
+from pulserr_validate import InputError, report
+from pulserr_validate.api.reports import describe_collection
+from pulserr_validate.cli.app import app
+from tests.analyse.cubes import gaussian_cube
+from tests.reporting.runs import COVERS, KNOWN_LIMIT, MARKUP, TOO_HIGH, saved
+
+
+def rendered(folder):
+    html = (
+        MarkdownIt("commonmark").enable("table").render((folder / "README.md").read_text("utf-8"))
+    )
+    return ElementTree.fromstring(f"<page>{html}</page>")
+
+
+def words(element):
+    return "".join(element.itertext())
+
+
+def targets(page):
+    return [
+        unquote(each.get("src") or each.get("href"))
+        for each in page.iter()
+        if each.tag in ("a", "img")
+    ]
+
+
+def test_markdown_opens_with_the_verdicts_and_shows_users_text_as_text(tmp_path):
+    cube = gaussian_cube(profile=["sine", MARKUP])
+    claim = KNOWN_LIMIT | {"name": MARKUP, "reason": MARKUP}
+    folder = saved(tmp_path / "run", cube, title=MARKUP, description=MARKUP, check=[claim])
+    copy = tmp_path / "new" / "copy"
+    report(folder, markdown=copy)
+    page = rendered(copy)
+
+    assert [words(each) for each in page[:3]] == [
+        MARKUP,
+        "The one claim fails as expected.",
+        MARKUP,
+    ]
+    assert words(page.find("ul/li")).startswith(f"✗ fails, as expected: {MARKUP}\nClaimed: ")
+    assert MARKUP in map(words, page.iter("td"))
+    assert sorted(targets(page)) == [
+        f"figures/{n}.png" for n in ("coverage", "error-ratio", "pulls")
+    ]
+    assert all(0 < (copy / name).stat().st_size < 60_000 for name in targets(page))
+
+
+def test_markdown_names_no_absolute_path(tmp_path):
+    methods = [f"{tmp_path}/mine.py:fit", r"C:\Users\someone\mine.py:fit"]
+    folder = saved(
+        tmp_path / "all" / "run",
+        gaussian_cube(50, methods=methods),
+        grid={"profile": {"table": f"{tmp_path}/pulse.txt"}},
+        check=[COVERS | {"method": methods[0]}],
+    )
+    describe_collection(folder.parent, name="all", title="", description="", members=["run"])
+    result = report(folder.parent, markdown=tmp_path / "copy")
+
+    assert result.summary["checks"][0]["method"] == methods[0]
+    copied = [path for path in (tmp_path / "copy").rglob("*.*") if path.suffix != ".png"]
+    assert len(copied) == 5
+    for path in copied:
+        assert not re.search(f"{tmp_path.name}|someone", path.read_text("utf-8")), path
+    assert "mine.py:fit, 2-mine.py:fit and pulse.txt" in words(rendered(tmp_path / "copy" / "run"))
+
+
+def test_markdown_never_overwrites_a_readme_that_somebody_wrote(tmp_path):
+    folder = saved(tmp_path / "run", gaussian_cube(5))
+    (tmp_path / "README.md").write_text("# Mine")
+    with pytest.raises(InputError, match="is not a report"):
+        report(folder, markdown=tmp_path)
+    with pytest.raises(InputError, match="is a file, not a folder"):
+        report(folder, markdown=tmp_path / "README.md" / "copy")
+    assert (tmp_path / "README.md").read_text() == "# Mine"
+    assert not (folder / "report.html").exists()
+
+
+def test_the_index_gives_every_claim_with_its_place_their_value_and_ours(tmp_path):
+    quoted = KNOWN_LIMIT | {"place": "Table 2", "quoted": "95%"}
+    runs = tmp_path / "runs"
+    saved(runs / "first (a)", gaussian_cube(), check=[COVERS, quoted])
+    saved(runs / "second", gaussian_cube(), title="The second", check=[TOO_HIGH])
+    members = ["first (a)", "second", "third"]
+    describe_collection(runs, name="all", title="All of it", description="", members=members)
+
+    outcome = CliRunner().invoke(app, ["report", str(runs), "--markdown", str(tmp_path / "copy")])
+    assert outcome.exit_code == 1
+    assert re.findall(r"claim of (.*?) +measured", outcome.stdout) == members[:2]
+
+    summary = json.loads((runs / "summary.json").read_bytes())
+    assert (summary["ok"], summary["partial"], summary["not_started"]) == (False, True, ["third"])
+    assert [claim["folder"] for claim in summary["checks"]] == ["first (a)", "first (a)", "second"]
+
+    page = rendered(tmp_path / "copy")
+    assert [" ".join(words(each).split()) for each in page[:9]] == [
+        "All of it",
+        "This run is partial: third has not been run. Verdicts may change.",
+        "Of 3 claims, 1 holds, 1 fails as expected and 1 fails unexpectedly.",
+        "Not as expected: “covers nearly always”.",
+        "all · 2 suites · 2 cells",
+        "What holds",
+        "first (a): covers.",
+        "What does not",
+        "first (a): a known limit. second: covers nearly always.",
+    ]
+    head, _, row = ([words(cell) for cell in tr] for tr in page.find("table").iter("tr"))
+    assert dict(zip(head, row, strict=True)) == {
+        "Claim": "a known limit",
+        "Place": "Table 2",
+        "Their value": "95%",
+        "Tested as": summary["checks"][1]["claimed"],
+        "Ours": summary["checks"][1]["measured"],
+        "Verdict": "✗ fails, as expected",
+    }
+    assert all((tmp_path / "copy" / target).is_file() for target in targets(page))
+    links = re.findall(r'href="([^"]+report\.html)"', (runs / "report.html").read_text("utf-8"))
+    assert {(runs / unquote(link)).is_file() for link in links} == {True}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("{", "Invalid JSON"),
+        ('{"format_version": 2}', "format_version"),
+        ('{"name": "", "title": "", "description": "", "members": ["../up"]}', "subfolder"),
+    ],
+)
+def test_a_damaged_list_of_members_is_refused(tmp_path, content, cause):
+    (tmp_path / "collection.json").write_text(content)
+    with pytest.raises(InputError, match=cause):
+        report(tmp_path)

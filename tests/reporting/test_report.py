@@ -1,0 +1,184 @@
+import json
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import pulserr_validate
+from pulserr_validate import InputError, report
+from pulserr_validate.cli.app import app
+from pulserr_validate.recover.estimate import Caveat, Status
+from pulserr_validate.suite.loading import load_suite
+from tests.analyse.cubes import gaussian_cube, with_status
+from tests.reporting.runs import COVERS, KNOWN_LIMIT, LAW, MARKUP, TOO_HIGH, ordinary_cube, saved
+
+
+def sections(result):
+    return re.findall(r'<section id="([^"]+)"', result.page.read_text("utf-8"))
+
+
+def table(result, name):
+    return pd.read_csv(result.folder / "tables" / f"{name}.csv")
+
+
+def command(*arguments):
+    return CliRunner().invoke(app, ["report", *map(str, arguments)])
+
+
+def test_an_ordinary_report_has_every_part_and_the_cubes_numbers(tmp_path):
+    cube = ordinary_cube()
+    result = report(saved(tmp_path, cube, check=[COVERS, KNOWN_LIMIT], power_law=[LAW]))
+    page = result.page.read_text("utf-8")
+
+    assert result.ok and not result.partial
+    assert "Of 3 claims, 2 hold and 1 fails as expected." in page
+    assert sections(result) == [
+        "verdicts", "error-ratio", "power-laws", "coverage", "pulls", "explorer", "cells",
+        "failures", "repeat",
+    ]  # fmt: skip
+    assert json.loads((tmp_path / "summary.json").read_bytes()) == result.summary
+
+    linked = set(re.findall(r'href="((?:figures|tables)/[^"]+)"', page))
+    assert linked == {path.relative_to(tmp_path).as_posix() for path in tmp_path.glob("[ft]*/*")}
+    pdfs = [path.read_bytes() for path in tmp_path.glob("figures/*.pdf")]
+    assert len(pdfs) == 4
+    assert all(b"/FontFile2" in pdf and b"/Type3" not in pdf for pdf in pdfs)
+
+    cell = cube.sel({"a": 300, "T": 5000, "profile": "rect", "method": "sandwich"})
+    covered = float((abs(cell["frequency"] - cell["f0"]) <= cell["frequency_sigma"]).mean())
+    rows = table(result, "cells").set_index(["a", "T", "profile", "method"])
+    assert len(rows) == 36
+    assert rows.loc[(300, 5000, "rect", "sandwich"), "coverage"] == pytest.approx(covered)
+    fitted = result.summary["power_laws"][0]["exponents"]["T"]
+    row = table(result, "power-law-1").set_index("Exponent of").loc["T"]
+    assert list(row[["Joint fit", "Joint fit error"]]) == pytest.approx(
+        [fitted["value"], fitted["error"]]
+    )
+
+
+def test_a_report_is_made_again_byte_for_byte_from_the_cube_alone(tmp_path):
+    first = report(saved(tmp_path / "first", gaussian_cube(50), check=[COVERS])).folder
+    shutil.copytree(first / "cube.zarr", tmp_path / "second" / "cube.zarr")
+    second = report(str(tmp_path / "second")).folder
+    for name in ("report.html", "summary.json", "figures/pulls.pdf", "tables/cells.csv"):
+        assert (first / name).read_bytes() == (second / name).read_bytes()
+
+
+def test_the_command_exits_1_only_when_a_verdict_contradicts_its_expectation(tmp_path):
+    expected = command(saved(tmp_path / "one", gaussian_cube(), check=[KNOWN_LIMIT]))
+    assert expected.exit_code == 0
+    assert re.search(r"^fails, as expected +a known limit +0\.\d+ ± 0\.\d+$", expected.stdout, re.M)
+
+    surprise = TOO_HIGH | {"name": f"\x1b[2J{MARKUP} :smile:"}
+    unexpected = command(saved(tmp_path / "two", gaussian_cube(), check=[COVERS, surprise]))
+    assert unexpected.exit_code == 1
+    assert "Of 2 claims, 1 holds and 1 fails unexpectedly." in unexpected.stdout
+    assert f"�[2J{MARKUP} :smile:" in unexpected.stdout
+    assert "\x1b" not in unexpected.stdout
+    assert str(tmp_path / "two" / "report.html") in unexpected.stdout
+
+
+def test_a_partial_run_says_so_first(tmp_path):
+    cube = with_status(gaussian_cube(400), Status.PENDING, lambda c: c["realisation"] >= 100)
+    result = report(saved(tmp_path, cube, check=[COVERS]))
+    assert result.partial
+    first = re.search(r'class="headline (\w+)">\s*<p>(.*?)</p>', result.page.read_text("utf-8"))
+    assert first.groups() == (
+        "inconclusive",
+        "This run is partial: 25% of it is done. Verdicts may change.",
+    )
+
+
+def test_failures_and_warnings_are_counted(tmp_path):
+    cube = with_status(
+        gaussian_cube(100, a=[100.0, 200.0]),
+        Status.PEAK_AT_EDGE,
+        lambda c: (c["realisation"] < 7) & (c["a"] == 200),
+    )
+    cube["warnings"][0, 0, :30] = Caveat.ALIASES
+    cube["warnings"][0, 0, 30:40] = Caveat.FEW_CYCLES
+    result = report(saved(tmp_path, cube))
+    assert table(result, "failures").values.tolist() == [["aw", "peak at edge", 7, 3.5]]
+    assert table(result, "failures-by-cell").values[:, :3].tolist() == [["a = 200", "aw", 0.07]]
+    assert dict(table(result, "warnings")[["Warning", "Share (%)"]].values) == {
+        "any": 20,
+        "any that disowns the bar": 15,
+        "aliases": 15,
+        "few_cycles": 5,
+    }
+    assert "7 of 200 estimates (3.5%) gave no result." in result.page.read_text("utf-8")
+
+
+def _everywhere(status):
+    return with_status(ordinary_cube(realisations=5), status, lambda c: c["realisation"] >= 0)
+
+
+def _draws():
+    values = 10 ** np.random.default_rng(0).uniform(2, 3, (2, 20))
+    return gaussian_cube(
+        50, draw=list(range(20)), a=lambda c: ("draw", values[0]), T=lambda c: ("draw", values[1])
+    )
+
+
+PLOTS = {"error-ratio", "coverage", "pulls"}
+GRIDS = {
+    "no dimension": (lambda: gaussian_cube(50), PLOTS, 1),
+    "one cell": (lambda: gaussian_cube(50, a=[100.0], T=[10.0]), PLOTS, 1),
+    "one realisation": (lambda: gaussian_cube(1, a=[100.0, 200.0]), PLOTS, 2),
+    "text and truth": (
+        lambda: gaussian_cube(50, profile=["sine", "rect"], fit_fdot=[False, True]),
+        PLOTS,
+        4,
+    ),
+    "draws": (_draws, PLOTS, 20),
+    "no pulse": (lambda: gaussian_cube(50, b=0.0, T=[10.0, 100.0]), {"coverage", "pulls"}, 2),
+    "some without a pulse": (lambda: gaussian_cube(50, b=[0.0, 10.0, 50.0]), PLOTS, 3),
+    "skipped cells": (
+        lambda: with_status(ordinary_cube(), Status.SKIPPED, lambda c: c["a"] > c["T"]),
+        PLOTS,
+        28,
+    ),
+    "all failed": (lambda: _everywhere(Status.FIT_FAILED), set(), 36),
+    "not begun": (lambda: _everywhere(Status.PENDING), set(), 36),
+}
+
+
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+@pytest.mark.parametrize(("make", "plots", "rows"), GRIDS.values(), ids=GRIDS)
+def test_any_grid_gives_a_report(tmp_path, make, plots, rows):
+    laws = [] if plots else [LAW]
+    result = report(saved(tmp_path, make(), power_law=laws))
+    assert {path.stem for path in tmp_path.glob("figures/*")} == plots
+    assert len(table(result, "cells")) == rows
+    text = re.sub(r"<script.*?</script>|<[^>]*>", " ", result.page.read_text("utf-8"), flags=re.S)
+    assert not re.search(r"\b(nan|inf|None)\b", text)
+    assert ("There are no claims to judge" in text) == (not laws)
+
+
+def test_a_real_run_can_be_repeated_from_its_report(tmp_path):
+    suite = {
+        "name": "real",
+        "seed": 7,
+        "realisations": 20,
+        "methods": ["aw"],
+        "keep": "a > b",
+        "draw": {"n": 2, "f0": {"log": [2, 9]}},
+        "grid": {"T": [50, 100], "a": [10, 100], "b": 30},
+        "case": [{"harmonics": "auto"}, {"profile": {"fourier": [1.0]}, "phase_bins": 0}],
+        "check": [COVERS],
+        "power_law": [LAW | {"exponents": {"T": -1.5}}],
+    }
+    result = pulserr_validate.run(suite, out=tmp_path, workers=1, progress=False)
+    original, repeated = load_suite(suite), load_suite(tmp_path / "repeat.toml")
+    assert repeated.identity() == original.identity()
+    assert repeated.resolved() == original.resolved()
+    assert len(table(result, "cells")) == result.summary["cells"] == 8
+
+
+def test_a_folder_without_a_run_is_refused_and_left_alone(tmp_path):
+    with pytest.raises(InputError, match=r"has no cube\.zarr"):
+        report(tmp_path, markdown=tmp_path / "copy")
+    assert not list(tmp_path.iterdir())
