@@ -6,28 +6,45 @@ docs/own-estimator.md says what the contract finds.
 """
 
 import numpy as np
-from stingray.pulse.modeling import fit_sinc
+from scipy.optimize import curve_fit
+from stingray.pulse.modeling import fit_sinc, sinc_square_model
 from stingray.pulse.search import epoch_folding_search, z_n_search
 
-PHASE_BINS = 32
 TRIALS = 100
 
 
 def z_search(events, search):
     trials = np.linspace(search.low, search.high, TRIALS)
-    _, power = z_n_search(events.times, trials, nharm=search.harmonics, nbin=PHASE_BINS)
-    return _fit_peak(events, trials, power - 2 * search.harmonics)
+    _, power = z_n_search(events.times, trials, nharm=search.harmonics, nbin=32)
+    return _fit_peak(events, trials, power - 2 * search.harmonics, _by_fit_sinc)
 
 
 def epoch_folding(events, search):
     trials = np.linspace(search.low, search.high, TRIALS)
-    _, power = epoch_folding_search(events.times, trials, nbin=PHASE_BINS)
-    return _fit_peak(events, trials, power - (PHASE_BINS - 1))
+    _, power = epoch_folding_search(events.times, trials, nbin=32)
+    return _fit_peak(events, trials, power - 31, _by_fit_sinc)
 
 
-def _fit_peak(events, trials, excess):
+def z_search_mended(events, search):
+    """With sorted times, finer bins and steps, and scipy's fitter in place of `fit_sinc`."""
+    trials = np.linspace(search.low, search.high, 3 * TRIALS)
+    _, power = z_n_search(np.sort(events.times), trials, nharm=search.harmonics, nbin=1024)
+    return _fit_peak(events, trials, power - 2 * search.harmonics, _by_curve_fit)
+
+
+def _fit_peak(events, trials, excess, fit):
     width = 1 / (np.pi * (events.gti[-1, 1] - events.gti[0, 0]))
     top = excess.argmax()
     near = abs(trials - trials[top]) <= 2 * width
-    peak = fit_sinc(trials[near], excess[near], amp=excess[top], mean=trials[top], width=width)
-    return peak.mean.value, np.sqrt(3 / peak.amplitude.value) * abs(peak.width.value)
+    height, frequency, width = fit(trials[near], excess[near], excess[top], trials[top], width)
+    return frequency, np.sqrt(3 / height) * abs(width)
+
+
+def _by_fit_sinc(trials, excess, height, frequency, width):
+    return fit_sinc(trials, excess, amp=height, mean=frequency, width=width).parameters
+
+
+def _by_curve_fit(trials, excess, height, frequency, width):
+    # In units of the width from the top, the three parameters are of a size that a fitter likes.
+    found, _ = curve_fit(sinc_square_model, (trials - frequency) / width, excess, [height, 0.01, 1])
+    return found[0], frequency + found[1] * width, found[2] * width

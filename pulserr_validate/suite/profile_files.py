@@ -145,7 +145,7 @@ def _one_cycle(values: Floats, phases: Floats) -> tuple[Floats, Floats | None]:
     knots, heights = folded[order], values[order]
     repeats = np.diff(knots) == 0
     # Plots often show the same cycle twice, or close it with its first point.
-    if np.ptp(phases) > 1 + 1e-9 and 2 * repeats.sum() < len(knots) - 1:
+    if np.ptp(phases) > (2 if 2 * repeats.sum() >= len(knots) - 1 else 1) + 1e-9:
         raise InputError(
             f"its phases run from {phases.min():g} to {phases.max():g}: give one cycle, from 0 to 1"
         )

@@ -18,6 +18,7 @@ from pulserr_validate.suite.profiles import Shape, Shapes
 from pulserr_validate.suite.schema import SuiteFile
 from pulserr_validate.suite.user.code import name_of
 from pulserr_validate.suite.user.methods import find_method
+from pulserr_validate.suite.user.process import close_idle
 from pulserr_validate.suite.validation import validate
 
 _LONGEST_IDENTITY = 200
@@ -97,6 +98,8 @@ def _methods(file: SuiteFile, folder: Path) -> tuple[Method, ...]:
         methods = tuple(find_method(target, folder, file.timeout) for target in file.methods)
     except InputError as error:
         raise InputError(f"methods: {error}") from None
+    finally:
+        close_idle()  # the workers start their own
     names = [method.name for method in methods]
     for name in names:
         if names.count(name) > 1:

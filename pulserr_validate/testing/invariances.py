@@ -1,6 +1,7 @@
 """The properties that one observation can break. Hypothesis looks for such an observation."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -38,8 +39,12 @@ def deterministic(method: Subject, case: Case) -> None:
 def input_unchanged(method: Subject, case: Case) -> None:
     """The events are not modified."""
     data = Data.of(case)
-    # Away from zero and out of order, so that subtracting the start or sorting in place shows.
-    if method(_shuffled(_shifted(data, 1000))).changed_input:
+    changed = method(data).changed_input
+    # Subtracting the start, or sorting in place, shows only away from zero or out of order.
+    for other in (_shifted(data, 1000), _shuffled(data)):
+        with suppress(Violation):  # that is another property's finding
+            changed |= method(other).changed_input
+    if changed:
         raise Violation("it changed events.times or events.gti; in a run they are read-only")
 
 

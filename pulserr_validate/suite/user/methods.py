@@ -12,7 +12,7 @@ from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.suite.user.calls import Failure, call_method, check_signature
 from pulserr_validate.suite.user.code import UserCode, find_code, registered
-from pulserr_validate.suite.user.process import LOAD_TIMEOUT, Process, call_in_process
+from pulserr_validate.suite.user.process import LOAD_TIMEOUT, call_in_process
 
 ENTRY_POINTS = "pulserr_validate.methods"
 #: Seconds for one call.
@@ -66,8 +66,7 @@ def find_method(target: Any, folder: Path, timeout: float) -> Method:
     if code.name in METHODS:
         raise InputError(f"{code.name!r} is a built-in method: give your function another name")
     try:
-        with Process(code, timeout) as process:
-            process.call(check_signature, (), LOAD_TIMEOUT)
+        call_in_process(code, check_signature, (), max(timeout, LOAD_TIMEOUT))
     except Failure as failure:
         raise InputError(f"{code.name} {failure}") from None
     return Method(
