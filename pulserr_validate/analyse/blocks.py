@@ -18,6 +18,13 @@ def grid_dims(cube: xr.Dataset) -> tuple[str, ...]:
     return tuple(str(dim) for dim in cube["status"].dims if dim not in INNER_DIMS)
 
 
+def one_cell(cube: xr.Dataset, cell: int) -> xr.Dataset:
+    """The cell with that index in C order."""
+    dims = grid_dims(cube)
+    index = np.unravel_index(cell, [cube.sizes[dim] for dim in dims]) if dims else ()
+    return cube.isel(dict(zip(dims, index, strict=True)))
+
+
 def loaded(variable: xr.Variable) -> xr.Variable:
     """In memory. A Dask client that happens to be open is not handed the work."""
     return variable.to_base_variable().compute(scheduler="synchronous")

@@ -1,6 +1,8 @@
 """Z at the frequencies that a suite keeps: its moments, and the claims on it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import xarray as xr
@@ -19,6 +21,7 @@ from pulserr_validate.model.arrays import Floats
 from pulserr_validate.suite.cell import Curves
 from pulserr_validate.suite.claims import CurveCheck
 
+_PIECE_VALUES = 2_000_000
 _SUMS = ("z_count", "z_sum", "z_square_sum")
 
 
@@ -26,18 +29,16 @@ def curve_moments(survey: Survey, kept: Curves) -> xr.Dataset:
     """As `Analysis.curves` describes it."""
     cube = survey.cube
     if "z_curve" in cube:
-        sums = [
-            (statistics.count(z), np.nansum(z, axis=-1), np.nansum(z * z, axis=-1))
-            for _, block in blocks(cube, ["z_curve"], survey.dims)
-            for z in [block["z_curve"].astype(float)]
-        ]
+        count, total, squares = reduce(
+            np.add, (_sums_of_curves(x, survey.dims) for x in pieces(cube))
+        )
     else:
         alike = cube.assign(z_count=cube["z_count"].broadcast_like(cube["z_sum"]))
         sums = [
-            tuple(np.nansum(block[name], axis=-1, dtype=float) for name in _SUMS)
+            [block[name].sum(axis=-1, dtype=float) for name in _SUMS]
             for _, block in blocks(alike, _SUMS, survey.dims)
         ]
-    count, total, squares = map(np.concatenate, zip(*sums, strict=True))
+        count, total, squares = np.concatenate(sums, axis=1)
     mean = total / count
     sd = np.sqrt((squares - total * mean).clip(min=0) / (count - 1))
     # The error of an SD depends on the kurtosis; a gamma distribution's is at least a χ²'s.
@@ -98,6 +99,24 @@ def term_name(term: int) -> str:
     """
     name = f"Z{term or 'n'}²" if term < 2 else f"Z{term}² − Z{term - 1}²"
     return name.translate(str.maketrans("0123456789n", "₀₁₂₃₄₅₆₇₈₉ₙ"))
+
+
+def pieces(cube: xr.Dataset) -> Iterator[xr.Dataset]:
+    """The cube, a few realisations at a time, as one cell's curves may not fit in memory."""
+    step = max(1, _PIECE_VALUES // (cube.sizes["term"] * cube.sizes["point"]))
+    # A power of two does not cut across the stored chunks.
+    step = 1 << (step.bit_length() - 1)
+    for start in range(0, cube.sizes["realisation"], step):
+        yield cube.isel(realisation=slice(start, start + step))
+
+
+def _sums_of_curves(cube: xr.Dataset, dims: tuple[str, ...]) -> Floats:
+    """The values of `_SUMS`, as (sum, cell, term, point)."""
+    sums = []
+    for _, block in blocks(cube, ["z_curve"], dims):
+        z = np.fmax(block["z_curve"], 0, dtype=float)
+        sums.append([statistics.count(block["z_curve"]), z.sum(axis=-1), np.vecdot(z, z)])
+    return np.concatenate(sums, axis=1)
 
 
 def _frequencies(survey: Survey, kept: Curves) -> Floats:

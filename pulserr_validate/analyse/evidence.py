@@ -5,18 +5,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from pulserr_validate.analyse.cells import Cells
 from pulserr_validate.analyse.results import Measured
 from pulserr_validate.analyse.statistics import MEDIAN_SPAN, Mask, Statistic
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate.model.arrays import Floats, Integers
 from pulserr_validate.suite.claims_vocabulary import Scale
 
 _TINY = np.finfo(float).tiny
-# A median or an SD of n values is biased by about this much of its error, over √n. No number of
-# cells averages that away.
-_SMALL_SAMPLE_BIAS = 0.25
+# The log of a median or an SD of n values is biased by about this much of its error, over √n. No
+# number of cells averages that away.
+_SMALL_SAMPLE_BIAS = 0.5
 
 
 @dataclass(frozen=True)
@@ -54,30 +54,35 @@ class Evidence:
             return Measured(float(np.exp(value)), float(np.exp(value) * error))
         return Measured(value, error)
 
-    def pooled(self, groups: Mask | sparse.csr_array | None = None) -> Statistic:
-        """The plain mean of each row of `groups`, or of all cells.
+    def pooled(self, groups: Mask | None = None) -> Statistic:
+        """The plain mean of the cells in each row of `groups`, or of all cells."""
+        members = np.ones((1, len(self.cells)), bool) if groups is None else groups
+        return self._means(*np.nonzero(members))
 
-        Cells that saw the same photons are taken to err together, which is the worst case.
-        """
-        members = sparse.csr_array(np.ones((1, len(self.cells))) if groups is None else groups)
-        weights = sparse.diags_array(1 / members.astype(float).sum(axis=1)) @ members
-
-        def combined(errors: Floats) -> Floats:
-            by_source = weights @ sparse.diags_array(errors) @ self.sources.T
-            return np.sqrt(by_source.power(2).sum(axis=1))
-
-        value, error, trials = self.each
-        pooled_error = combined(error)
-        if self.scale is not Scale.SHARE:
-            bias = _SMALL_SAMPLE_BIAS * (weights @ (error / np.sqrt(trials)))
-            pooled_error = np.maximum(pooled_error, bias)
-        return Statistic(weights @ value, pooled_error, combined(trials**-0.5) ** -2)
+    def by_source(self) -> Statistic:
+        return self._means(self.source, np.arange(len(self.cells)))
 
     @cached_property
-    def sources(self) -> sparse.csr_array:
-        """A row for each source, true at its cells."""
-        codes = np.unique(self.cells.source, return_inverse=True)[1]
-        return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+    def source(self) -> Integers:
+        """Each cell's source, numbered from 0."""
+        return np.unique(self.cells.source, return_inverse=True)[1]
+
+    def _means(self, group: Integers, cell: Integers) -> Statistic:
+        """Cells that saw the same photons are taken to err together, which is the worst case."""
+        value, error, trials = self.each.take(cell)
+        size = np.bincount(group)
+        _, first, pair = np.unique(
+            group * len(self.cells) + self.source[cell], return_index=True, return_inverse=True
+        )
+
+        def of_mean(errors: Floats) -> Floats:
+            return np.sqrt(np.bincount(group[first], np.bincount(pair, errors) ** 2)) / size
+
+        mean_error = of_mean(error)
+        if self.scale is not Scale.SHARE:
+            bias = _SMALL_SAMPLE_BIAS * np.bincount(group, error / np.sqrt(trials)) / size
+            mean_error = np.hypot(mean_error, bias)
+        return Statistic(np.bincount(group, value) / size, mean_error, of_mean(trials**-0.5) ** -2)
 
     def chance_above(self, figures: Statistic, bound: float) -> Floats:
         """How likely figures as high as these are, if the truth is no higher than `bound`."""

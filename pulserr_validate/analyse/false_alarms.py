@@ -1,13 +1,13 @@
 """The H statistic at the kept frequencies, and claims on how often it passes a threshold."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
 from pulserr_validate.analyse import statistics
-from pulserr_validate.analyse.blocks import blocks, grid_dims
+from pulserr_validate.analyse.blocks import loaded, one_cell
+from pulserr_validate.analyse.curves import pieces
 from pulserr_validate.analyse.evidence import Evidence
 from pulserr_validate.analyse.outcomes import echoed, tally
 from pulserr_validate.analyse.results import CheckResult, Measured
@@ -20,36 +20,34 @@ from pulserr_validate.suite.claims_vocabulary import Scale
 from pulserr_validate.suite.expressions import parse
 
 
-def exceedances(cube: xr.Dataset, thresholds: Sequence[float] | Floats) -> Statistic:
-    """(cell, threshold): how often H = max(Z_m² − 4m + 4) exceeds it, over all kept frequencies."""
-    found = []
-    terms = cube.isel(term=slice(1, None))
+def exceedances(cube: xr.Dataset, cell: int, thresholds: Floats) -> Statistic:
+    """How often H = max(Z_m² − 4m + 4) exceeds each threshold, over a cell's kept frequencies."""
+    shares = []
+    for piece in pieces(one_cell(cube, cell).isel(term=slice(1, None))):
+        z = loaded(piece["z_curve"].variable).transpose("term", "point", "realisation").values
+        h = np.fmax.reduce(np.cumsum(z - 4, axis=0), axis=0) + 4
+        shares.append((h[:, ~np.isnan(h[0])] > thresholds[:, None, None]).mean(axis=1))
     with np.errstate(all="ignore"):
-        for _, block in blocks(terms, ["z_curve"], grid_dims(cube)):
-            h = np.fmax.reduce(np.cumsum(block["z_curve"] - 4, axis=1), axis=1) + 4
-            is_done = ~np.isnan(h[:, None, 0])
-            shares = np.stack([(h > q).mean(axis=1) for q in thresholds], axis=1)
-            rate = statistics.mean(np.where(is_done, shares, np.nan))
-            # Nearby frequencies rise and fall together: count only the independent trials.
-            trials = np.nan_to_num(rate.value * (1 - rate.value) / rate.error**2)
-            trials = trials.clip(rate.trials, rate.trials * h.shape[1])
-            found.append(statistics.binomial(rate.value, trials))
-    return Statistic.joined(found)
+        rate = statistics.mean(np.concatenate(shares, axis=1))
+        # Nearby frequencies rise and fall together, so count only the independent trials. They do
+        # not make up for too few realisations.
+        trials = np.nan_to_num(rate.value * (1 - rate.value) / rate.error**2)
+        points = np.where(rate.trials < FEWEST_REALISATIONS, 1, cube.sizes["point"])
+        return statistics.binomial(rate.value, trials.clip(rate.trials, rate.trials * points))
 
 
 def judge_false_alarm(claim: FalseAlarm, survey: Survey) -> CheckResult:
-    rates, chosen = exceedances(survey.cube, claim.thresholds), survey.select(claim.where)
-    # Many frequencies do not make up for too few realisations.
-    finished = survey.finished[:, :1]
-    rates = rates._replace(trials=np.where(finished < FEWEST_REALISATIONS, finished, rates.trials))
+    chosen, thresholds = survey.select(claim.where), np.array(claim.thresholds)
+    found = [exceedances(survey.cube, cell, thresholds) for cell in chosen]
+    rates = Statistic(*np.reshape(found, (len(chosen), 3, len(thresholds))).swapaxes(0, 1))
     rows, verdicts, ratios = [], [], []
     for index, threshold in enumerate(claim.thresholds):
         law = float(parse(claim.law).evaluate({"q": threshold}))
-        evidence = Evidence(survey.cells, rates.take((slice(None), index)), Scale.SHARE)
-        bounds = law * (1 - claim.tolerance), law * (1 + claim.tolerance)
-        verdict, rate, _ = judge(
-            evidence.take(chosen), *bounds, FALSE_FAILURE / rates.value.shape[1]
+        evidence = Evidence(
+            survey.cells.take(chosen), rates.take((slice(None), index)), Scale.SHARE
         )
+        bounds = law * (1 - claim.tolerance), law * (1 + claim.tolerance)
+        verdict, rate, _ = judge(evidence, *bounds, FALSE_FAILURE / len(thresholds))
         rows.append({"q": threshold, "law": law, "measured": rate, "verdict": verdict})
         verdicts.append(verdict)
         ratios.append((Measured(rate.value / law, rate.error / law), threshold))

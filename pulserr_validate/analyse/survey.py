@@ -34,18 +34,21 @@ class Survey:
     def of(cls, cube: xr.Dataset) -> "Survey":
         cells = Cells.of(cube)
         shape = (len(cells), cube.sizes["method"])
-        metrics = {name: Statistic(*np.empty((3, *shape))) for name in METRICS}
-        statuses = np.empty((*shape, len(Status)), np.int64)
-        pulls = np.empty((*shape, len(PULL_CENTRES)), np.int64)
+        metrics = {name: Statistic(*np.full((3, *shape), np.nan)) for name in METRICS}
+        statuses = np.zeros((*shape, len(Status)), np.int64)
+        pulls = np.zeros((*shape, len(PULL_CENTRES)), np.int64)
         for run, block in blocks(cube, (n for n in VARIABLES if n in cube), grid_dims(cube)):
-            samples = Samples(block, cells.take(run))
+            statuses[run] = _tally(block["status"], len(Status))
+            is_kept = statuses[run, 0, Status.SKIPPED] == 0
+            if not (kept := run.start + np.flatnonzero(is_kept)).size:
+                continue
+            samples = Samples({name: block[name][is_kept] for name in block}, cells.take(kept))
             for name, whole in metrics.items():
                 figures = MEASURES[name](samples).diluted(samples.independent)
                 for column, part in zip(whole, figures, strict=True):
-                    column[run] = part
-            statuses[run] = _tally(samples.status, len(Status))
+                    column[kept] = part
             bins = np.rint((samples.pull - PULL_CENTRES[0]) / PULL_STEP)
-            pulls[run] = _tally(bins.clip(0, len(PULL_CENTRES) - 1), len(PULL_CENTRES))
+            pulls[kept] = _tally(bins.clip(0, len(PULL_CENTRES) - 1), len(PULL_CENTRES))
         return cls(cube, cells, metrics, statuses, pulls)
 
     @cached_property

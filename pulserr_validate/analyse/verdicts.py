@@ -172,14 +172,14 @@ class _Trial:
     def _chance_of_all(self) -> float:
         """Fisher's combination of the sources' chances, for misses that follow no regime."""
         chances = self._chance_outside(self.evidence.each, self.low, self.high)
-        sources = self.evidence.sources
-        least = np.minimum.reduceat(chances[sources.indices], sources.indptr[:-1])
-        by_source = np.minimum(least * np.diff(sources.indptr), 1)
+        copies = np.bincount(self.evidence.source)
+        by_source = np.ones(len(copies))
+        np.minimum.at(by_source, self.evidence.source, chances * copies[self.evidence.source])
         return float(special.chdtrc(2 * len(by_source), -2 * np.log(by_source).sum()))
 
     def _spread(self) -> float:
         """The least SD between the sources' true values that the data demand."""
-        value, error, _ = self.evidence.pooled(self.evidence.sources)
+        value, error, _ = self.evidence.by_source()
         if len(value) < 2:
             return 0.0
         least = ((value - value.mean()) ** 2).sum() / special.chdtri(len(value) - 1, FALSE_SUPPORT)

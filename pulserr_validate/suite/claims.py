@@ -1,18 +1,16 @@
 """The claims that a suite makes of its results. docs/checks.md says how they are judged."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.suite.claims_vocabulary import (
-    CURVE_NAMES,
     DISTRIBUTIONS,
     METRICS,
     POWER_LAWS,
-    PREDICTIONS,
     Scale,
 )
 from pulserr_validate.suite.expressions import parse
@@ -55,11 +53,6 @@ class Claim(BaseModel):
         if self.expect == "fails" and not (self.reason or "").strip():
             raise InputError('expect = "fails" needs a reason = "..."')
         return self
-
-    def references(self) -> Iterator[tuple[str, Iterable[str], Iterable[str]]]:
-        """Each key that names coordinates, with those names, and any others that it may use."""
-        if self.where:
-            yield "where", parse(self.where).names, ()
 
 
 class OfMethod(Claim):
@@ -126,11 +119,6 @@ class Check(OfMethod, Bounded):
             raise InputError(f"relative_to cannot divide {self.metric}, which is a share")
         return self
 
-    def references(self) -> Iterator[tuple[str, Iterable[str], Iterable[str]]]:
-        yield from super().references()
-        if self.relative_to:
-            yield "relative_to", parse(self.relative_to).names, ()
-
 
 class PowerLaw(OfMethod):
     """The MAD of a recovered parameter is a power law with these exponents."""
@@ -151,10 +139,6 @@ class PowerLaw(OfMethod):
         if self.constant_tolerance and not self.constant:
             raise InputError("constant_tolerance needs a constant")
         return self
-
-    def references(self) -> Iterator[tuple[str, Iterable[str], Iterable[str]]]:
-        yield from super().references()
-        yield "exponents", self.exponents, ()
 
 
 class Comparison(OfMethod, Bounded):
@@ -208,10 +192,6 @@ class PublishedTable(OfMethod):
                 )
         return self
 
-    def references(self) -> Iterator[tuple[str, Iterable[str], Iterable[str]]]:
-        yield from super().references()
-        yield "columns", self.columns, ()
-
 
 class Convergence(OfMethod, Bounded):
     """The share of runs of a given size whose MAD comes near that of all the realisations."""
@@ -240,11 +220,6 @@ class CurveCheck(Bounded):
     @property
     def centre(self) -> float:
         return float(self.scale is Scale.LOG) if self.target is None else self.target
-
-    def references(self) -> Iterator[tuple[str, Iterable[str], Iterable[str]]]:
-        if self.where:
-            yield "where", parse(self.where).names, CURVE_NAMES
-        yield "law", parse(self.law).names, CURVE_NAMES
 
 
 class FalseAlarm(Claim):
@@ -279,39 +254,3 @@ class Claims(BaseModel):
         for kind in Claims.model_fields:
             for claim in getattr(self, kind):
                 yield kind, claim
-
-
-def check_references(
-    claims: Claims, *, methods: Sequence[str], coordinates: Collection[str], dims: Collection[str]
-) -> None:
-    """Refuse a claim that names a method, coordinate or dimension which the suite lacks."""
-    known = [*coordinates, *PREDICTIONS]
-    for kind, claim in claims.each_claim():
-        try:
-            _check_names(claim, known)
-            _check_dimensions(claim, methods, dims)
-        except InputError as error:
-            raise InputError(f"{kind} {claim.name!r}: {error}") from None
-
-
-def _check_names(claim: Claim, known: Sequence[str]) -> None:
-    for key, names, others in claim.references():
-        allowed = [*known, *others]
-        for name in sorted(set(names) - set(allowed)):
-            raise InputError(f"{key}: {unknown('coordinate', name, allowed)}")
-
-
-def _check_dimensions(claim: Claim, methods: Sequence[str], dims: Collection[str]) -> None:
-    if not isinstance(claim, OfMethod):
-        return
-    if claim.method is not None and claim.method not in methods:
-        raise unknown("method", claim.method, methods)
-    if isinstance(claim, Comparison):
-        if claim.along not in (choices := [*dims, "method"]):
-            raise InputError(f"along: {unknown('dimension', claim.along, choices)}")
-        if claim.along == "method":
-            if claim.reference not in methods:
-                raise InputError(f"reference: {unknown('method', claim.reference, methods)}")
-            return
-    if claim.method is None and len(methods) > 1:
-        raise InputError(f"needs a method: one of {', '.join(methods)}")

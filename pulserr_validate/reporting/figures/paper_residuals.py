@@ -1,0 +1,84 @@
+"""The distribution of frequency errors, and how their MAD settles."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pulserr_validate.analyse.blocks import one_cell
+from pulserr_validate.analyse.convergence import short_runs
+from pulserr_validate.reporting import drawing, style
+from pulserr_validate.reporting.blocks import Block, Plot
+from pulserr_validate.reporting.figures.paper_cells import (
+    cells_of,
+    distinct_sources,
+    frequency_errors,
+    main_method,
+    measured,
+    source_label,
+)
+from pulserr_validate.reporting.registry import figure
+from pulserr_validate.reporting.run import Run
+
+#: The error of a Gaussian's MAD from R values is this much of itself, over √R.
+_MAD_ERROR = 1.166
+_MOST_CELLS = 12
+
+
+@figure("residuals", "The distribution of the frequency error", on_request=True)
+def residuals(run: Run) -> Iterator[Block]:
+    """For the first cell with a pulse."""
+    cells = cells_of(run).dropna(subset="scatter_ratio")
+    if cells.empty:
+        return
+    cell = cells.iloc[0]
+    errors = np.sort(frequency_errors(run, cell, main_method(run)))
+    sheet, (left, right) = style.panels(2, height=2.5)
+    reach = 4.5 * cell["scatter_ratio"]
+    left.hist(errors, 45, range=(-reach, reach), density=True, color=style.COLOURS[5])
+    along = np.linspace(-reach, reach, 200)
+    left.plot(along, stats.norm.pdf(along), **drawing.DASHED)
+    left.set(xlabel="frequency error over the AW law", ylabel="density")
+    gaussian = stats.norm.ppf((np.arange(len(errors)) + 0.5) / len(errors))
+    right.plot(gaussian, errors, ".", ms=2.5, mew=0)
+    right.plot(gaussian[[0, -1]], gaussian[[0, -1]], **drawing.DASHED)
+    right.set(xlabel="quantile of a unit Gaussian", ylabel="quantile of the errors")
+    caption = (
+        f"{len(errors):,} realisations of {source_label(cell)}. The dashed Gaussian is the AW law,"
+        f" with nothing fitted. The skewness is {measured(cell, 'skewness')}, and the excess"
+        f" kurtosis {measured(cell, 'excess_kurtosis')}."
+    )
+    yield Plot("residuals", caption, sheet)
+
+
+@figure("mad-convergence", "The MAD against the number of realisations", on_request=True)
+def mad_convergence(run: Run) -> Iterator[Block]:
+    cells, total = distinct_sources(cells_of(run)).head(_MOST_CELLS), run.cube.sizes["realisation"]
+    cells = cells[cells["finished"] == total]
+    if cells.empty or total < 40:
+        return
+    method = main_method(run)
+    counts = np.unique(np.geomspace(10, total, 80).astype(int))
+    sizes = np.unique(np.geomspace(10, total / 4, 10).astype(int))
+    sheet, (left, right) = style.panels(2, height=2.5)
+    strays: dict[int, list[np.ndarray]] = {size: [] for size in sizes}
+    for index in cells.index:
+        cube = one_cell(run.cube, index)[["status", "frequency"]].sel({"method": [method]}).load()
+        errors = abs(cube["frequency"].values[0] - cells.loc[index, "f0"])
+        running = pd.Series(errors).expanding().median().to_numpy()
+        left.plot(counts, running[counts - 1] / running[-1], linewidth=0.7)
+        for size in sizes:
+            strays[size] += [ratios.ravel() - 1 for ratios in short_runs(cube, 0, size)]
+    left.axhspan(0.9, 1.1, color=style.BAND, zorder=0)
+    left.set(xscale="log", xlabel="realisations", ylabel="MAD over its final value")
+    spread = np.array([np.nanstd(np.concatenate(strays[size])) for size in sizes])
+    # A short run is part of the whole, so it strays from that a little less than from the truth.
+    right.loglog(sizes, 100 * spread / np.sqrt(1 - sizes / total), "o")
+    right.plot(sizes, 100 * _MAD_ERROR / np.sqrt(sizes), **drawing.DASHED)
+    right.set(xlabel="realisations in a run, R", ylabel="SD of the runs' MADs (%)")
+    caption = (
+        "Left: the MAD of each source as its realisations add up; the band is 10% either side."
+        " Right: the scatter among separate runs of each size, and 1.17/√R (dashed)."
+    )
+    yield Plot("mad-convergence", caption, sheet)

@@ -1,0 +1,177 @@
+"""Z at fixed frequencies: its whole spectrum, moments, histograms, and false alarms."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pulserr_validate.analyse.blocks import one_cell
+from pulserr_validate.analyse.curves import term_name
+from pulserr_validate.analyse.false_alarms import exceedances
+from pulserr_validate.model.arrays import Floats
+from pulserr_validate.reporting import drawing, style
+from pulserr_validate.reporting.blocks import Block, Plot
+from pulserr_validate.reporting.figures.paper_cells import (
+    OFFSET_LABEL,
+    cells_of,
+    curves_of,
+    plot_curve,
+    source_label,
+    unbinned,
+)
+from pulserr_validate.reporting.registry import figure
+from pulserr_validate.reporting.run import Run
+
+_DATA, _SECOND = style.COLOURS[:2]
+#: The peak is shown to this many times 1/T on each side.
+_NEAR = 1.5
+#: With fewer cycles than this, the other terms of the spectrum reach the peak.
+_MANY_CYCLES = 50
+_MOST_PANELS = 4
+
+
+def _slowest_sine(run: Run) -> pd.Series | None:
+    cells = cells_of(run)
+    cells = cells[(cells["profile"] == "sine") & (cells["b"] > 0)]
+    cells = cells[cells["exposure"] == cells["T"]]
+    return None if cells.empty else cells.loc[cells["cycles"].idxmin()]
+
+
+def _amplitudes(cell: pd.Series, f: Floats, span: float) -> tuple[Floats, Floats, Floats]:
+    """The square roots of the three terms of Z₁²: at +f0, at 0 and at −f0."""
+    a, b, f0 = cell[["a", "b", "f0"]]
+    scale = np.sqrt(span / (2 * a))
+    plus, minus = (scale * b * np.sinc(span * (f - sign * f0)) for sign in (1, -1))
+    return plus, scale * 2 * a * np.sinc(span * f), minus
+
+
+@figure("whole-spectrum", "The whole spectrum of a sine", on_request=True)
+def whole_spectrum(run: Run) -> Iterator[Block]:
+    if run.analysis.curves is None or (cell := _slowest_sine(run)) is None:
+        return
+    curve = curves_of(run, cell).isel(term=1)
+    f = np.linspace(curve["f"].values[0], curve["f"].values[-1], 1500)
+    sheet, (axes,) = style.panels(1, height=2.6)
+    axes.plot(f, sum(x**2 for x in _amplitudes(cell, f, cell["T"])) + 2, **drawing.DASHED)
+    axes.plot(curve["f"], curve["mean"], "o", ms=2.5, mew=0, color=_DATA)
+    axes.set(yscale="log", xlabel="frequency (Hz)", ylabel="Z₁²")
+    caption = (
+        f"The mean of Z₁² for {source_label(cell)} (points), and the sum of three sinc² terms, at"
+        " −f₀, 0 and f₀, plus 2 (dashed)."
+    )
+    yield Plot("whole-spectrum", caption, sheet)
+
+
+@figure("cross-terms", "The cross terms", on_request=True)
+def cross_terms(run: Run) -> Iterator[Block]:
+    if (cell := _slowest_sine(run)) is None:
+        return
+    x = np.linspace(-_NEAR, _NEAR, 301)
+    sheet, panels = style.panels(2, height=2.3, sharey=True)
+    handles = {}
+    for cycles in cell["cycles"] + np.array([0, 0.25, 0.5, 9 * cell["cycles"]]):
+        span = cycles / cell["f0"]
+        plus, mean, minus = _amplitudes(cell, cell["f0"] + x / span, span)
+        for axes, other in zip(panels, (minus, mean), strict=True):
+            (handles[f"T = {span:.4g} s"],) = axes.plot(x, 200 * plus * other / plus.max() ** 2)
+    panels[0].set(title="of f₀ with −f₀", xlabel=OFFSET_LABEL, ylabel="share of the peak (%)")
+    panels[1].set(title="of f₀ with the mean rate", xlabel=OFFSET_LABEL)
+    style.legend_above(sheet, list(handles.values()), list(handles))
+    caption = (
+        f"The two cross terms near the peak of {source_label(cell)}, from their formulas, at the"
+        " pulse phase that makes each largest. A slope at the middle shifts the peak. The paper"
+        " discusses only the left one."
+    )
+    yield Plot("cross-terms", caption, sheet)
+
+
+def _plain_peaks(run: Run) -> pd.DataFrame:
+    """Cells with kept curves, a pulse, a fixed n and a peak that stands alone."""
+    cells = cells_of(run)
+    is_plain = (cells["A"] > 0) & (cells["harmonics"] > 0) & (cells["cycles"] >= _MANY_CYCLES)
+    return cells[is_plain & (run.analysis.curves is not None)].head(_MOST_PANELS)
+
+
+def _title(cell: pd.Series) -> str:
+    bins = f", {cell['phase_bins']} bins" if cell["phase_bins"] else ""
+    return f"{source_label(cell)}\n{term_name(cell['harmonics'])}{bins}"
+
+
+@figure("z-moments", "The mean and the SD of Z", on_request=True)
+def z_moments(run: Run) -> Iterator[Block]:
+    if (cells := _plain_peaks(run)).empty:
+        return
+    sheet, panels = style.panels(2 * len(cells), columns=len(cells), height=1.9, sharex=True)
+    for column, (_, cell) in enumerate(cells.iterrows()):
+        top, bottom = panels[column :: len(cells)]
+        curve = curves_of(run, cell).isel(term=cell["harmonics"])
+        curve = curve.isel(point=abs(curve["offset"]) <= _NEAR + 1e-6)
+        plot_curve(top, curve)
+        top.set_title(_title(cell), fontsize=7.5)
+        x, mean = curve["offset"], curve["z_expected"]
+        bottom.plot(x, curve["sd"], "o", ms=2.5, mew=0, color=_DATA)
+        bottom.plot(x, 2 * np.sqrt(mean), ":", color=_SECOND)
+        variance = 4 * (mean - 1) - 3 * (mean - 2) ** 2 / cell["photons"]
+        bottom.plot(x, np.sqrt(variance.clip(min=0)), **drawing.DASHED)
+    panels[0].set_ylabel("mean")
+    panels[len(cells)].set_ylabel("SD")
+    sheet.supxlabel(OFFSET_LABEL)
+    caption = (
+        "Over the realisations, for the highest harmonic. Top: the mean, on A·sinc² + 2. Bottom:"
+        " the SD, on the paper's 2√mean (dotted) and on √(4(mean − 1) − 3(mean − 2)²/N) (dashed)."
+    )
+    yield Plot("z-moments", caption, sheet)
+
+
+@figure("z-histograms", "The distribution of Z at one frequency", on_request=True)
+def z_histograms(run: Run) -> Iterator[Block]:
+    if "z_curve" not in run.cube or (cells := unbinned(_plain_peaks(run))).empty:
+        return
+    cells = cells.drop_duplicates("harmonics")
+    sheet, panels = style.panels(4 * len(cells), columns=4, height=1.9)
+    for row, (index, cell) in enumerate(cells.iterrows()):
+        term = cell["harmonics"]
+        curve = curves_of(run, cell).isel(term=term)
+        wanted = np.array([0, 0.4, 0.75, 1.125]) / term
+        points = abs(curve["offset"].values - wanted[:, None]).argmin(axis=1)
+        drawn = one_cell(run.cube, index)["z_curve"].isel(term=term, point=points)
+        for axes, point, z in zip(
+            panels[4 * row :], points, drawn.transpose("point", ...).values, strict=False
+        ):
+            z = z[np.isfinite(z)]
+            edges = axes.hist(z, 40, density=True, color=style.COLOURS[5])[1]
+            along = np.linspace(edges[0], edges[-1], 200)
+            shift = max(float(curve["z_expected"][point]) - 2, 1e-9)
+            axes.plot(along, stats.ncx2.pdf(along, 2, shift), **drawing.DASHED)
+            axes.plot(along, stats.norm.pdf(along, z.mean(), z.std()), ":", color=_SECOND)
+            axes.set(xlabel=term_name(term), yticks=[])
+            axes.set_title(f"{OFFSET_LABEL} = {round(float(curve['offset'][point]), 3) + 0:g}")
+        panels[4 * row].set_ylabel(source_label(cell), fontsize=7)
+    caption = (
+        "Z at four fixed frequencies, with the noncentral χ² of the law (dashed; nothing is fitted)"
+        " and the Gaussian of the same mean and SD (dotted)."
+    )
+    yield Plot("z-histograms", caption, sheet)
+
+
+@figure("false-alarms", "False alarms of the H-test", on_request=True)
+def false_alarms(run: Run) -> Iterator[Block]:
+    cells = cells_of(run)
+    if "z_curve" not in run.cube or (cells := cells[cells["b"] == 0]).empty:
+        return
+    thresholds = np.arange(0.0, 23.0)
+    rate, error, _ = exceedances(run.cube, int(cells.index[0]), thresholds)
+    law, seen = np.exp(-0.4 * thresholds), rate > 0
+    sheet, (left, right) = style.panels(2, height=2.4)
+    left.semilogy(thresholds[seen], rate[seen], "o", color=_DATA)
+    left.plot(thresholds, law, **drawing.DASHED)
+    right.errorbar(thresholds[seen], (rate / law)[seen], (error / law)[seen], fmt="o", lw=0.7)
+    right.axhline(1, **drawing.DASHED)
+    left.set(xlabel="threshold q", ylabel="share with H > q")
+    right.set(xlabel="threshold q", ylabel="that share over exp(−0.4q)")
+    caption = (
+        f"H at single frequencies of pure noise, with {cells['photons'].iloc[0]:,.0f} photons,"
+        " against exp(−0.4q). A search over many frequencies must also allow for their number."
+    )
+    yield Plot("false-alarms", caption, sheet)
