@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -18,6 +19,10 @@ from pulserr_validate.suite.claims_vocabulary import METRICS
 MOST_ERROR_BARS = 400
 #: Up to this many cells are told apart by a legend.
 _MOST_NAMED_CELLS = 8
+#: Cycles over √N, below which the mean rate's leakage adds about 1% or more to the scatter.
+_LEAKY = 3
+#: Without the yellow end, which is faint on white.
+_MARGINS = ListedColormap(colormaps[style.SEQUENTIAL](np.linspace(0, 0.8, 64)))
 _ERROR_BAR: dict[str, Any] = {"color": "#9aa3ad", "linewidth": 0.6, "zorder": 1.5}
 DASHED: dict[str, Any] = {"color": style.GUIDE, "linewidth": 0.8, "linestyle": "--", "zorder": 1.2}
 
@@ -46,24 +51,47 @@ def scale_for(values: np.ndarray) -> str:
     return "log" if finite.size and 0 < 4 * finite.min() < finite.max() else "linear"
 
 
-def leakage_colours(run: Run, cells: Any = slice(None)) -> dict[str, Any]:
-    """The arguments of `scatter` that colour those cells by their cycles over √N."""
-    margin = (run.cells["cycles"] / np.sqrt(run.cells["photons"])).values
-    # Fixed limits give a colour one meaning in every report: leakage matters below about 2.
-    return {"c": margin[cells], "norm": LogNorm(0.05, 20), "linewidths": 0, "zorder": 2}
+class CellMarks:
+    """Marks cells by what most often breaks the AW law: the pulse's shape, and few cycles."""
 
+    def __init__(self, run: Run) -> None:
+        self._margin = (run.cells["cycles"] / np.sqrt(run.cells["photons"])).values
+        self.by_leakage = bool((self._margin < _LEAKY).any())
+        profiles = run.cells["profile"].values
+        names = list(dict.fromkeys(profiles.tolist()))
+        self._groups = (
+            {name: profiles == name for name in names}
+            if len(names) <= len(style.MARKERS)
+            else {"": np.ones(profiles.size, dtype=bool)}
+        )
 
-def leakage_key(sheet: Figure, panels: list[Axes]) -> None:
-    points = panels[0].collections[-1]
-    sheet.colorbar(points, ax=panels, label="cycles / √N", pad=0.02, aspect=25, extend="both")
+    def draw(self, axes: Axes, x: np.ndarray, y: np.ndarray, size: float) -> None:
+        """The first axis of `x` and `y` is that of the cells."""
+        for index, cells in enumerate(self._groups.values()):
+            look = style.series(index)
+            if self.by_leakage:
+                margin = self._margin[cells].repeat(x[0].size)
+                look |= {"color": None, "c": margin, "norm": LogNorm(0.05, 20), "cmap": _MARGINS}
+            axes.scatter(x[cells].ravel(), y[cells].ravel(), size**2, lw=0, zorder=2, **look)
+
+    def add_key(self, sheet: Figure, panels: list[Axes]) -> None:
+        if self.by_leakage:
+            points = panels[0].collections[-1]
+            sheet.colorbar(points, ax=panels, label="cycles / √N", pad=0.02, extend="both")
+        if len(self._groups) > 1:
+            grey: dict[str, Any] = {"color": style.GUIDE} if self.by_leakage else {}
+            looks = [style.series(index) | grey for index in range(len(self._groups))]
+            handles = [Line2D([], [], linestyle="", **look) for look in looks]
+            style.legend_above(sheet, handles, list(self._groups))
 
 
 def method_rows(run: Run, metrics: Sequence[str]) -> Figure:
     """A panel for each metric, with a row for each method and a point for each cell."""
     cells, methods = run.cells["finished"].shape
+    marks = CellMarks(run)
     named = cells <= _MOST_NAMED_CELLS
     row_height = 0.25 if cells == 1 else 0.42 if methods > 4 else 0.55
-    height = 0.65 + min(max(methods * row_height, 0.8), 8) + named * 0.1 * cells
+    height = 0.65 + min(max(methods * row_height, 0.8), 8) + (0.1 * cells if named else 0.2)
     sheet, panels = style.panels(len(metrics), height=height, sharey=True)
     spread = np.linspace(-0.3, 0.3, cells) if cells > 1 else np.zeros(1)
     rows = spread[:, None] + np.arange(methods)
@@ -77,8 +105,7 @@ def method_rows(run: Run, metrics: Sequence[str]) -> Figure:
             for cell in range(cells):
                 axes.plot(values[cell], rows[cell], ls="", ms=4.5, mew=0, **style.series(cell))
         else:
-            colours = leakage_colours(run, np.arange(cells).repeat(methods))
-            axes.scatter(values.ravel(), rows.ravel(), marker_size(4 * cells) ** 2, **colours)
+            marks.draw(axes, values, rows, marker_size(4 * cells))
         axes.set_xlabel(metric_label(metric))
         axes.locator_params("x", nbins=4)
         if not metric.startswith("coverage") and scale_for(values) == "log":
@@ -88,7 +115,7 @@ def method_rows(run: Run, metrics: Sequence[str]) -> Figure:
     panels[0].set_yticks(range(methods), [style.short(name, 24) for name in run.methods])
     panels[0].set_ylim(methods - 0.5, -0.5)
     if not named:
-        leakage_key(sheet, panels)
+        marks.add_key(sheet, panels)
     elif cells > 1:
         style.legend_above(sheet, panels[0].lines[-cells:], list(map(run.place, range(cells))))
     return sheet

@@ -22,6 +22,8 @@ _METADATA: dict[str, dict[str, None]] = {
     "png": {"Software": None},
 }
 
+_ROUND_FACTORS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 3, 5), (1, 2, 5), (1, 3), (1,))
+
 FORMATS = tuple(_DOTS_PER_INCH)
 
 
@@ -80,12 +82,14 @@ def _ticks_that_fit(axis: Axis) -> float:
 def _log_locator(low: float, high: float, room: float) -> ticker.Locator:
     """The densest round ticks whose closest pair is still far enough apart."""
     decades = math.log10(high / low)
-    if decades < 0.3:
-        return ticker.MaxNLocator(max(int(room) - 1, 2), steps=[1, 2, 5, 10])
-    for factors in ((1, 1.5, 2, 3, 5, 7), (1, 2, 3, 5), (1, 2, 5), (1, 3)):
-        if np.diff(np.log10([*factors, 10])).min() * room >= decades:
-            return ticker.LogLocator(subs=factors, numticks=99)
-    return ticker.LogLocator(numticks=max(int(room), 2) + 1)
+    powers = 10.0 ** np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    choices = [np.outer(powers, factors).ravel() for factors in _ROUND_FACTORS]
+    choices += [powers[np.round(np.log10(powers)) % stride == 0] for stride in (2, 3, 5, 10)]
+    for choice in choices if decades > 0.25 else ():
+        ticks = choice[(low <= choice) & (choice <= high)]
+        if ticks.size > 1 and np.diff(np.log10(ticks)).min() * room >= decades:
+            return ticker.FixedLocator(ticks.tolist())
+    return ticker.MaxNLocator(min(max(int(room) - 1, 2), 6), steps=[1, 2, 5, 10])
 
 
 def _tick_label(value: float, as_power: bool) -> str:

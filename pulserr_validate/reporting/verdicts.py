@@ -91,7 +91,7 @@ def _details(claim: Claim) -> dict[str, str]:
     details = {
         "Claimed": claimed(claim),
         "Measured": typeset(claim["measured"]),
-        "Judged": typeset(claim["explanation"]),
+        "Evidence": typeset(claim["explanation"]),
         "Reason" if claim["expect"] == "fails" else "Note": claim["reason"],
         "Source": ": ".join(filter(None, [claim["place"], claim["quoted"]])),
     }

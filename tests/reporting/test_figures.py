@@ -26,20 +26,24 @@ def drawn(draw, cube, **suite):
     return next(block.figure for block in blocks if isinstance(block, Plot))
 
 
+def points_of(axes):
+    return np.concatenate([np.asarray(each.get_offsets()) for each in axes.collections]).T
+
+
 def test_the_error_ratio_stands_against_the_cycles_of_its_own_cell():
     cube = ordinary_cube(scatter=lambda c: 1 + 9 * (c["T"] == 200) * (c["method"] == "aw"))
-    cycles, ratio = drawn(error_ratio.error_ratio, cube).axes[0].collections[0].get_offsets().T
+    cycles, ratio = points_of(drawn(error_ratio.error_ratio, cube).axes[0])
     assert sorted(set(cycles)) == [1000, 5000, 25000]
     # A MAD of 400 is good to 5.9%.
-    assert np.asarray(ratio) == pytest.approx(0.954 * np.where(cycles == 1000, 10, 1), rel=0.24)
+    assert ratio == pytest.approx(0.954 * np.where(cycles == 1000, 10, 1), rel=0.24)
 
 
 def test_each_method_has_its_own_row_of_coverage():
     cube = ordinary_cube(bar=lambda c: 1 + 9 * (c["method"] == "sandwich"))
     axes = drawn(coverage.coverage, cube).axes[0]
-    covered, row = axes.collections[0].get_offsets().T
+    covered, row = points_of(axes)
     assert [label.get_text() for label in axes.get_yticklabels()] == ["aw", "sandwich"]
-    assert np.asarray(covered) == pytest.approx(np.where(row > 0.5, 1, 0.683), abs=4 * 0.023)
+    assert covered == pytest.approx(np.where(row > 0.5, 1, 0.683), abs=4 * 0.023)
 
 
 def test_a_power_law_is_drawn_with_its_measured_slope():
@@ -50,7 +54,7 @@ def test_a_power_law_is_drawn_with_its_measured_slope():
 
 
 @pytest.mark.parametrize(
-    "limits", [(0.98, 1.03), (1, 2.1), (560, 2100), (0.7, 9), (8, 3e4), (2e-7, 3e-6), (1e-9, 1e9)]
+    "limits", [(0.98, 1.03), (1, 2.1), (23, 85), (560, 2100), (8, 3e4), (2e-7, 3e-6), (1e-9, 1e9)]
 )
 def test_a_narrow_log_axis_has_plain_labels_that_do_not_touch(limits):
     with style.styled():

@@ -9,8 +9,10 @@ from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Entry, Plot, Table
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
+from pulserr_validate.suite.claims_vocabulary import METRICS
 
 _MOST_HISTOGRAMS = 20
+_NOMINAL = METRICS["coverage"].ideal
 
 
 @figure("coverage", "Do the error bars cover the truth?", order=40)
@@ -26,7 +28,7 @@ def coverage(run: Run) -> Iterator[Block]:
     yield Plot("coverage", caption, sheet)
     if run.cells.sizes["cell"] > 2:
         caption = "Coverage at 1σ in each method's lowest, middle and highest cell."
-        columns = ("Method", "Lowest", "Middle", "Highest", "The lowest is at")
+        columns = ("Method", "Lowest", "Middle", "Highest", "Farthest from 0.683")
         yield Table("coverage", caption, columns, list(_ranges(run)))
 
 
@@ -35,7 +37,11 @@ def _ranges(run: Run) -> Iterator[list[Entry]]:
         if (ranked := np.argsort(values)[: np.isfinite(values).sum()]).size:
             cells = ranked[[0, ranked.size // 2, -1]]
             picked = [run.measured("coverage", cell, index) for cell in cells]
-            yield [run.methods[index], *picked, run.place(cells[0])]
+            yield [
+                run.methods[index],
+                *picked,
+                run.place(int(np.nanargmax(abs(values - _NOMINAL)))),
+            ]
 
 
 @figure("pulls", "Pulls", order=50)

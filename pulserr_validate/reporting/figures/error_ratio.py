@@ -23,7 +23,7 @@ _MEANING = (
 
 @figure("error-ratio", "Scatter against the AW law", order=20)
 def error_ratio(run: Run) -> Iterator[Block]:
-    ratios, _ = run.metric("error_ratio")
+    ratios, errors = run.metric("error_ratio")
     shown = np.isfinite(ratios) & (ratios > 0)
     methods = [name for name, has in zip(run.methods, shown.any(axis=0), strict=True) if has]
     if not methods:
@@ -34,30 +34,33 @@ def error_ratio(run: Run) -> Iterator[Block]:
         yield Plot("error-ratio", caption, sheet)
         return
     method = "aw" if "aw" in methods else methods[0]
-    cells = shown[:, run.methods.index(method)]
+    index = run.methods.index(method)
+    cells = shown[:, index]
+    marks = drawing.CellMarks(run)
     caption = (
         f"One point for each cell, with frequencies from the method {method}. {_MEANING} The band"
-        " is 10% either side. The mean rate leaks into the peak unless the cycles far outnumber"
-        " √N, for N photons."
+        " is 10% either side."
     )
+    if marks.by_leakage:
+        caption += " The mean rate leaks into the peak of N photons unless cycles ≫ √N."
     if not cells.all():
         caption += f" Cells without a ratio are left out: {(~cells).sum():,} of {cells.size:,}."
-    yield Plot("error-ratio", caption, _against_the_source(run, method, cells))
+    ratio, error = (np.where(cells, each[:, index], np.nan) for each in (ratios, errors))
+    yield Plot("error-ratio", caption, _against_the_source(run, marks, ratio, error))
 
 
-def _against_the_source(run: Run, method: str, shown: np.ndarray) -> Figure:
-    cells = run.cells[["error_ratio", "error_ratio_error"]].sel({"method": method}).isel(cell=shown)
-    ratio, error = cells["error_ratio"].values, cells["error_ratio_error"].values
+def _against_the_source(
+    run: Run, marks: drawing.CellMarks, ratio: np.ndarray, error: np.ndarray
+) -> Figure:
     sheet, panels = style.panels(2, height=2.7, sharey=True)
     for axes, name in zip(panels, _AXES, strict=True):
-        x = cells[name].values
+        x = np.where(np.isnan(ratio), np.nan, run.cells[name].values)
         axes.axhspan(0.9 * _EXACT, 1.1 * _EXACT, color=style.BAND, zorder=0)
         axes.axhline(_EXACT, **drawing.DASHED)
         drawing.error_bars(axes, x, ratio, error)
-        area = drawing.marker_size(ratio.size) ** 2
-        axes.scatter(x, ratio, area, **drawing.leakage_colours(run, shown))
-        axes.set(xscale=drawing.scale_for(x), xlabel=coordinate_label(cells[name]))
+        marks.draw(axes, x, ratio, drawing.marker_size(ratio.size))
+        axes.set(xscale=drawing.scale_for(x), xlabel=coordinate_label(run.cells[name]))
     panels[0].set(yscale="log", ylabel="error ratio")
-    panels[0].set_ylim(min(ratio.min(), 0.8) / 1.15, max(ratio.max(), 1.1) * 1.15)
-    drawing.leakage_key(sheet, panels)
+    panels[0].set_ylim(min(np.nanmin(ratio), 0.8) / 1.15, max(np.nanmax(ratio), 1.1) * 1.15)
+    marks.add_key(sheet, panels)
     return sheet
