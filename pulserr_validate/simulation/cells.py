@@ -15,7 +15,13 @@ from pulserr_validate.model.compiled import kernel
 from pulserr_validate.model.events import Chunk, Events
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
-from pulserr_validate.simulation.engine import Engine, Resolution, cycles_of_counts, lag_at
+from pulserr_validate.simulation.engine import (
+    Engine,
+    Resolution,
+    cycles_of_counts,
+    lag_at,
+    phase_bins,
+)
 
 MAX_CELLS = 5_000_000
 
@@ -71,24 +77,10 @@ class CellEngine(Engine):
         return times[:used], means[:used]
 
 
-def _phase_bins(source: Source, harmonics: int) -> int:
-    """Enough bins that harmonic k's variance grows by at most 0.3% (k = 1) or 1.3% (others).
-
-    Binning adds (πk/bins)²/3 of it under weak modulation. Narrow pulses gather the photons where
-    the harmonic is flat, which leaves less variance for the same addition.
-    """
-    doubled = source.amplitudes(2 * harmonics)[1::2].tolist()
-    contrasts = (min(amplitude / (2 * source.mean_rate), 1 - 1e-6) for amplitude in doubled)
-    return max(
-        round(16 * max(k, 2) * math.sqrt((1 + contrast) / (1 - contrast)))
-        for k, contrast in enumerate(contrasts, start=1)
-    )
-
-
 def _layout(source: Source, resolution: Resolution) -> tuple[int, int, int]:
     """Phase bins, cycles in a block, and an upper bound on the number of cells."""
     window = source.window
-    bins = _phase_bins(source, resolution.harmonics)
+    bins = phase_bins(source, resolution.harmonics)
     blocks = max(16, 4 * resolution.harmonics * resolution.reach)
     # Blocks must be short against the spread of the exposure, which gaps can make less than T.
     duration = min(window.span, math.sqrt(12 * window.leverage / window.exposure))

@@ -1,5 +1,6 @@
 """What every engine is, and the conversions between time, phase and counts that they share."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -53,6 +54,20 @@ class Engine(ABC):
     def central_phase(self, phase: float) -> float:
         """The pulse phase at the window's centre."""
         return (self.source.f0 * self.source.window.centre + phase) % 1.0
+
+
+def phase_bins(source: Source, harmonics: int) -> int:
+    """Enough bins that harmonic k's variance grows by at most 0.3% (k = 1) or 1.3% (others).
+
+    Binning adds (πk/bins)²/3 of it under weak modulation. Narrow pulses gather the photons where
+    the harmonic is flat, which leaves less variance for the same addition.
+    """
+    doubled = source.amplitudes(2 * harmonics)[1::2].tolist()
+    contrasts = (min(amplitude / (2 * source.mean_rate), 1 - 1e-6) for amplitude in doubled)
+    return max(
+        round(16 * max(k, 2) * math.sqrt((1 + contrast) / (1 - contrast)))
+        for k, contrast in enumerate(contrasts, start=1)
+    )
 
 
 @kernel

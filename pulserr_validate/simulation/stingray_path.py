@@ -11,10 +11,9 @@ import numpy as np
 from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.source import Source
-from pulserr_validate.simulation.engine import Engine, Resolution
+from pulserr_validate.simulation.engine import Engine, Resolution, phase_bins
 
 _MAX_POINTS = 5e7
-_BINS_IN_CYCLE = 32
 _GLOBAL_STREAM = threading.Lock()
 
 
@@ -63,7 +62,8 @@ class StingrayEngine(Engine):
 
 
 def _bin_rate(source: Source, resolution: Resolution) -> float:
-    return _BINS_IN_CYCLE * resolution.harmonics * source.f0
+    # A light curve blurs twice: in averaging over a bin, and in spreading photons across it.
+    return 2 * phase_bins(source, resolution.harmonics) * source.f0
 
 
 @contextmanager

@@ -37,8 +37,6 @@ def fine_light_curve(pulsar):
 @pytest.mark.parametrize("name", SOURCES)
 def test_arrival_times_follow_the_rate(name, engine):
     pulsar = SOURCES[name]
-    if engine == "stingray" and name in ("no floor", "narrow"):
-        pulsar = source(50, 200, 1.7, 200, "gauss")  # its light curve blurs sharper pulses
     times = ENGINES[engine](pulsar).draw(np.random.default_rng(3), PHASE).times
     grid, means = fine_light_curve(pulsar)
     assert abs(times.size - means.sum()) < SIGMAS * np.sqrt(means.sum())
@@ -111,3 +109,12 @@ def test_gaps_are_equal_and_take_their_share(fraction, gaps, layout):
     np.testing.assert_allclose(np.diff(window.gti.ravel())[1::2], [1000 * fraction / gaps] * gaps)
     if layout == "random":
         assert window.gti[0, 1] >= 50 and window.gti[-1, 0] <= 950
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_no_engine_blurs_a_narrow_pulse(engine):
+    pulsar = source(0, 2e4, 1, 100, "gauss", 0.05)
+    [(times, counts)] = ENGINES[engine](pulsar).draw(np.random.default_rng(1), 0.0).chunks()
+    variance = np.average((times % 1 - 0.5) ** 2, weights=counts if counts.size else None)
+    noise = SIGMAS * np.sqrt(2 / pulsar.photons)
+    assert variance == pytest.approx((0.25 * 0.05) ** 2 / 2, rel=noise + 0.004)
