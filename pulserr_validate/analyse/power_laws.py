@@ -182,7 +182,7 @@ class _Law:
 
     def _lines(self, fit: regression.Fit, axis: str) -> xr.Dataset | None:
         """Lines run along a dimension that this axis follows, the others' effects taken out."""
-        others = [other for other in self.axes if other != axis]
+        others = [other for other in self.regressors if other != axis]
         dims = self._dims_of(axis)
         if axis not in dims:
             dims -= {dim for other in others for dim in self._dims_of(other)}

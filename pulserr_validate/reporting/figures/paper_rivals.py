@@ -78,7 +78,9 @@ def fit_recipes(run: Run) -> Iterator[Block]:
     recipes = cells["case"].unique().tolist()
     keys = [*SOURCE_COLUMNS, "harmonics", "phase_bins"]
     groups = {
-        _column_name(group.iloc[0]): group.drop_duplicates("case").set_index("case").reindex(recipes)
+        _column_name(group.iloc[0]): group.drop_duplicates("case")
+        .set_index("case")
+        .reindex(recipes)
         for _, group in cells.groupby(keys, sort=False)
         if group["case"].nunique() > 1 and recipes[0] in set(group["case"])
     }

@@ -1,0 +1,210 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from scipy import stats
+
+from pulserr_validate.analyse import blocks, statistics
+from pulserr_validate.analyse.cube import analyse
+from pulserr_validate.analyse.metrics import MEASURES
+from pulserr_validate.analyse.results import Measured
+from pulserr_validate.errors import InputError
+from pulserr_validate.execute.variables import PREDICTED
+from pulserr_validate.recover.estimate import Caveat, Status
+from pulserr_validate.suite.claims_vocabulary import METRICS, PREDICTIONS
+from tests.analyse.cubes import analysed, gaussian_cube, judged, with_status
+
+MANY_CELLS = {"f0": np.arange(1.0, 401.0).tolist()}
+#: For a scatter of 1.2 laws and a bar of 1.5.
+TRUTHS = {
+    "bias_ratio": 0,
+    "error_ratio": 1.2 * 0.95387,
+    "error_ratio_fit": 0.8 * 0.95387,
+    "scatter_ratio": 1.2,
+    "rms_ratio": 1.2,
+    "bar_ratio": 1.25,
+    "coverage": 2 * stats.norm.cdf(1.25) - 1,
+    "coverage_2sigma": 2 * stats.norm.cdf(2.5) - 1,
+    "skewness": 0,
+    "excess_kurtosis": 0,
+    "tail_ratio": 1,
+    "scatter_ratio_a": 1,
+}
+
+
+@pytest.fixture(scope="module")
+def many():
+    return analysed(gaussian_cube(1000, scatter=1.2, bar=1.5, **MANY_CELLS)).metrics
+
+
+def test_the_vocabulary_names_what_exists():
+    assert MEASURES.keys() == METRICS.keys()
+    assert set(PREDICTIONS) == set(PREDICTED)
+
+
+@pytest.mark.parametrize("name", TRUTHS)
+def test_a_metric_finds_its_true_value(many, name):
+    values = many[name].values
+    assert abs(values.mean() - TRUTHS[name]) < 4 * values.std() / values.size**0.5
+
+
+@pytest.mark.parametrize("name", [*TRUTHS, "bias", "mad", "sd", "rms"])
+def test_an_error_is_the_scatter_between_repeats(many, name):
+    # 400 repeats know an SD to 3.5%, and errors may lean 10% to the safe side.
+    assert 0.9 < many[f"{name}_error"].mean() / many[name].std() < 1.2
+
+
+@given(
+    arrays(
+        float,
+        array_shapes(min_dims=2, max_dims=2, max_side=9),
+        elements=st.one_of(st.floats(0, 100), st.just(np.nan)),
+    )
+)
+@pytest.mark.filterwarnings("ignore:All-NaN")
+def test_quantiles_are_numpys(values):
+    levels = np.array([0.025, 0.35, 0.5, 0.975])
+    expected = np.nanquantile(values, levels, axis=-1, method="hazen").T
+    np.testing.assert_allclose(statistics.quantiles(values, levels), expected, atol=1e-9)
+
+
+def test_the_mad_is_about_the_truth_and_the_sd_is_not():
+    metrics = analysed(gaussian_cube(4000, shift=10.0)).metrics.squeeze()
+    law = float(metrics["sigma_aw_law"])
+    assert metrics["mad"] / law == pytest.approx(10, abs=0.08)
+    assert metrics["bias"] / law == pytest.approx(10, abs=0.07)
+    assert metrics["sd"] / law == pytest.approx(1, abs=0.05)
+
+
+def test_failures_count_against_coverage_and_are_named_beside_a_scatter():
+    cube = with_status(gaussian_cube(bar=100.0), Status.FIT_FAILED, lambda c: c.realisation < 100)
+    result = analysed(cube)
+    assert result.metrics["coverage"].item() == pytest.approx(0.8)
+    assert result.metrics["failure_rate"].item() == pytest.approx(0.2)
+    assert result.summary()["statuses"] == {"ok": 400, "fit_failed": 100}
+    assert result.pulls.sum() == 400
+    check = judged(cube, "check", metric="scatter_ratio", target=1, tolerance=0.3)
+    assert "100 of 500" in check.explanation
+
+
+def test_only_a_disowning_warning_takes_a_realisation_out():
+    cube = gaussian_cube(400, bar=100.0)
+    cube["warnings"][..., :100] = Caveat.ALIASES
+    cube["warnings"][..., 100:200] = Caveat.EXCESS_NOISE
+    cube["frequency"][..., :130] += 1
+    metrics = analysed(cube).metrics.squeeze()
+    assert metrics["coverage"] == pytest.approx(270 / 400)
+    assert metrics["coverage_unwarned"] == pytest.approx(270 / 300)
+    rates = [metrics[f"{name}_rate"] for name in ("warning", "disowned", "aliases", "spin_down")]
+    assert rates == [0.5, 0.25, 0.25, 0]
+
+
+def test_a_cell_whose_bars_are_all_disowned_is_left_out_of_the_unwarned_claim():
+    cube = gaussian_cube(2000, a=[50, 100])
+    cube["warnings"][0] = Caveat.WEAK_SIGNAL
+    check = judged(cube, "check", metric="coverage_unwarned", target=0.683, tolerance=0.06)
+    assert (check.verdict, check.cells) == ("holds", 1)
+    assert "left out" in check.explanation
+
+
+def test_phases_wrap_and_are_carried_to_the_epoch():
+    cube = gaussian_cube(100)
+    cube["phase_true"] = "realisation", np.full(100, 0.999)
+    lost = (cube["frequency"] - cube["f0"]) * cube["epoch"]
+    cube["phase_fit"] = (cube["phase_true"] + 0.002 - lost) % 1
+    metrics = analysed(cube).metrics
+    assert metrics["mad_mid_phase"].item() == pytest.approx(0.002)
+    assert metrics["mad_phase"].item() == pytest.approx(np.median(abs(0.002 - lost)))
+
+
+def test_fdot_is_measured_only_where_it_was_fitted():
+    cube = gaussian_cube(100, a=[50, 100], fdot=-1e-9)
+    cube["fdot_sigma"] = xr.ones_like(cube["frequency"]).where(cube["a"] == 100) * 1e-10
+    cube["fdot_fit"] = -1e-9 + 1.5 * cube["fdot_sigma"]
+    metrics = analysed(cube).metrics.squeeze()
+    np.testing.assert_allclose(metrics["coverage_fdot"], [np.nan, 0])
+    np.testing.assert_allclose(metrics["coverage_2sigma_fdot"], [np.nan, 1])
+    assert "coverage_fdot" not in analysed(gaussian_cube(10)).metrics
+
+
+def test_overlapping_realisations_widen_the_errors():
+    cube = gaussian_cube(400)
+    plain, diluted = (
+        analysed(each).metrics for each in (cube, cube.assign(effective_realisations=100.0))
+    )
+    assert diluted["mad_error"].item() == pytest.approx(2 * plain["mad_error"].item())
+
+
+@pytest.mark.parametrize("values", [1, 250, 700])
+def test_the_size_of_a_block_changes_nothing(monkeypatch, values):
+    cube = gaussian_cube(50, methods=("aw", "other"), a=[50, 100, 200], b=[10, 20], T=[1e3, 2e3])
+    whole = analysed(cube)
+    monkeypatch.setattr(blocks, "BLOCK_VALUES", values)
+    in_blocks = analysed(cube.chunk({"a": 2}))
+    xr.testing.assert_allclose(in_blocks.metrics, whole.metrics, rtol=1e-12, atol=0)
+    xr.testing.assert_equal(in_blocks.pulls, whole.pulls)
+
+
+CLAIMS = {
+    "check": [{"name": "c", "metric": "scatter_ratio", "target": 1, "tolerance": 0.3}],
+    "power_law": [{"name": "p", "of": "frequency", "exponents": {"a": 0.5}, "tolerance": 0.2}],
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("status", "where", "partial", "verdict"),
+    [
+        (Status.SKIPPED, lambda c: c.a == 50, False, "holds"),
+        (Status.PENDING, lambda c: c.realisation >= 300, True, "holds"),
+        (Status.PENDING, lambda c: c.a == 50, True, "inconclusive"),
+        (Status.PENDING, lambda c: c.a > 0, True, "inconclusive"),
+        (Status.METHOD_RAISED, lambda c: c.a > 0, False, "inconclusive"),
+    ],
+)
+def test_missing_results_give_a_strict_summary(status, where, partial, verdict):
+    cube = with_status(gaussian_cube(a=[50, 100, 200, 400, 800]), status, where)
+    summary = json.loads(json.dumps(analysed(cube, **CLAIMS).summary(), allow_nan=False))
+    assert summary["partial"] is partial
+    assert summary["ok"]
+    assert [claim["verdict"] for claim in summary["checks"] + summary["power_laws"]] == [
+        verdict
+    ] * 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_infinite_law_is_no_support():
+    result = analysed(gaussian_cube(a=[50, 800], b=[0, 30]), **CLAIMS)
+    assert np.isnan(result.metrics["scatter_ratio"].sel(b=0)).all()
+    assert [claim.verdict for claim in result.claims] == ["inconclusive"] * 2
+    assert "2 of 4 cells have no value" in result.checks[0].explanation
+
+
+@pytest.mark.parametrize("text", [None, "{", "[]", '{"check": [{"name": "x"}]}'])
+def test_a_damaged_suite_attribute_is_bad_input(text):
+    with pytest.raises(InputError, match="suite"):
+        analyse(gaussian_cube(5).assign_attrs({} if text is None else {"suite": text}))
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (0.68134, 0.0027, "0.6813 ± 0.0027"),
+        (2.412e-5, 3.1e-7, "(2.412 ± 0.031)e-5"),
+        (1234.5, 230, "1234 ± 230"),
+        (0.5, 0, "0.5"),
+        (np.nan, np.nan, "no value"),
+    ],
+)
+def test_a_figure_is_rounded_to_its_error(value, error, text):
+    assert str(Measured(value, error)) == text
+
+
+def test_every_metric_is_documented():
+    page = (Path(__file__).parents[2] / "docs" / "checks.md").read_text(encoding="utf-8")
+    assert [name for name in METRICS if f"`{name}`" not in page] == []
