@@ -10,6 +10,15 @@ from pulserr_validate.recover.methods import (
     peak_fit,
 )
 
+_WIDTH_ALONE = dict.fromkeys(
+    ("sigma_with_counts", "sigma_with_span", "coverage"),
+    "the width of the peak takes no account of its height",
+)
+_BINNED = {"photon_order": "it bins the sorted times that Events guarantees"}
+_MISPRINT = dict.fromkeys(
+    ("time_scale", "coverage"), "the printed formula has a stray factor of Δt^1.5"
+)
+
 _ALL = (
     Method("aw", peak_fit.aw, "sinc² fit to the peak; σ = √3·W/√A"),
     Method("curvature", exact_peak.curvature, "exact peak; σ = √(2/|Z″|)"),
@@ -32,19 +41,27 @@ _ALL = (
         automatic.auto,
         "picks harmonics and method, scales σ to the noise, and warns",
         picks_harmonics=True,
-        seconds=1e-3,
+        seconds=1.3e-3,
         point_seconds=2e-8,
     ),
     Method("grid_max", peak_fit.grid_max, "highest scanned point; σ as aw"),
     Method("harmonic_mean", peak_fit.harmonic_mean, "weighted mean of a fit to each harmonic"),
     Method("chang", peak_fit.chang, "frequency as aw; σ = √3/(πT·√Z_max)"),
-    Method("covariance", peak_fit.covariance, "frequency as aw; the curve fit's own error"),
-    Method("peak_width", peak_fit.peak_width, "frequency as aw; σ = √1.5·W"),
-    Method("peak_fwhm", peak_fit.peak_fwhm, "frequency as aw; σ = FWHM = 2.78·W"),
+    Method(
+        "covariance",
+        peak_fit.covariance,
+        "frequency as aw; the curve fit's own error",
+        lacks={"coverage": "the fit takes neighbouring points of Z as independent"},
+    ),
+    Method("peak_width", peak_fit.peak_width, "frequency as aw; σ = √1.5·W", lacks=_WIDTH_ALONE),
+    Method(
+        "peak_fwhm", peak_fit.peak_fwhm, "frequency as aw; σ = FWHM = 2.78·W", lacks=_WIDTH_ALONE
+    ),
     Method(
         "bloomfield",
         light_curve.bloomfield,
         "least squares on a light curve; Bloomfield's error",
+        lacks=_BINNED,
         needs_times=True,
         cycle_seconds=5e-6,
     ),
@@ -52,6 +69,7 @@ _ALL = (
         "bloomfield_printed",
         light_curve.bloomfield_printed,
         "as bloomfield, with the units as the paper prints them",
+        lacks=_BINNED | _MISPRINT,
         needs_times=True,
         cycle_seconds=5e-6,
     ),
@@ -60,6 +78,7 @@ _ALL = (
         bootstrap.bootstrap,
         "frequency as aw; σ from simulations of the fitted source",
         simulations=bootstrap.SIMULATIONS,
+        lacks={"time_reversal": "its σ has a Monte Carlo error of 5%, which reversal draws afresh"},
     ),
 )
 

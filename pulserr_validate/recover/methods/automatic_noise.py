@@ -17,6 +17,7 @@ _WIDE, _NEAR = 2048, 32
 _FEWEST_CYCLES = 2
 # The chances with which Poisson noise has its bar scaled: up is the safe way, so it comes sooner.
 _FALSE_EXCESS, _FALSE_DEFICIT = 0.03, 0.001
+_FEWEST_KNOTS = 8
 _SAMPLE = 4096
 
 
@@ -87,6 +88,7 @@ def band_noise(events: Events, fit: Fit, spacing: int) -> Noise:
 
     Whole cycles cancel whatever is periodic, and the triangles' slopes cancel slow changes of
     rate. Each sum counts as it does in the frequency: by the square of its distance from the epoch.
+    With too few triangles to tell, the degrees of freedom are NaN.
     """
     window, frequency, fdot = events.window, fit.fold.frequency, fit.fold.fdot
     lags = window.gti - window.centre
@@ -99,15 +101,18 @@ def band_noise(events: Events, fit: Fit, spacing: int) -> Noise:
         )
     counts_in_cycle = fit.fold.counts[0].sum() / (window.exposure * frequency)
     expected = counts_in_cycle * _triangle_integrals(fit.pull * fit.rate, edges, knots, spacing)
+    # A parabola of phase is the work of f and ḟ, not noise. It takes its part of the scatter too.
     shares, levers = sums[:, 1], knots**2
-    # The fitted phase and frequency have each taken a part of the scatter.
-    fitted = shares**2 * (1 / shares.sum() + levers / (shares @ levers))
-    poisson = levers * (sums[:, 2] - fitted).clip(min=0)
-    if not poisson.any():
+    powers = (knots / knots.size) ** np.arange(3)[:, None]
+    if np.count_nonzero(shares) < _FEWEST_KNOTS:
         return Noise(freedom=math.nan)
+    fitter = np.linalg.solve((powers * shares) @ powers.T, powers) * shares
+    residuals = sums[:, 0] - expected
+    residuals -= (powers @ residuals) @ fitter
+    poisson = levers * (sums[:, 2] - shares * (fitter * powers).sum(axis=0)).clip(min=0)
     # Neighbouring triangles overlap, with a correlation of a quarter.
     freedom = poisson.sum() ** 2 / (poisson @ poisson + poisson[1:] @ poisson[:-1] / 8)
-    return Noise(float(levers @ (sums[:, 0] - expected) ** 2 / poisson.sum()), float(freedom))
+    return Noise(float(levers @ residuals**2 / poisson.sum()), float(freedom))
 
 
 def _triangle_integrals(wave: Floats, edges: Floats, knots: Floats, spacing: int) -> Floats:

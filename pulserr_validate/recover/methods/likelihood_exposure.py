@@ -26,10 +26,15 @@ class Fold(NamedTuple):
     counts: Floats
     steady: Floats
 
+    @property
+    def nodes(self) -> int:
+        return self.counts.shape[1]
 
-def phase_nodes(harmonics: int) -> int:
-    """Straight lines between this many nodes cost the highest harmonic at most 0.3%."""
-    return max(256, 1 << (32 * harmonics - 1).bit_length())
+
+def fold_at_peak(periodogram: Periodogram) -> Fold:
+    """With so many nodes that straight lines between them cost no harmonic more than 0.3%."""
+    nodes = max(256, 1 << (32 * periodogram.harmonics - 1).bit_length())
+    return fold_events(periodogram.events, periodogram.peak.frequency, periodogram.peak.fdot, nodes)
 
 
 def fold_events(events: Events, frequency: float, fdot: float, nodes: int) -> Fold:

@@ -1,0 +1,75 @@
+"""What `auto` fits: how many harmonics, and whether by Z_n² or by the likelihood."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pulserr_validate.model.arrays import Floats
+from pulserr_validate.recover.estimate import Estimate
+from pulserr_validate.recover.methods import likelihood_profile as profile
+from pulserr_validate.recover.methods.automatic_posterior import crowding
+from pulserr_validate.recover.methods.exact_peak import sandwich
+from pulserr_validate.recover.methods.likelihood import Fit, maximise
+from pulserr_validate.recover.methods.likelihood_exposure import fold_at_peak
+from pulserr_validate.recover.periodogram import Periodogram
+
+# What each harmonic must add to Z, on average, to be fitted; the H-test asks for 4.
+_PENALTY = 7.0
+# The likelihood takes over where leakage moves the peak by this many σ, or where it cuts the
+# variance by this factor. Whoever fixes n has asked for the peak of Z_n², so then it takes more.
+_LEAKAGE, _GAIN = 0.08, 1.04
+_LEAKAGE_AT_FIXED_N, _GAIN_AT_FIXED_N = 1.0, 1.2
+# A fitted profile flatters the likelihood, by about this many photons for each term.
+_OVERFIT = 5.0
+
+
+class Choice(NamedTuple):
+    method: str
+    fit: Fit
+    #: How far leakage moves the plain Z_n² peak, in σ.
+    leakage: float
+    #: Whether the fit is still to be averaged over the choice of harmonics.
+    needs_average: bool = False
+
+
+def choose_harmonics(heights: Floats) -> int:
+    """The n with the highest penalised peak, from the highest Z_n² for each n."""
+    return int((heights - _PENALTY * np.arange(heights.size)).argmax()) + 1
+
+
+def choose_method(net: Periodogram, plain: Periodogram | None) -> Choice:
+    """`net` is free of the mean rate's leakage; `plain` is given where the user has fixed n."""
+    fold = fold_at_peak(net)
+    basis = profile.fourier_basis(net.harmonics, fold.nodes)
+    level, rise = profile.least_squares_series(fold, basis[0]) @ basis[:2]
+    spread = math.sqrt(fold.counts[2] @ rise**2)
+    leakage = abs(float(fold.steady[1] @ (level * rise))) / spread
+    if plain:
+        must = leakage > _LEAKAGE_AT_FIXED_N
+    else:
+        # The harmonics still leak into each other.
+        left = abs(fold.steady[1] @ ((level - 1) * rise)) / spread
+        must = left > _LEAKAGE or net.search.fdot_range is not None
+    enough = (_GAIN_AT_FIXED_N if plain else _GAIN) + _OVERFIT * len(basis[0]) / net.sums.photons
+    if must or _gain(rise, *profile.link(level, profile.LINEAR)) > enough:
+        fit = maximise(net, fold, profile.best_shape(fold, basis[0]))
+        gains = _inefficiency(rise, fit) > enough * _inefficiency(fit.pull, fit)
+        if must or gains:
+            return Choice("likelihood", fit, leakage, needs_average=not (plain or gains))
+    if plain:
+        return Choice("sandwich", Fit(sandwich(plain), fold, level, rise), leakage)
+    peak = net.peak
+    sigma = math.sqrt(2 / peak.curvature[0]) * crowding(fold, np.ones(net.harmonics))
+    estimate = Estimate(peak.frequency, sigma, peak.height, harmonics=net.harmonics)
+    return Choice("posterior", Fit(estimate, fold, level, rise), leakage, needs_average=True)
+
+
+def _gain(rise: Floats, rate: Floats, inverse: Floats) -> float:
+    """The exact law over the Cramér–Rao bound, in variance, for the least-squares profile."""
+    return float((rate @ rise**2) * (rate @ (rise * inverse) ** 2) / (rise @ rise) ** 2)
+
+
+def _inefficiency(pull: Floats, fit: Fit) -> float:
+    """The variance of the phase that this pull gives, up to a factor, if the fit is the truth."""
+    return float(fit.rate @ pull**2 / (fit.rate @ (pull * fit.pull)) ** 2)
