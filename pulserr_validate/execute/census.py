@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pulserr_validate.execute.folder import CUBE, is_running, recorded_failures
-from pulserr_validate.execute.store import open_chunks
+from pulserr_validate.execute.store import intact_chunks
 from pulserr_validate.recover.estimate import Status
 
 
@@ -40,7 +40,7 @@ class RunStatus:
 
 def census(folder: Path) -> RunStatus:
     running = is_running(folder)
-    chunks = open_chunks(folder)
+    chunks = intact_chunks(folder)
     methods, kept = chunks.labels("method"), chunks.labels("engine_used") != ""
     counts: Counter[str] = Counter()
     reasons = np.zeros((len(methods), 256), dtype=int)

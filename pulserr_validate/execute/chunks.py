@@ -5,7 +5,7 @@ matches. So a write may be cut off anywhere, and any file lost, with no ledger t
 """
 
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -39,6 +39,13 @@ class Condition(NamedTuple):
     unreadable: bool
 
 
+def array_of(group: Any, name: str) -> Any:
+    """An array that writes even its empty chunks, so that a missing file is always a fault."""
+    array = group[name]
+    config = {"write_empty_chunks": True}
+    return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, config))  # type: ignore
+
+
 class Chunks:
     def __init__(self, cube: Path) -> None:
         self._path = cube
@@ -50,7 +57,7 @@ class Chunks:
         self._covered: list[str] = checksum.attrs["covers"].split()
         # Written in this order, so that a reader seldom meets a claim before its data.
         names = [*sorted(self._covered, key=lambda name: name == "status"), CHECKSUM]
-        self._arrays: dict[str, Any] = {name: group[name] for name in names}
+        self._arrays: dict[str, Any] = {name: array_of(group, name) for name in names}
 
     def condition(self, block: Block) -> Condition:
         unreadable: list[str] = []
@@ -79,11 +86,8 @@ class Chunks:
         for name in unreadable:
             self._file(block, name).unlink(missing_ok=True)
         box = [len(side) for side in block.box]
-        with zarr.config.set({"array.write_empty_chunks": True}):
-            for name, array in values.items():
-                self._arrays[name][self._region(block, name)] = array.reshape(
-                    *box, *array.shape[1:]
-                )
+        for name, array in values.items():
+            self._arrays[name][self._region(block, name)] = array.reshape(*box, *array.shape[1:])
 
     def read(self, block: Block, name: str, unreadable: list[str]) -> np.ndarray:
         """A variable's chunk, with cells on one axis. A broken one is noted, and reads as empty."""
@@ -94,6 +98,14 @@ class Chunks:
             return np.ascontiguousarray(array[region]).reshape(shape)
         unreadable.append(name)
         return np.full(shape, array.fill_value, array.dtype)
+
+    def broken_labels(self) -> list[str]:
+        """The small variables (coordinates, predictions) that lack a chunk or cannot be read."""
+        return [
+            name
+            for name, array in self._group.arrays()
+            if name not in self._arrays and not is_whole(array)
+        ]
 
     def labels(self, name: str) -> np.ndarray:
         """A small variable, whole and flat."""
@@ -135,6 +147,18 @@ class Chunks:
             total ^= total >> 32
             total *= _ODD
         return np.maximum(total >> 32, 1).astype(np.uint32)
+
+
+def is_whole(array: Any) -> bool:
+    """Whether all chunks of a small variable are there, and pass their checksums."""
+    with suppress(ValueError, RuntimeError):
+        array[...]
+        return len(list(files_of(array))) >= array.nchunks
+    return False
+
+
+def files_of(array: Any) -> Iterator[Path]:
+    return Path(array.store.root, array.path).glob("c*")
 
 
 def spans_of(block: Block, mask: np.ndarray) -> list[Span]:

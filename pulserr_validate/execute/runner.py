@@ -33,9 +33,10 @@ class BatchesFailed(RunError):
     """Some batches kept failing. The cube holds all the others, and can be reported."""
 
 
-def execute(campaign: Campaign, folder: Path, cluster: Cluster, *, progress: bool = True) -> None:
+def execute(campaign: Campaign, folder: Path, cluster: Cluster, *, progress: bool = True) -> int:
     """Compute whatever `folder` lacks of the campaign. The cluster starts only if that is anything.
 
+    Returns the number of realisations computed.
     Raises `InputError` if the folder cannot be used, `BatchesFailed` if all but some batches were
     computed, and `RunError` if the run had to stop.
     """
@@ -51,7 +52,7 @@ def execute(campaign: Campaign, folder: Path, cluster: Cluster, *, progress: boo
                 schema.update(campaign, folder)
             else:
                 schema.create(campaign, folder)
-            _fill(campaign, folder, cluster, owner, shown)
+            return _fill(campaign, folder, cluster, owner, shown)
     except BatchesFailed:
         raise
     except (RunError, OSError) as error:
@@ -61,14 +62,14 @@ def execute(campaign: Campaign, folder: Path, cluster: Cluster, *, progress: boo
         ) from error
 
 
-def _fill(campaign: Campaign, folder: Path, cluster: Cluster, owner: str, shown: Progress) -> None:
+def _fill(campaign: Campaign, folder: Path, cluster: Cluster, owner: str, shown: Progress) -> int:
     chunks = Chunks(folder / CUBE)
     work = _missing(campaign, chunks, chunks.blocks)
     wanted = _size(work)
     shown.say(_opening(campaign, wanted))
     record_failures(folder, [])
     if not work:
-        return
+        return 0
     crew = Crew(cluster, folder, owner, shown)
     grain = moments.GROUP if campaign.moments_only else 1
     failures: list[Failure] = []
@@ -89,6 +90,7 @@ def _fill(campaign: Campaign, folder: Path, cluster: Cluster, owner: str, shown:
     )
     if work:
         raise _recorded(campaign, folder, chunks, work, failures)
+    return wanted
 
 
 def _missing(campaign: Campaign, chunks: Chunks, blocks: Sequence[Block]) -> Work:

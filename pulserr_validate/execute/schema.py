@@ -18,7 +18,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from pulserr_validate import __version__
 from pulserr_validate.execute import moments
 from pulserr_validate.execute.campaign import Campaign
-from pulserr_validate.execute.chunks import CHECKSUM
+from pulserr_validate.execute.chunks import CHECKSUM, array_of, files_of, is_whole
 from pulserr_validate.execute.folder import CUBE, DRAFT
 from pulserr_validate.execute.layout import chunk_shape
 from pulserr_validate.execute.store import FORMAT_VERSION
@@ -85,11 +85,14 @@ def update(campaign: Campaign, folder: Path) -> None:
     small = {name: variable.values for name, variable in _per_cell(campaign).items()}
     small |= {dim: values for dim, (values, _) in campaign.labels.items()}
     for name, values in small.items():
-        array = group[name]
+        array = array_of(group, name)
+        if not is_whole(array):
+            for file in files_of(array):
+                file.unlink()
         if array.shape != values.shape:
             array.resize(values.shape)
-        if not _holds(array, values):
-            _replace(array, values, cube / name)
+        if not (is_whole(array) and _holds(array, values)):
+            array[...] = values
     for name, one in (campaign.variables | {CHECKSUM: _CHECKSUM}).items():
         group[name].resize(_shape(campaign, one))
     with _consolidating():
@@ -97,23 +100,11 @@ def update(campaign: Campaign, folder: Path) -> None:
 
 
 def _holds(array: Any, values: np.ndarray) -> bool:
-    try:
-        stored = np.asarray(array[...])
-    except (ValueError, RuntimeError):
-        return False
+    stored = np.asarray(array[...])
     if values.dtype.kind == "f":
         # Another kind of CPU may differ in the last bits, which is no reason to rewrite.
         return np.allclose(stored, values, rtol=1e-9, atol=0, equal_nan=True)
     return stored.tolist() == values.tolist()
-
-
-def _replace(array: Any, values: np.ndarray, path: Path) -> None:
-    try:
-        array[...] = values
-    except (ValueError, RuntimeError):
-        for chunk in path.glob("c*"):
-            chunk.unlink()
-        array[...] = values
 
 
 def _shape(campaign: Campaign, variable: Variable) -> tuple[int, ...]:
@@ -154,6 +145,7 @@ def _add_filled(group: Any, name: str, variable: xr.Variable, chunks: tuple[int,
         chunk_key_encoding={"name": "default", "separator": "."},
         dimension_names=variable.dims,
         attributes={"units": "1"} | variable.attrs,
+        config={"write_empty_chunks": True},
     )
     array[...] = values
 

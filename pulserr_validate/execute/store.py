@@ -47,6 +47,14 @@ def open_chunks(folder: Path) -> Chunks:
         raise _bad_metadata(folder, error) from None
 
 
+def intact_chunks(folder: Path) -> Chunks:
+    """The cube's chunks, if its coordinates and predictions are whole."""
+    chunks = open_chunks(folder)
+    if broken := chunks.broken_labels():
+        raise _damaged(folder, repr(broken[0]))
+    return chunks
+
+
 def open_cube(folder: str | Path) -> "xr.Dataset":
     """The cube, lazily, once its checksums have been verified.
 
@@ -55,22 +63,20 @@ def open_cube(folder: str | Path) -> "xr.Dataset":
     import xarray as xr
 
     folder = Path(folder)
+    # A cube that was made by other means has nothing to verify.
+    chunks = intact_chunks(folder) if (folder / CUBE / CHECKSUM).is_dir() else None
     cube_attrs(folder)
     try:
         cube = xr.open_zarr(folder / CUBE, zarr_format=3)
     except (ValueError, KeyError, TypeError, RuntimeError) as error:
         raise _bad_metadata(folder, error) from None
-    if CHECKSUM not in cube:
+    if chunks is None:
         return cube
-    chunks = open_chunks(folder)
     unfinished = {}
     for block in chunks.blocks:
         done, damaged, unreadable = chunks.condition(block)
         if unreadable or damaged.any():
-            raise InputError(
-                f"{folder / CUBE} is damaged: a chunk is missing or fails its checksum. "
-                "Run the suite into this folder again to recompute what was lost"
-            )
+            raise _damaged(folder, "its results")
         if not done.all():
             corner = (*(side.start for side in block.box), block.realisations.start)
             unfinished[corner] = np.packbits(done)
@@ -99,6 +105,13 @@ def _keep_pending(status: np.ndarray, unfinished: _Opaque, block_info: Any = Non
     shape = (*status.shape[:-2], 1, status.shape[-1])
     done = np.unpackbits(packed, count=np.prod(shape)).reshape(shape).astype(bool)
     return np.where(done | (status == Status.BATCH_FAILED), status, np.uint8(Status.PENDING))
+
+
+def _damaged(folder: Path, what: str) -> InputError:
+    return InputError(
+        f"{folder / CUBE} is damaged: a chunk of {what} is missing or fails its checksum. "
+        "Run the suite into this folder again to recompute what was lost"
+    )
 
 
 def _bad_metadata(folder: Path, error: Exception) -> InputError:

@@ -10,7 +10,7 @@ from pulserr_validate.execute.clusters.base import Cluster
 if TYPE_CHECKING:
     from distributed import Client
 
-_CONNECT_SECONDS = 10
+CONNECT_SECONDS = 10
 
 
 class _Foreign(Cluster):
@@ -45,7 +45,7 @@ class Joined(_Foreign):
         from distributed import Client
 
         try:
-            client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            client = Client(self._address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, TypeError, RuntimeError) as error:
             raise RunError(f"cannot reach a Dask scheduler at {self._address}: {error}") from None
         self._cleanup.callback(client.close)

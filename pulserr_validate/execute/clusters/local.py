@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pulserr_validate.errors import InputError
 from pulserr_validate.execute.clusters.base import LOOPBACK, ONE_THREAD, Cluster
 
 if TYPE_CHECKING:
@@ -27,6 +28,11 @@ class Local(Cluster):
 
         super().__init__()
         self.workers = workers or CPU_COUNT
+        if self.workers > (most := max(4 * CPU_COUNT, 16)):
+            raise InputError(
+                f"--workers {workers} would exhaust this machine, which has {CPU_COUNT} cores: "
+                f"give at most {most}"
+            )
         self._processes: list[subprocess.Popen[bytes]] = []
         self._address = ""
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from distributed import Client, Security
+from distributed import Client, Security, Status
 
 from pulserr_validate.errors import InputError, RunError
 from pulserr_validate.execute.clusters import job_script
@@ -77,6 +77,9 @@ class Queue(Cluster):
         spare = max(len(jobs.worker_spec) - len(ended) - wanted, 0)
         if unwanted := ended + queued[:spare]:
             await jobs.scale_down(unwanted)
+            self._old_logs = set(self._logs.iterdir())
+        # A new job may take the name of one that has gone.
+        self._seen = {job: seen for job, seen in self._seen.items() if job in jobs.worker_spec}
         if len(jobs.worker_spec) < wanted:
             jobs.scale(jobs=wanted)
             await jobs
@@ -92,10 +95,16 @@ class Queue(Cluster):
     def _connect(self) -> Client:
         from dask_jobqueue import JobQueueCluster
 
+        class Job(job_script.job_class(self._file)):  # type: ignore[misc]
+            async def close(self) -> None:
+                """A cluster closes only if its jobs say that they have, even refused ones."""
+                await super().close()
+                self.status = Status.closed
+
         options = job_script.job_options(self._file, self._logs, self._keys())
         listening = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
         self._jobs: Any = JobQueueCluster(
-            job_cls=job_script.job_class(self._file),
+            job_cls=Job,  # type: ignore[arg-type]
             name="pulserr",
             silence_logs=logging.CRITICAL,
             scheduler_options=listening | {"interface": self._interface},

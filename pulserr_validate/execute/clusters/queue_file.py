@@ -14,6 +14,7 @@ from pulserr_validate.suite.schema import Table
 from pulserr_validate.suite.validation import validate
 
 System = choice("queue system", "slurm", "pbs", "sge", "lsf", "htcondor")
+LEAST_MEMORY = "500MB"
 Count = whole(1, 100_000)
 
 
@@ -31,7 +32,7 @@ def _line(text: str) -> str:
 
 
 def _size(text: str) -> str:
-    if not re.fullmatch(r"\d+(\.\d+)? ?[kmgt]i?b", text, re.IGNORECASE) or not parse_bytes(text):
+    if not re.fullmatch(r"\d+(\.\d+)? ?[kmgt](i?b)?", text, re.IGNORECASE) or not parse_bytes(text):
         raise ValueError(f'must be a size such as "16GB" or "500MiB", not {text!r}')
     return text
 
@@ -78,6 +79,8 @@ class QueueFile(Table):
             raise ValueError("HTCondor has no queue or account: use directives")
         if self.system == "htcondor" and not all("=" in line for line in self.directives):
             raise ValueError('directives: for HTCondor, each is "key = value"')
+        if parse_bytes(self.memory) < self.cores * parse_bytes(LEAST_MEMORY):
+            raise ValueError(f"memory: is for a whole job, and needs {LEAST_MEMORY} for each core")
         in_parallel = any(line.startswith("-pe ") for line in self.directives)
         if self.system == "sge" and self.cores > 1 and not in_parallel:
             raise ValueError(

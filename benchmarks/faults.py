@@ -1,0 +1,212 @@
+"""Kills a process of a run at a random moment, resumes the run, and compares the cube's files.
+
+    python benchmarks/faults.py [--rounds 50] [--first 0]
+
+Round k takes its victim and its moment from k alone. Moments are spread evenly from a run's
+first write to its last. Exits with 1 if any cube differs in any byte.
+"""
+
+import argparse
+import hashlib
+import json
+import random
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import psutil
+
+import pulserr_validate as pv
+from pulserr_validate.execute.clusters.local import Local
+from pulserr_validate.execute.from_suite import campaign_of
+from pulserr_validate.execute.runner import execute
+from pulserr_validate.suite.loading import load_suite
+
+# The curves are there to make the cube large: it has several blocks, and writing takes time.
+SUITE = """
+name = "faults"
+realisations = 1000
+methods = ["aw", "sandwich"]
+keep = "a > b"
+
+[grid]
+a = [50, 200]
+b = [20, 80]
+f0 = [2, 5]
+T = [30, 1000]
+
+[curves]
+low = -2
+high = 2
+points = 300
+"""
+PULSERR = [sys.executable, "-m", "pulserr_validate"]
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+#: The exit statuses that each fault may leave.
+FAULTS = {
+    "client": {-signal.SIGKILL},
+    "worker": {0},
+    "scheduler": {0, 3},
+    "client of a scheduler": {-signal.SIGKILL},
+    "Ctrl-C": {130},
+}
+
+
+class Outcome(NamedTuple):
+    fault: str
+    moment: float
+    status: int
+    #: Realisations in the store after the fault, out of all, and those that the resumed run made.
+    kept: int
+    total: int
+    recomputed: int
+    identical: bool
+
+    @property
+    def passed(self):
+        nothing_redone = self.kept + self.recomputed <= self.total
+        return self.identical and nothing_redone and self.status in FAULTS[self.fault]
+
+
+def digests(folder):
+    """A hash of every file of a run's cube."""
+    cube = Path(folder, "cube.zarr")
+    files = (path for path in cube.rglob("*") if path.is_file())
+    return {
+        str(path.relative_to(cube)): hashlib.sha256(path.read_bytes()).digest() for path in files
+    }
+
+
+@contextmanager
+def separate_cluster(folder, workers, env=None):
+    """A `dask scheduler` and its workers on loopback: the scheduler file, and the processes."""
+    file = Path(folder, "scheduler.json")
+    file.unlink(missing_ok=True)
+    dask = [sys.executable, "-m", "dask"]
+    shared = ["--scheduler-file", str(file), *LOOPBACK]
+    worker = [*dask, "worker", *shared, "--nthreads", "1", "--no-nanny"]
+    processes = [subprocess.Popen([*dask, "scheduler", *shared, "--port", "0"], **QUIET)]
+    try:
+        wait_until(lambda: _is_written(file))
+        processes += [subprocess.Popen(worker, env=env, **QUIET) for _ in range(workers)]
+        yield file, processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def _is_written(file):
+    with suppress(OSError, ValueError):
+        return json.loads(file.read_text())
+
+
+def wait_until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError("waited in vain")
+        time.sleep(0.05)
+    return result
+
+
+class Trial:
+    """An unharmed run in `folder`, and rounds that must end in its cube."""
+
+    def __init__(self, folder, cluster):
+        self._folder, self._cluster = Path(folder), cluster
+        self._suite = self._folder / "suite.toml"
+        self._suite.write_text(SUITE)
+        self._campaign = campaign_of(load_suite(self._suite))
+        self._resume(self._folder / "reference")
+        self.expected = digests(self._folder / "reference")
+        with self._started(self._folder / "timed", ["--workers", "2"]) as client:
+            began = time.monotonic()
+            next(line for line in client.stderr if "computed" in line)
+            self.seconds = time.monotonic() - began
+
+    def round(self, number):
+        rng = random.Random(number)
+        fault = list(FAULTS)[number % len(FAULTS)]
+        while True:
+            with TemporaryDirectory(dir=self._folder) as name:
+                out, moment = Path(name), rng.uniform(0, self.seconds)
+                status = self._harmed(out, fault, moment, rng)
+                if status is None:
+                    continue
+                kept = pv.status(out).done if (out / "cube.zarr").exists() else 0
+                recomputed, identical = self._resume(out), digests(out) == self.expected
+                total = self._campaign.size
+                return Outcome(fault, moment, status, kept, total, recomputed, identical)
+
+    def _harmed(self, out, fault, moment, rng):
+        """The command's exit status. A fault that comes when all is stored is no round: None."""
+        with ExitStack() as stack:
+            where = ["--workers", "2"]
+            if "scheduler" in fault:
+                file, (scheduler, *_) = stack.enter_context(separate_cluster(self._folder, 2))
+                where = ["--scheduler", file]
+            client = stack.enter_context(self._started(out, where))
+            time.sleep(moment)
+            if not (out / ".owner").exists() and (out / "cube.zarr").exists():
+                return None
+            victims = psutil.Process(client.pid).children() if fault == "worker" else [client]
+            if not victims:
+                return None
+            victim = scheduler if fault == "scheduler" else rng.choice(victims)
+            victim.send_signal(signal.SIGINT if fault == "Ctrl-C" else signal.SIGKILL)
+            client.communicate(timeout=400)
+            return client.returncode
+
+    @contextmanager
+    def _started(self, out, where):
+        """The command, from the moment of its first write."""
+        command = [*PULSERR, "run", self._suite, "--out", out, *where]
+        pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+        with subprocess.Popen(command, preexec_fn=hear_ctrl_c, **pipes) as client:
+            try:
+                wait_until((out / ".lock").exists)
+                yield client
+            finally:
+                client.kill()
+
+    def _resume(self, out):
+        """What the command does before its report, on workers that are already warm."""
+        return execute(self._campaign, out, self._cluster, progress=False)
+
+
+def hear_ctrl_c():
+    """A shell's background jobs, and so their children, ignore it."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--rounds", type=int, default=50)
+    parser.add_argument("--first", type=int, default=0, help="the number of the first round")
+    options = parser.parse_args()
+    passed = 0
+    with TemporaryDirectory() as folder, Local(1) as cluster:
+        trial = Trial(folder, cluster)
+        print(f"An unharmed run computes for {trial.seconds:.1f} s; {len(trial.expected)} files.\n")
+        print("| round | victim | at | exit | kept | recomputed | cube |\n" + "|---" * 7 + "|")
+        for number in range(options.first, options.first + options.rounds):
+            one = trial.round(number)
+            passed += one.passed
+            print(
+                f"| {number} | {one.fault} | {one.moment:.1f} s | {one.status} | {one.kept} | "
+                f"{one.recomputed} | {'identical' if one.identical else 'DIFFERENT'} |",
+                flush=True,
+            )
+    print(f"\n{passed} of {options.rounds} rounds passed.")
+    sys.exit(passed < options.rounds)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,40 @@
+import pytest
+from distributed import Client, LocalCluster
+
+from benchmarks.faults import digests
+from pulserr_validate.execute import layout
+from pulserr_validate.execute.clusters.joined import Lent
+from tests.execute.programs import pulserr
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Two threads of this process."""
+    options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1"}
+    addresses = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(processes=False, protocol="tcp://", **options, **addresses) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def cluster(client):
+    return Lent(client)
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """A toy's cube then has many blocks."""
+    monkeypatch.setattr(layout, "BLOCK_BYTES", 4096)
+    monkeypatch.setattr(layout, "SHORTEST_CHUNK", 64)
+
+
+@pytest.fixture(scope="session")
+def one_worker(tmp_path_factory):
+    """The files of the small suite's cube, made by one local worker."""
+    folder = tmp_path_factory.mktemp("one-worker")
+    result = pulserr(folder, "run", "small.toml", "--workers", 1)
+    assert result.returncode == 0, result.stderr
+    return digests(folder / "runs" / "small")
