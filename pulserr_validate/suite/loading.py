@@ -11,7 +11,7 @@ from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.suite.from_python import grid_tables, plain
 from pulserr_validate.suite.schema import CollectionFile
 from pulserr_validate.suite.suite import Collection, Suite, build_suite
-from pulserr_validate.suite.text import read_text
+from pulserr_validate.suite.text import read_text, resolve
 from pulserr_validate.suite.validation import validate
 
 MAX_BYTES = 2_000_000
@@ -76,7 +76,7 @@ def _find(spec: str | PathLike[str], folder: Path) -> Path:
     shipped = bundled()
     if isinstance(spec, str) and spec in shipped:
         return shipped[spec]
-    path = folder / Path(spec).expanduser()
+    path = resolve(spec, folder)
     if re.fullmatch(r"[\w-]{0,200}", str(spec)) and not path.is_file():
         raise unknown("suite", str(spec), shipped)
     return path

@@ -14,6 +14,7 @@ from pulserr_validate.simulation.seeds import Streams, source_name
 from pulserr_validate.suite.axes import Row, tidy
 from pulserr_validate.suite.cell import Cell
 from pulserr_validate.suite.keys import SETTINGS_KEYS, SOURCE_KEYS
+from pulserr_validate.suite.profiles import Shape
 
 #: What `keep` may use beside the keys. They mean what the cube's variables of these names do.
 DERIVED = ("cycles", "photons", "A", "signal_strength", "mean_rate", "exposure")
@@ -44,6 +45,7 @@ class Cells:
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._intervals = 0
+        self._profile = cache(Shape.at)
         self._powers = cache(_powers)
         self._settings = cache(Settings)
         self._gapless = cache(lambda span: Window([[0.0, span]]))
@@ -51,7 +53,7 @@ class Cells:
 
     def solve(self, row: Row) -> Row:
         """The values that follow from `row`. It need not be a valid source: `keep` comes first."""
-        profile = row["profile"].at(row.get("width"))
+        profile = self._profile(row["profile"], row.get("width"))
         span, exposure = _extent(row)
         powers = self._powers(profile)
         a, b = _rates(row, profile.mean, exposure * powers[-1] / 2)
@@ -84,7 +86,7 @@ class Cells:
     def make(self, row: Row) -> Cell:
         """From a row that holds what `solve` gave."""
         source = self._source(
-            row["profile"].at(row.get("width")),
+            self._profile(row["profile"], row.get("width")),
             row.get("gti") or self._gapless(row["T"]),
             (row["gap_fraction"], row["gaps"], row["gap_layout"], row["placement"]),
             **{key: row[key] for key in SOURCE_KEYS},

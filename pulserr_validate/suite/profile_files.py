@@ -12,8 +12,11 @@ from pulserr_validate.suite.text import read_text
 
 MAX_BYTES = 5_000_000
 
-_STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*([-+]?[.,]?\d|nan\b|[-+]?inf\b)""", re.IGNORECASE)
-_COMMENT = re.compile(r"\s*\"?(#|%|!|//)")
+# A missing value, or a spreadsheet's error, is a damaged row of data, never a title or a comment.
+_NO_VALUE = r"(nan|[-+]?inf|n/?a|none|null|#n/a)\b|#(div/0|value|ref|num|name)[!?]"
+_DATA = re.compile(rf"""[\s"',;|]*([-+]?[.,]?\d|{_NO_VALUE})""", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*\"?(#|%|!|//|```)")
+_PHASE = re.compile(r"phase|^phi$|^φ$", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None})
 
 #: A line's number, and its fields.
@@ -41,10 +44,10 @@ def _split(text: str) -> tuple[list[str], list[_Row]]:
     for number, line in enumerate(text.translate(_TYPOGRAPHY).split("\n"), start=1):
         if not line.strip(' \t,;|"'):
             continue
-        if not lines and not _STARTS_WITH_NUMBER.match(line):
+        if _DATA.match(line) or (lines and not _COMMENT.match(line)):
+            lines.append((number, re.split(r"(?<=\S)\s+#", line)[0]))
+        elif not lines:
             above.append(line)
-        elif not _COMMENT.match(line):
-            lines.append((number, line.partition("#")[0]))
     if len(lines) < 2:
         raise InputError("a profile needs at least two rows of numbers")
     # The header is the last line above the data, or a comment there, as numpy writes it.
@@ -59,6 +62,13 @@ def _split(text: str) -> tuple[list[str], list[_Row]]:
                 f"line {number} has {len(fields)} column(s), but line {rows[0][0]} has {width}"
             )
     header = _fields(title, delimiter)
+    if width == 1 and re.match(r"""['"]?phase['"]?\s*($|[,;\t])""", title, re.IGNORECASE):
+        raise InputError("it has phases, but no values")
+    numbered = any(re.fullmatch(r"[-+]?\d[\d.,eE+-]*", name) for name in header)
+    if plain and numbered and len(header) == width and not any(map(_PHASE.search, header)):
+        raise InputError(
+            f"{title!r:.60} is not a row of numbers; if it is a title, put # before it"
+        )
     return header if len(header) == width else [], rows
 
 
@@ -88,7 +98,7 @@ def _fields(line: str, delimiter: str) -> list[str]:
 
 def _choose_columns(header: list[str], width: int, column: str | None) -> tuple[int | None, int]:
     names = [name.casefold() for name in header]
-    phases = [i for i, name in enumerate(names) if re.search(r"phase|^phi$|^φ$", name)]
+    phases = [i for i, name in enumerate(names) if _PHASE.search(name)]
     if column is not None:
         if not names:
             raise InputError(f"there is no header to find the column {column!r} in")

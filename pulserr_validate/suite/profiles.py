@@ -11,11 +11,13 @@ from pulserr_validate.model import profiles
 from pulserr_validate.model.profiles import PROFILES, Profile, named_profile
 from pulserr_validate.suite.profile_files import read_profile_file
 from pulserr_validate.suite.schema import ProfileTable
+from pulserr_validate.suite.text import resolve
 from pulserr_validate.suite.user.calls import Failure, call_profile
 from pulserr_validate.suite.user.code import find_code, name_of, registered
 from pulserr_validate.suite.user.process import Process
 
 ENTRY_POINTS = "pulserr_validate.profiles"
+MAX_PROFILES = 500
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Shapes:
         table = written if isinstance(written, ProfileTable) else ProfileTable(name=written)
         spec = f"{table!r} {id(table.name) if callable(table.name) else ''}"
         if spec not in self._by_spec:
+            if len(self._by_spec) == MAX_PROFILES:
+                raise InputError(f"a suite may have {MAX_PROFILES} profiles")
             shape = self._by_spec[spec] = self._shape(table)
             if self._by_label.setdefault(shape.label, shape) != shape:
                 raise InputError(f"two profiles are called {shape.label!r}: give one a label")
@@ -67,7 +71,7 @@ class Shapes:
         return Shape(label, replace(profile, name=label))
 
     def _from_file(self, path: str, column: str | None, normalise: bool) -> Profile:
-        values, phases = read_profile_file(self._folder / Path(path).expanduser(), column)
+        values, phases = read_profile_file(resolve(path, self._folder), column)
         if normalise and np.ptp(values):
             values = (values - values.min()) / np.ptp(values)
         return profiles.table(values, phases)

@@ -69,10 +69,11 @@ def _some(item: Any, most: int = MAX_CELLS) -> Any:
 def _code_or_name(value: Any) -> Any:
     if not (isinstance(value, str) or callable(value)):
         raise ValueError(f"must be a name in quotes, not {value!r}")
-    return value
+    return value if callable(value) else _printable(value)
 
 
 Name = Annotated[StrictStr, AfterValidator(_folder_name)]
+Line = Annotated[StrictStr, AfterValidator(_printable)]
 Label = Annotated[StrictStr, Field(max_length=200), AfterValidator(_printable)]
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Count: Any = whole(1, MAX_CELLS)
@@ -116,8 +117,8 @@ class ProfileTable(Table):
     fourier: FourierTerms | None = Field(
         default=None, description="Amplitudes, or [amplitude, phase]s"
     )
-    table: StrictStr | None = Field(default=None, description="A text file, relative to the suite")
-    column: StrictStr | None = Field(default=None, description="The table's column of values")
+    table: Line | None = Field(default=None, description="A text file, relative to the suite")
+    column: Line | None = Field(default=None, description="The table's column of values")
     normalise: StrictBool = Field(default=True, description="Scale the table to run from 0 to 1")
     label: Label | None = None
 
@@ -209,7 +210,7 @@ class Heading(Table):
 class CollectionFile(Heading):
     """Several suites that run together."""
 
-    suites: Annotated[list[StrictStr], Field(min_length=1, max_length=200)] = Field(
+    suites: Annotated[list[Line], Field(min_length=1, max_length=200)] = Field(
         description="Bundled names, or paths relative to this file"
     )
 

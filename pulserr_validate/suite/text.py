@@ -1,6 +1,7 @@
 """Text files as editors, Windows and spreadsheets save them."""
 
 import codecs
+import os
 from pathlib import Path
 
 from pulserr_validate.errors import InputError
@@ -35,6 +36,12 @@ def read_text(path: str | Path, *, max_bytes: int | None = None) -> str:
         raise InputError(f"{path} is not a text file")
     # Ctrl-Z ends the files of some old Windows programs.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def resolve(written: str | os.PathLike[str], folder: Path) -> Path:
+    """A path as a user wrote it in a file that lies in `folder`."""
+    # Path.expanduser would raise for a name that only starts with ~.
+    return folder / os.path.expanduser(written)  # noqa: PTH111
 
 
 def _encoding(data: bytes) -> str:

@@ -1,6 +1,5 @@
 """The method under test: called as a run would call it, and named as its user would."""
 
-import math
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -68,15 +67,12 @@ class Subject:
         if self.hung:
             raise self.hung
         try:
-            result = Result(*self._call(data))
+            return Result(*self._call(data))
         except Failure as failure:
             if failure.status is Status.TIMED_OUT:
                 self.hung = failure
                 raise
             raise Violation(f"it {failure}") from None
-        if not (math.isfinite(result.frequency) and 0 < result.sigma < math.inf):
-            raise Violation(f"it returned frequency {result.frequency:g}, sigma {result.sigma:g}")
-        return result
 
 
 def _how_to_import(function: Any, name: str) -> tuple[str, str]:

@@ -2,6 +2,7 @@ import json
 import re
 import tomllib
 from importlib.resources import files
+from pathlib import Path
 
 import jsonschema
 import pytest
@@ -10,9 +11,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pulserr_validate.errors import InputError
+from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.keys import KEYS
 from pulserr_validate.suite.loading import MAX_BYTES, bundled, load_suite, read_toml
-from pulserr_validate.suite.schema import SuiteFile, json_schema
+from pulserr_validate.suite.schema import (
+    CollectionFile,
+    CurvesTable,
+    ProfileTable,
+    SuiteFile,
+    json_schema,
+)
 from pulserr_validate.testing import suites
 
 SOURCE = {"a": "10", "b": "5", "f0": "2", "T": "100"}
@@ -85,6 +93,9 @@ BAD = [
     (toml("engine = 'photon'"), "did you mean 'photons'"),
     (toml("methods = ['sandwhich']"), "methods: unknown method 'sandwhich': did you mean"),
     (toml("methods = ['aw', 'aw']"), "methods: two are called 'aw'"),
+    (toml('methods = ["\\u001b[2J.py:f"]'), "methods[1]: must be one line of text"),
+    (toml("methods = ['~nobody-at-all/m.py:f']"), "methods: cannot read"),
+    (toml(f"methods = ['{'m' * 300}.py:f']"), "methods: cannot read"),
     (toml("methods = []"), "methods: is empty"),
     (toml("methods = [1]"), "methods[1]: must be a name"),
     (toml(after="[curves]\nlow = 1\nhigh = 0\npoints = 9"), "curves: low must be less"),
@@ -207,3 +218,11 @@ def test_the_json_schema_admits_the_bundled_suites_and_finds_slips():
     assert editor.is_valid(tomllib.loads(toml(harmonics="['auto', 2]", profile="{fourier=[1]}")))
     for slip in (toml(harmonic="2"), toml(a="-1"), toml(gaps="0"), toml("engine = 'x'")):
         assert not editor.is_valid(tomllib.loads(slip))
+
+
+def test_the_manual_has_every_key():
+    manual = (Path(__file__).parents[2] / "docs" / "suites.md").read_text("utf-8")
+    tables = (SuiteFile, CollectionFile, CurvesTable, ProfileTable)
+    keys = {*KEYS, *(key for table in tables for key in table.model_fields)}
+    named = set(re.findall(r"`[\[{ ]*(\w+)", manual))
+    assert keys - set(Claims.model_fields) - named == set()

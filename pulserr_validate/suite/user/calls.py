@@ -1,6 +1,7 @@
 """One call of a user's function, with whatever it does turned into a value or a `Failure`."""
 
 import inspect
+import math
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -79,6 +80,8 @@ def _two_numbers(result: Any) -> tuple[float, float]:
     except (TypeError, ValueError, OverflowError):
         text = f"returned {result!r:.80}, not the two numbers (frequency, sigma)"
         raise Failure(Status.INVALID_RESULT, text) from None
+    if not (math.isfinite(frequency) and 0 < sigma < math.inf):
+        raise Failure(Status.INVALID_RESULT, f"returned frequency {frequency:g}, sigma {sigma:g}")
     return frequency, sigma
 
 

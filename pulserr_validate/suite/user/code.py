@@ -14,6 +14,7 @@ from typing import Any
 import cloudpickle
 
 from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.suite.text import resolve
 from pulserr_validate.suite.user.fingerprints import fingerprint
 from pulserr_validate.suite.user.sources import (
     ShippedSources,
@@ -82,7 +83,7 @@ def find_code(target: Any, folder: Path, group: str) -> UserCode | None:
         raise InputError(f"{spec!r} must be file.py:function or package.module:function")
     folders: tuple[str, ...]
     if home.endswith(".py"):
-        path = (folder / Path(home).expanduser()).absolute()
+        path = resolve(home, folder).absolute()
         home, folders = _FILE_MODULE, (str(path.parent),)
         sources = gather(home, folders, path)
     else:

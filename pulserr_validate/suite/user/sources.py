@@ -63,7 +63,7 @@ def gather(module: str, folders: Sequence[str], file: Path | None = None) -> dic
         seen.add(name)
         path = str(file) if file and name == module else _source_path(locate(name, folders))
         if path and (is_local(name, path) or name.partition(".")[0] == home != _OURS):
-            is_namespace = not Path(path).exists() and file != Path(path)
+            is_namespace = file != Path(path) and not Path(path).exists()
             text = "" if is_namespace else read_text(path, max_bytes=MAX_BYTES)
             found[name] = SourceFile(path, text)
             if sum(len(source.text) for source in found.values()) > MAX_BYTES:
