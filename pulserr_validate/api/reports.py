@@ -89,7 +89,9 @@ class _Draft(NamedTuple):
     def write(self, folder: Path, form: Callable[[Document], dict[str, bytes]]) -> dict[str, Any]:
         """Write it in that form, and hand back its summary."""
         summary_file = {"summary.json": folders.json_file(self.summary)}
-        folders.write_files(folder, self.suite_files | summary_file | form(self.document))
+        # The verdicts first, so that they survive an interruption of the slower drawing.
+        folders.write_files(folder, self.suite_files | summary_file)
+        folders.write_files(folder, form(self.document))
         return self.summary
 
 

@@ -32,8 +32,10 @@ def marker_size(points: int) -> float:
     return 4.5 if points <= 30 else 3.2 if points <= 400 else 2.0
 
 
-def error_bars(axes: Axes, x: Any, y: Any, error: Any, *, across: bool = False) -> None:
-    """Grey bars behind the points. They are left out of the axes' limits."""
+def error_bars(
+    axes: Axes, x: Any, y: Any, error: Any, *, across: bool = False, in_view: bool = False
+) -> None:
+    """Grey bars behind the points. Only with `in_view` do the axes' limits make room for them."""
     if np.size(x) > MOST_ERROR_BARS:
         return
     gaps = np.full(np.shape(x), np.nan)
@@ -42,7 +44,8 @@ def error_bars(axes: Axes, x: Any, y: Any, error: Any, *, across: bool = False) 
         np.stack([along, along, gaps], -1).ravel(),
         np.stack([value - error, value + error, gaps], -1).ravel(),
     ]
-    axes.add_artist(Line2D(*(ends[::-1] if across else ends), **_ERROR_BAR))
+    bars = Line2D(*(ends[::-1] if across else ends), **_ERROR_BAR)
+    (axes.add_line if in_view else axes.add_artist)(bars)
 
 
 def scale_for(values: np.ndarray) -> str:
@@ -97,10 +100,11 @@ def method_rows(run: Run, metrics: Sequence[str]) -> Figure:
     rows = spread[:, None] + np.arange(methods)
     for axes, metric in zip(panels, metrics, strict=True):
         values, errors = run.metric(metric)
+        linear = metric.startswith("coverage") or scale_for(values) == "linear"
         for row in range(1, methods, 2):
             axes.axhspan(row - 0.5, row + 0.5, color=style.BAND, alpha=0.5, linewidth=0, zorder=0)
         axes.axvline(METRICS[metric].ideal or 0, **DASHED)
-        error_bars(axes, values, rows, errors, across=True)
+        error_bars(axes, values, rows, errors, across=True, in_view=linear)
         if named:
             for cell in range(cells):
                 axes.plot(values[cell], rows[cell], ls="", ms=4.5, mew=0, **style.series(cell))
@@ -108,9 +112,9 @@ def method_rows(run: Run, metrics: Sequence[str]) -> Figure:
             marks.draw(axes, values, rows, marker_size(4 * cells))
         axes.set_xlabel(metric_label(metric))
         axes.locator_params("x", nbins=4)
-        if not metric.startswith("coverage") and scale_for(values) == "log":
+        if not linear:
             axes.set_xscale("log")
-        axes.margins(x=0.12)
+        axes.margins(x=0.08)
         axes.tick_params(left=False)
     panels[0].set_yticks(range(methods), [style.short(name, 24) for name in run.methods])
     panels[0].set_ylim(methods - 0.5, -0.5)

@@ -48,10 +48,10 @@ def _page(document: Document) -> str:
     environment.policies["json.dumps_function"] = _compact_json
     environment.filters |= {
         "kind": lambda item: type(item).__name__,
-        "line": one_line,
+        "line": _line,
         "numeric_columns": tables.numeric_columns,
         "page_of": lambda link: f"{quote(link.folder, safe='')}/{PAGE}",
-        "shown": tables.shown,
+        "shown": lambda entry: _line(tables.shown(entry)),
         "slug": slug,
         "svg": lambda plot: b64encode(images.render(plot.figure, "svg")).decode(),
     }
@@ -65,6 +65,11 @@ def _page(document: Document) -> str:
         style=_asset("page.css"),
         version=__version__,
     )
+
+
+def _line(text: str) -> str:
+    """A value is never parted from its error at the end of a line."""
+    return one_line(text).replace(" ± ", "\u00a0±\u00a0")
 
 
 def _compact_json(data: object, sort_keys: bool) -> str:

@@ -89,6 +89,8 @@ def _log_locator(low: float, high: float, room: float) -> ticker.Locator:
         ticks = choice[(low <= choice) & (choice <= high)]
         if ticks.size > 1 and np.diff(np.log10(ticks)).min() * room >= decades:
             return ticker.FixedLocator(ticks.tolist())
+    if decades > 2:
+        return ticker.LogLocator(numticks=3)
     return ticker.MaxNLocator(min(max(int(room) - 1, 2), 6), steps=[1, 2, 5, 10])
 
 

@@ -64,15 +64,29 @@ def _claims_by_run(summary: Summary) -> Iterator[tuple[Link, Summary, list[Claim
 
 
 def _by_verdict(summary: Summary) -> Iterator[Section]:
-    titles = {"holds": "What holds", "fails": "What does not", "inconclusive": "What is undecided"}
-    for verdict, title in titles.items():
+    """What fails comes first, claim by claim, since a reader needs its reasons."""
+    runs = list(_claims_by_run(summary))
+    if failures := [
+        (link, _failure(claim))
+        for link, _, claims in runs
+        for claim in claims
+        if claim["verdict"] == "fails"
+    ]:
+        yield Section("fails", "What does not hold", [Bullets(failures)])
+    for verdict, title in {"holds": "What holds", "inconclusive": "What is undecided"}.items():
         items = [
             (link, "; ".join(names) + ".")
-            for link, _, claims in _claims_by_run(summary)
+            for link, _, claims in runs
             if (names := [claim["name"] for claim in claims if claim["verdict"] == verdict])
         ]
         if items:
             yield Section(verdict, title, [Bullets(items)])
+
+
+def _failure(claim: Claim) -> str:
+    place = f" ({claim['place']})" if claim["place"] else ""
+    why = "This was not expected." if badge(claim).unexpected else claim["reason"]
+    return f"“{claim['name']}”{place} fails. {why}"
 
 
 def _by_suite(summary: Summary) -> Iterator[Section]:
@@ -90,12 +104,12 @@ def _outline(run: Summary, claims: list[Claim]) -> list[str]:
 
 def _claims_table(name: str, suite: str, claims: list[Claim]) -> Table:
     every: dict[str, list[Entry]] = {
+        "Verdict": [badge(claim) for claim in claims],
         "Claim": [claim["name"] for claim in claims],
         "Place": [claim["place"] for claim in claims],
         "Their value": [claim["quoted"] for claim in claims],
-        "Tested as": [verdicts.claimed(claim) for claim in claims],
         "Ours": [typeset(claim["measured"]) for claim in claims],
-        "Verdict": [badge(claim) for claim in claims],
+        "Tested as": [verdicts.claimed(claim) for claim in claims],
     }
     columns = {title: entries for title, entries in every.items() if any(entries)}
     rows = list(zip(*columns.values(), strict=True))

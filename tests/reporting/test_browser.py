@@ -77,7 +77,11 @@ def readout(page):
     """The coordinates of the cell pointed at, and each method's value and error."""
     place = page.locator(".readout p").first.text_content().replace("\u00a0", " ")
     cells = page.locator(".readout td").all_text_contents()
-    numbers = [list(map(float, text.replace("−", "-").split("±"))) for text in cells[1::2]]
+    parts = [
+        re.fullmatch(r"\(?(\S+) ± ([\d.]+)\)?(e\S+)?", text.replace("−", "-"))
+        for text in cells[1::2]
+    ]
+    numbers = [[float(part[index] + (part[3] or "")) for index in (1, 2)] for part in parts]
     return dict(re.findall(r"(\w+) = ([^,]+)", place)), dict(zip(cells[::2], numbers, strict=True))
 
 

@@ -107,10 +107,11 @@ def test_the_index_gives_every_claim_with_its_place_their_value_and_ours(tmp_pat
         "Of 3 claims, 1 holds, 1 fails as expected and 1 fails unexpectedly.",
         "Not as expected: “covers nearly always”.",
         "all · 2 suites · 2 cells",
+        "What does not hold",
+        "first (a): “a known limit” (Table 2) fails. It is 1σ."
+        " second: “covers nearly always” fails. This was not expected.",
         "What holds",
         "first (a): covers.",
-        "What does not",
-        "first (a): a known limit. second: covers nearly always.",
     ]
     head, _, row = ([words(cell) for cell in tr] for tr in page.find("table").iter("tr"))
     assert dict(zip(head, row, strict=True)) == {

@@ -28,7 +28,7 @@ def error_ratio(run: Run) -> Iterator[Block]:
     methods = [name for name, has in zip(run.methods, shown.any(axis=0), strict=True) if has]
     if not methods:
         return
-    if not any(map(run.varies, _AXES)):
+    if not any(_spans_a_range(run.cells[name].values) for name in _AXES):
         sheet = drawing.method_rows(run, ["error_ratio", "scatter_ratio_exact"])
         caption = f"{_MEANING} The exact law, on the right, also allows for the pulse's shape."
         yield Plot("error-ratio", caption, sheet)
@@ -49,6 +49,10 @@ def error_ratio(run: Run) -> Iterator[Block]:
     yield Plot("error-ratio", caption, _against_the_source(run, marks, ratio, error))
 
 
+def _spans_a_range(values: np.ndarray) -> bool:
+    return bool(values.max() > 1.5 * values.min())
+
+
 def _against_the_source(
     run: Run, marks: drawing.CellMarks, ratio: np.ndarray, error: np.ndarray
 ) -> Figure:
@@ -59,8 +63,11 @@ def _against_the_source(
         axes.axhline(_EXACT, **drawing.DASHED)
         drawing.error_bars(axes, x, ratio, error)
         marks.draw(axes, x, ratio, drawing.marker_size(ratio.size))
+        axes.locator_params("x", nbins=5)
         axes.set(xscale=drawing.scale_for(x), xlabel=coordinate_label(run.cells[name]))
     panels[0].set(yscale="log", ylabel="error ratio")
-    panels[0].set_ylim(min(np.nanmin(ratio), 0.8) / 1.15, max(np.nanmax(ratio), 1.1) * 1.15)
+    reach = np.clip(np.nan_to_num(error), 0.05 * ratio, 0.5 * ratio)
+    low, high = min(np.nanmin(ratio - reach), 0.8), max(np.nanmax(ratio + reach), 1.1)
+    panels[0].set_ylim(low / 1.1, high * 1.1)
     marks.add_key(sheet, panels)
     return sheet

@@ -113,7 +113,7 @@ def _joint_fit(
     fit.loglog(x, over_fit * (x / middle) ** exponent.value, **dots)
     fit.plot(ends, (ends / middle) ** exponent.predicted, **drawing.DASHED)
     error = 100 * (points["mad_error"] / points["fitted"]).values
-    drawing.error_bars(residuals, x, 100 * (over_fit - 1), error)
+    drawing.error_bars(residuals, x, 100 * (over_fit - 1), error, in_view=True)
     residuals.semilogx(x, 100 * (over_fit - 1), **dots)
     residuals.axhline(0, **drawing.DASHED)
     residuals.locator_params("y", nbins=4)

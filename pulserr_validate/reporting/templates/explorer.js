@@ -103,12 +103,16 @@ function draw() {
   if (!cells.length) return;
 
   const ideal = metric.ideal === null ? [] : [metric.ideal];
-  const ofMetric = numberScale(metric.label, [...values, ...ideal]);
+  const barred = y || cells.length > MOST_ERROR_BARS ? [] : cells;
+  // A bar that reaches nearly to zero may be cut short, or it would rule out a logarithmic axis.
+  const inView = ([value, error]) => error < (metric.ideal === 0 ? Infinity : value / 2);
+  const ends = barred.map(metricOf).filter(inView).flatMap(([value, error]) => [value - error, value + error]);
+  const ofMetric = numberScale(metric.label, [...values, ...ideal, ...ends]);
   const [across, up] = [along(x, tiled), y ? along(y, tiled) : ofMetric];
   const colours = y ? colourScale(ofMetric, metric.ideal) : hue && colourScale(along(hue, false), null);
   const frame = drawAxes(across, up, width, tiled);
   if (colours) drawKey(colours, frame);
-  if (!y) drawGuides(frame, up, ideal, cells.length > MOST_ERROR_BARS ? [] : cells.map((cell) => [across.at(valueOf(x, cell)), ...metricOf(cell)]));
+  if (!y) drawGuides(frame, up, ideal, barred.map((cell) => [across.at(valueOf(x, cell)), ...metricOf(cell)]));
 
   const radius = cells.length > 2000 ? 2.2 : cells.length > 200 ? 3.2 : 5;
   marks = cells.map((cell, index) => {
@@ -171,7 +175,7 @@ function choose(mark) {
   if (!mark) return;
   svg.appendChild(mark.element).classList.add("chosen");
   const metric = metrics.get(menus.metric.value);
-  const place = [...coordinates.values()].map((c) => `${c.name}\u00a0=\u00a0${format(valueOf(c, mark.cell))}`);
+  const place = [...new Set([...dimensions, ...coordinates.values()])].map((c) => `${c.name}\u00a0=\u00a0${format(valueOf(c, mark.cell))}`);
   readout.replaceChildren();
   add(readout, "p", {}, place.join(", "));
   add(add(readout, "p"), "b", {}, metric.label);

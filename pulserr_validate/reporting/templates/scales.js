@@ -14,9 +14,13 @@ function format(value, digits = 4) {
 
 function formatWithError(value, error) {
   if (!Number.isFinite(value) || !Number.isFinite(error) || error <= 0) return format(value);
-  const magnitude = (size) => Math.floor(Math.log10(Math.abs(size)));
-  const digits = value ? Math.min(Math.max(magnitude(value) - magnitude(error) + 2, 1), 5) : 1;
-  return `${format(value, digits)} ± ${format(error, 2)}`;
+  const magnitude = (size) => Number(size.toExponential(1).split("e")[1]);
+  const leading = magnitude(Math.max(Math.abs(value), error));
+  const power = leading >= -3 && leading < 5 ? 0 : leading;
+  // The packed values hold no more than five digits.
+  const places = Math.max(power + 1 - Math.max(magnitude(error), leading - 3), 0);
+  const both = [value, error].map((each) => (each / 10 ** power).toFixed(places)).join(" ± ");
+  return signed(power ? `(${both})e${power}` : both);
 }
 
 const thinned = (items, most) => items.filter((_, index) => index % Math.ceil(items.length / Math.max(most, 2)) === 0);
