@@ -8,6 +8,7 @@ import numpy as np
 
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.model.arrays import Floats
+from pulserr_validate.model.profiles import Profile, table
 from pulserr_validate.suite.text import read_text
 
 MAX_BYTES = 5_000_000
@@ -21,6 +22,14 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " 
 
 #: A line's number, and its fields.
 _Row = tuple[int, list[str]]
+
+
+def profile_from_file(path: Path, column: str | None = None, normalise: bool = True) -> Profile:
+    """`normalise` scales it to run from 0 to 1."""
+    values, phases = read_profile_file(path, column)
+    if normalise and np.ptp(values):
+        values = (values - values.min()) / np.ptp(values)
+    return table(values, phases, path.stem)
 
 
 def read_profile_file(path: Path, column: str | None = None) -> tuple[Floats, Floats | None]:

@@ -9,7 +9,7 @@ import numpy as np
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.model import profiles
 from pulserr_validate.model.profiles import PROFILES, Profile, named_profile
-from pulserr_validate.suite.profile_files import read_profile_file
+from pulserr_validate.suite.profile_files import profile_from_file
 from pulserr_validate.suite.schema import ProfileTable
 from pulserr_validate.suite.text import resolve
 from pulserr_validate.suite.user.calls import Failure, call_profile
@@ -55,7 +55,8 @@ class Shapes:
             label, profile = _fourier_label(terms), profiles.fourier(terms)
         elif table.table is not None:
             label = Path(table.table).stem + (f" {table.column}" if table.column else "")
-            profile = self._from_file(table.table, table.column, table.normalise)
+            path = resolve(table.table, self._folder)
+            profile = profile_from_file(path, table.column, table.normalise)
         elif not isinstance(table.name, str) or table.name not in PROFILES:
             label, profile = name_of(table.name), self._from_code(table.name)
         elif table.width is not None:
@@ -69,12 +70,6 @@ class Shapes:
         if not np.ptp(profile.values) > 1e-12 * abs(profile.values).max():
             raise InputError(f"{label!r} is flat: it has no pulse")
         return Shape(label, replace(profile, name=label))
-
-    def _from_file(self, path: str, column: str | None, normalise: bool) -> Profile:
-        values, phases = read_profile_file(resolve(path, self._folder), column)
-        if normalise and np.ptp(values):
-            values = (values - values.min()) / np.ptp(values)
-        return profiles.table(values, phases)
 
     def _from_code(self, target: Any) -> Profile:
         code = find_code(target, self._folder, ENTRY_POINTS)
