@@ -20,7 +20,10 @@ def print_verdicts(result: Report) -> None:
         console.width = _WIDTH_OF_A_FILE
 
     def printable(text: object) -> str:
-        return one_line(text).encode(console.encoding, "replace").decode(console.encoding)
+        line = one_line(text)
+        if console.encoding == "ascii":
+            line = line.replace("±", "+/-")
+        return line.encode(console.encoding, "replace").decode(console.encoding)
 
     folders = [run["folder"] for run in result.summary.get("suites", ())]
     claims = claims_of(result.summary)

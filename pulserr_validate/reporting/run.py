@@ -84,10 +84,18 @@ class Run:
             return ["auto" if value == AUTO_HARMONICS else value for value in values]
         return [str(value).lower() if isinstance(value, bool) else value for value in values]
 
+    @cached_property
+    def distinguishing(self) -> list[str]:
+        """The coordinates that tell cells apart: dimensions, and what was drawn at random."""
+        drawn = [name for name in self.suite.get("draw", ()) if name in self.parameters]
+        names = [
+            name for dim in self.dims for name in (drawn if drawn and dim == "draw" else [dim])
+        ]
+        return list(filter(self.varies, names))
+
     def place(self, cell: int) -> str:
-        """What tells that cell from the others, as "a = 10, T = 200"."""
-        parts = []
-        for dim in filter(self.varies, self.dims):
-            value = number(self.values(dim)[cell])
-            parts.append(value if dim == "case" else f"{dim} = {value}")
-        return ", ".join(parts)
+        """As "a = 10, T = 200"."""
+        values = {name: number(self.values(name)[cell]) for name in self.distinguishing}
+        return ", ".join(
+            text if name == "case" else f"{name} = {text}" for name, text in values.items()
+        )

@@ -176,6 +176,8 @@ def test_a_real_run_can_be_repeated_from_its_report(tmp_path):
     assert repeated.identity() == original.identity()
     assert repeated.resolved() == original.resolved()
     assert len(table(result, "cells")) == result.summary["cells"] == 8
+    shown = table(result, "main-metrics")
+    assert set(shown.columns[:3]) == {"case", "f0 (Hz)", "T (s)"}
 
 
 def test_a_folder_without_a_run_is_refused_and_left_alone(tmp_path):

@@ -40,7 +40,7 @@ def cells(run: Run) -> Iterator[Block]:
 
 
 def _main_metrics(run: Run) -> Table:
-    places = list(filter(run.varies, run.parameters if "draw" in run.dims else run.dims))
+    places = run.distinguishing
     rows = [
         [
             *(run.values(name)[cell] for name in places),

@@ -33,7 +33,7 @@ def power_laws(run: Run) -> Iterator[Block]:
 
 
 def _has_lines(exponent: Exponent) -> bool:
-    return exponent.lines is not None and bool(np.isfinite(exponent.lines["exponent"]).any())
+    return exponent.lines is not None and int(np.isfinite(exponent.lines["exponent"]).sum()) > 1
 
 
 def _table(name: str, law: PowerLawResult) -> Table:
