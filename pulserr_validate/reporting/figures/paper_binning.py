@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import stats
 
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Plot
 from pulserr_validate.reporting.figures.paper_cells import (
     cells_of,
     frequency_errors,
+    gaussian,
     plot_metric,
     source_label,
 )
@@ -38,7 +38,8 @@ def binned_and_unbinned(run: Run) -> Iterator[Block]:
     for axes, name in zip(panels, ("rms error", "median error bar"), strict=True):
         axes.axhline(1, **drawing.DASHED)
         scale = drawing.scale_for(pairs["A"].to_numpy())
-        axes.set(xscale=scale, xlabel="peak height A", ylabel=f"{name}, binned over unbinned")
+        axes.set(xscale=scale, xlabel="peak height A", title=name)
+    panels[0].set_ylabel("binned over unbinned")
     style.legend_above(sheet, list(handles.values()), list(handles))
     caption = (
         f"The {len(pairs)} cells that were run on a binned statistic as well. Where the two ran on"
@@ -67,7 +68,7 @@ def maximum_and_fit(run: Run) -> Iterator[Block]:
         density = np.histogram(errors, edges)[0] / (len(errors) * (edges[1] - edges[0]))
         left.stairs(density, edges, color=look["color"], linewidth=1.1)
         handles.append(plot_metric(right, range(len(fit)), cells, "rms_ratio", ls="-", **look))
-    handles += left.plot(edges, stats.norm.pdf(edges), **drawing.DASHED)
+    handles += left.plot(edges, gaussian(edges), **drawing.DASHED)
     right.axhline(1, **drawing.DASHED)
     left.set(xlabel="frequency error over the AW law", ylabel="density")
     left.set_title(f"phase bins: {cell['phase_bins'] or 'none'}")

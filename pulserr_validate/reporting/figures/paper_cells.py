@@ -76,6 +76,10 @@ def plot_metric(axes: Axes, x: Any, cells: pd.DataFrame, metric: str, **look: An
     return axes.plot(x, y, **look)[0]
 
 
+def gaussian(x: Floats, mean: float = 0.0, sd: float = 1.0) -> Floats:
+    return np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
+
+
 def frequency_errors(run: Run, cell: pd.Series, method: str) -> Floats:
     """Of the realisations with a result, in units of the AW law."""
     found = one_cell(run.cube, int(cell.name))["frequency"].sel({"method": method}).values
@@ -110,9 +114,9 @@ def sources(run: Run, cells: pd.DataFrame) -> dict[int, Source]:
     return {i: cell.source for i in cells.index if (cell := suite.grid.cells[i]) is not None}
 
 
-def example(run: Run, source: Source, index: int = 0) -> Events:
-    """Photons drawn for a figure alone. The pulse has phase 0 at t = 0."""
-    return PhotonEngine(source).draw(Streams("example", run.suite["seed"]).open(index), 0.0)
+def example(run: Run, source: Source, index: int = 0, phase: float = 0.0) -> Events:
+    """Photons drawn for a figure alone."""
+    return PhotonEngine(source).draw(Streams("example", run.suite["seed"]).open(index), phase)
 
 
 def _is_built_in(profile: Any) -> bool:

@@ -31,7 +31,7 @@ from pulserr_validate.reporting.run import Run
 
 _DATA, _FIT = style.COLOURS[:2]
 _OFFSETS = np.linspace(-1.2, 1.2, 193)
-_OVERLAID = 8
+_OVERLAID = 16
 _MOST_PANELS = 4
 
 
@@ -99,7 +99,7 @@ def peak_overlay(run: Run) -> Iterator[Block]:
     source = found[int(cell.name)]
     sheet, (axes,) = style.panels(1, height=2.7, width=1.4 * style.COLUMN_WIDTH)
     for index in range(_OVERLAID):
-        periodogram = _periodogram(source, example(run, source, index))
+        periodogram = _periodogram(source, example(run, source, index, index / _OVERLAID))
         power = periodogram.power(source.f0 + _OFFSETS / source.window.span)
         (line,) = axes.plot(_OFFSETS, power, linewidth=0.8)
         axes.plot(_OFFSETS[power.argmax()], power.max(), "o", color=line.get_color())

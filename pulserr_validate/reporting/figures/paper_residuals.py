@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from pulserr_validate.analyse.blocks import one_cell
 from pulserr_validate.analyse.convergence import short_runs
@@ -14,6 +14,7 @@ from pulserr_validate.reporting.figures.paper_cells import (
     cells_of,
     distinct_sources,
     frequency_errors,
+    gaussian,
     main_method,
     measured,
     source_label,
@@ -38,11 +39,11 @@ def residuals(run: Run) -> Iterator[Block]:
     reach = 4.5 * cell["scatter_ratio"]
     left.hist(errors, 45, range=(-reach, reach), density=True, color=style.COLOURS[5])
     along = np.linspace(-reach, reach, 200)
-    left.plot(along, stats.norm.pdf(along), **drawing.DASHED)
+    left.plot(along, gaussian(along), **drawing.DASHED)
     left.set(xlabel="frequency error over the AW law", ylabel="density")
-    gaussian = stats.norm.ppf((np.arange(len(errors)) + 0.5) / len(errors))
-    right.plot(gaussian, errors, ".", ms=2.5, mew=0)
-    right.plot(gaussian[[0, -1]], gaussian[[0, -1]], **drawing.DASHED)
+    expected = special.ndtri((np.arange(len(errors)) + 0.5) / len(errors))
+    right.plot(expected, errors, ".", ms=2.5, mew=0)
+    right.plot(expected[[0, -1]], expected[[0, -1]], **drawing.DASHED)
     right.set(xlabel="quantile of a unit Gaussian", ylabel="quantile of the errors")
     caption = (
         f"{len(errors):,} realisations of {source_label(cell)}. The dashed Gaussian is the AW law,"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from pulserr_validate.analyse.blocks import one_cell
 from pulserr_validate.analyse.curves import term_name
@@ -16,6 +16,7 @@ from pulserr_validate.reporting.figures.paper_cells import (
     OFFSET_LABEL,
     cells_of,
     curves_of,
+    gaussian,
     plot_curve,
     source_label,
     unbinned,
@@ -124,6 +125,11 @@ def z_moments(run: Run) -> Iterator[Block]:
     yield Plot("z-moments", caption, sheet)
 
 
+def _noncentral_chi_square(z: Floats, shift: float) -> Floats:
+    """The density, for two degrees of freedom."""
+    return 0.5 * np.exp(-0.5 * (np.sqrt(z) - shift**0.5) ** 2) * special.i0e(np.sqrt(shift * z))
+
+
 @figure("z-histograms", "The distribution of Z at one frequency", on_request=True)
 def z_histograms(run: Run) -> Iterator[Block]:
     if "z_curve" not in run.cube or (cells := unbinned(_plain_peaks(run))).empty:
@@ -143,8 +149,8 @@ def z_histograms(run: Run) -> Iterator[Block]:
             edges = axes.hist(z, 40, density=True, color=style.COLOURS[5])[1]
             along = np.linspace(edges[0], edges[-1], 200)
             shift = max(float(curve["z_expected"][point]) - 2, 1e-9)
-            axes.plot(along, stats.ncx2.pdf(along, 2, shift), **drawing.DASHED)
-            axes.plot(along, stats.norm.pdf(along, z.mean(), z.std()), ":", color=_SECOND)
+            axes.plot(along, _noncentral_chi_square(along, shift), **drawing.DASHED)
+            axes.plot(along, gaussian(along, z.mean(), z.std()), ":", color=_SECOND)
             axes.set(xlabel=term_name(term), yticks=[])
             axes.set_title(f"{OFFSET_LABEL} = {round(float(curve['offset'][point]), 3) + 0:g}")
         panels[4 * row].set_ylabel(source_label(cell), fontsize=7)
