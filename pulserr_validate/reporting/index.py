@@ -75,7 +75,7 @@ def _by_verdict(summary: Summary) -> Iterator[Section]:
         yield Section("fails", "What does not hold", [Bullets(failures)])
     for verdict, title in {"holds": "What holds", "inconclusive": "What is undecided"}.items():
         items = [
-            (link, "; ".join(names) + ".")
+            (link, " ".join(f"{name.rstrip('.')}." for name in names))
             for link, _, claims in runs
             if (names := [claim["name"] for claim in claims if claim["verdict"] == verdict])
         ]
@@ -109,8 +109,9 @@ def _claims_table(name: str, suite: str, claims: list[Claim]) -> Table:
         "Place": [claim["place"] for claim in claims],
         "Their value": [claim["quoted"] for claim in claims],
         "Ours": [typeset(claim["measured"]) for claim in claims],
-        "Tested as": [verdicts.claimed(claim) for claim in claims],
+        "Tested as": [typeset(claim["claimed"]) for claim in claims],
     }
     columns = {title: entries for title, entries in every.items() if any(entries)}
     rows = list(zip(*columns.values(), strict=True))
-    return Table(name, f"The claims of {suite}.", list(columns), rows)
+    caption = f"The claims of {suite}. Its own report says on which cells each was tested."
+    return Table(name, caption, list(columns), rows)

@@ -83,13 +83,10 @@ def findings(summary: Summary) -> list[Finding]:
     return [Finding(badge(c), c["name"], _details(c)) for c in claims]
 
 
-def claimed(claim: Claim) -> str:
-    return typeset(claim["claimed"] + (f", where {claim['where']}" if claim["where"] else ""))
-
-
 def _details(claim: Claim) -> dict[str, str]:
+    scope = f", where {claim['where']}" if claim["where"] else ""
     details = {
-        "Claimed": claimed(claim),
+        "Claimed": typeset(claim["claimed"] + scope),
         "Measured": typeset(claim["measured"]),
         "Evidence": typeset(claim["explanation"]),
         "Reason" if claim["expect"] == "fails" else "Note": claim["reason"],
