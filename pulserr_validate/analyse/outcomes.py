@@ -45,6 +45,7 @@ def bounded_result(
         key=lambda item: _excess(item[1].mean.value, low, high),
         default=("", Judgement(verdict, Measured(), NO_CELLS)),
     )
+    measured = f"mean {worst.mean}, worst {worst.worst}" if worst.worst else str(worst.mean)
     several = len(judged) > 1
     lead = f"Of {len(judged)} parts, the worst is {name}." if several else ""
     rows = [
@@ -57,7 +58,7 @@ def bounded_result(
         metric=metric,
         verdict=verdict,
         claimed=f"{subject} is {bounds_text(claim)}",
-        measured=f"{worst.mean} ({name})" if several else str(worst.mean),
+        measured=f"{measured} ({name})" if several else measured,
         explanation=" ".join(filter(None, (lead, worst.explanation, note))),
         cells=cells,
         value=worst.mean.value,

@@ -30,6 +30,19 @@ class Samples:
         self.finished: Mask = (self.status != Status.PENDING) & (self.status != Status.SKIPPED)
         self.succeeded: Mask = self.status == Status.OK
 
+    def split(self, batches: int) -> "Samples":
+        """Each cell as that many cells, which take its realisations in turn."""
+        size = self.status.shape[-1] // batches
+
+        def dealt(array: NDArray) -> NDArray:
+            hands = array[..., : size * batches].reshape(*array.shape[:-1], size, batches)
+            return np.moveaxis(hands, -1, 1).reshape(-1, *array.shape[1:-1], size)
+
+        owners = np.repeat(np.arange(len(self._cells)), batches)
+        return Samples(
+            {name: dealt(x) for name, x in self._block.items()}, self._cells.take(owners)
+        )
+
     def recovered(self, name: str) -> Floats:
         return np.where(self.succeeded, self._block.get(name, np.nan), np.float64("nan"))
 

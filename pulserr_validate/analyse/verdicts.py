@@ -28,6 +28,8 @@ class Judgement(NamedTuple):
     verdict: Verdict
     mean: Measured
     explanation: str
+    #: Of a claim that fails, the cell or regime that lies farthest outside the bounds.
+    worst: Measured | None = None
 
 
 def combined(verdicts: list[Verdict]) -> Verdict:
@@ -54,8 +56,9 @@ def judge(evidence: Evidence, low: float, high: float, risk: float = FALSE_FAILU
         if not usable.any():
             return Judgement(Verdict.INCONCLUSIVE, mean, obstacle)
         trial = _Trial(shown, *evidence.on_axis(low, high))
-        if refutation := trial.refutation(risk):
-            return Judgement(Verdict.FAILS, mean, refutation)
+        refutation, worst = trial.refutation(risk)
+        if refutation:
+            return Judgement(Verdict.FAILS, mean, refutation, worst)
         if obstacle:
             return Judgement(Verdict.INCONCLUSIVE, mean, obstacle)
         verdict, explanation = trial.support()
@@ -98,20 +101,22 @@ class _Trial:
         groups = np.array(list(self.regimes.values())).reshape(-1, self.size)
         self.regime_means = evidence.pooled(groups) if len(groups) else None
 
-    def refutation(self, risk: float) -> str:
-        """Why the claim fails, if it does. Four kinds of test share the risk."""
-        findings = []
+    def refutation(self, risk: float) -> tuple[str, Measured | None]:
+        """Why the claim fails, if it does, and its worst figure. Four kinds of test share the risk."""
+        findings, farthest = [], None
         for kind, figures in self._families():
             chance = self._chance_outside(figures, self.low, self.high) * len(figures.value)
             if (outside := chance < risk / 4).any():
                 beyond = np.maximum(self.low - figures.value, figures.value - self.high)
                 worst = int(np.argmax(np.where(outside, beyond, -np.inf)))
                 findings.append(self._finding(kind, figures, worst, int(outside.sum())))
+                if kind != "mean" and self.size > 1:
+                    farthest = farthest or self.evidence.measured(figures, worst)
         if findings:
-            return " ".join(findings[:2])
+            return " ".join(findings[:2]), farthest
         if self._chance_of_all() < risk / 4:
-            return "No one cell is clearly outside the bounds, but too many lie beyond them."
-        return ""
+            return "No one cell is clearly outside the bounds, but too many lie beyond them.", None
+        return "", None
 
     def support(self) -> tuple[Verdict, str]:
         evidence = self.evidence

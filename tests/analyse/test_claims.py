@@ -1,5 +1,6 @@
 """Checks, comparisons, published tables and convergence, and the claims that are refused."""
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -48,6 +49,7 @@ def test_only_a_conclusive_verdict_contradicts(cube):
     assert not result.ok
     assert result.summary()["checks"][0].items() >= (known | {"verdict": "fails"}).items()
     assert "f0 = 1" in result.checks[0].explanation
+    assert float(result.checks[0].measured.split("worst ")[1].split()[0]) < 0.5
 
 
 def by_engine(**off):
@@ -101,6 +103,21 @@ def test_methods_can_be_compared(method, verdict):
     )
     claim = {"along": "method", "reference": "aw", "metric": "sd", "target": 2, "tolerance": 0.3}
     assert judged(cube, "comparison", method=method, **claim).verdict == verdict
+
+
+@pytest.mark.parametrize("metric", ["rms", "scatter", "coverage"])
+def test_sides_that_saw_the_same_photons_are_compared_in_pairs(metric):
+    cube = gaussian_cube(1000, methods=("aw", "twin"), f0=list(range(1, 301)))
+    errors = (cube["frequency"] - cube["f0"]).values
+    errors[:, 1] = 0.99 * errors[:, 0] + (1 - 0.99**2) ** 0.5 * errors[:, 1]
+    cube["frequency"] = cube["frequency"].copy(data=errors) + cube["f0"]
+    claim = {"along": "method", "reference": "aw", "metric": metric, "tolerance": 0.005}
+    result = judged(cube, "comparison", **claim)
+    values = analysed(cube).metrics[metric].values
+    gaps = np.diff(values if metric == "coverage" else np.log(values))
+    # 300 cells know their scatter to 4%. The allowance for small samples adds a quarter.
+    assert 0.85 < result.error / (gaps.std() / 300**0.5) < 1.5
+    assert result.verdict == "holds"
 
 
 def test_a_published_row_holds_if_some_cell_can_give_it():
