@@ -16,6 +16,7 @@ from pulserr_validate.analyse.curves import curve_moments, judge_curve
 from pulserr_validate.analyse.false_alarms import judge_false_alarm
 from pulserr_validate.analyse.power_laws import judge_power_law
 from pulserr_validate.analyse.results import Analysis, CheckResult, ClaimResult, PowerLawResult
+from pulserr_validate.analyse.samples import TO_COMPUTE
 from pulserr_validate.analyse.survey import PULL_CENTRES, Survey
 from pulserr_validate.analyse.tables import judge_table
 from pulserr_validate.errors import InputError
@@ -44,7 +45,7 @@ def analyse(cube: xr.Dataset) -> Analysis:
         power_laws=tuple(each for each in results if isinstance(each, PowerLawResult)),
         pulls=survey.on_grid(survey.pulls, method=survey.methods, pull=PULL_CENTRES),
         statuses=survey.on_grid(survey.statuses, method=survey.methods, status=names),
-        partial=bool(survey.statuses[..., Status.PENDING].any()),
+        partial=bool(survey.statuses[..., TO_COMPUTE].any()),
         curves=curves,
     )
 

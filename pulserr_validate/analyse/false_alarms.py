@@ -47,7 +47,7 @@ def judge_false_alarm(claim: FalseAlarm, survey: Survey) -> CheckResult:
             survey.cells.take(chosen), rates.take((slice(None), index)), Scale.SHARE
         )
         bounds = law * (1 - claim.tolerance), law * (1 + claim.tolerance)
-        verdict, rate, _ = judge(evidence, *bounds, FALSE_FAILURE / len(thresholds))
+        verdict, rate, *_ = judge(evidence, *bounds, FALSE_FAILURE / len(thresholds))
         rows.append({"q": threshold, "law": law, "measured": rate, "verdict": verdict})
         verdicts.append(verdict)
         ratios.append((Measured(rate.value / law, rate.error / law), threshold))

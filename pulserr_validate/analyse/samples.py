@@ -19,6 +19,9 @@ VARIABLES = (
     "peak_width", "a_fit", "b_fit", "phase_fit", "phase_true", "fdot_fit", "fdot_sigma",
 )  # fmt: skip
 
+#: A batch fails through the machinery and not the method, and a rerun computes it.
+TO_COMPUTE = [Status.PENDING, Status.BATCH_FAILED]
+
 
 class Samples:
     """Arrays are (cell, method, realisation), with NaN where there is no result."""
@@ -27,7 +30,7 @@ class Samples:
         self._block, self._cells = block, cells
         self._mads: dict[str, Statistic] = {}
         self.status = block["status"]
-        self.finished: Mask = (self.status != Status.PENDING) & (self.status != Status.SKIPPED)
+        self.finished: Mask = ~np.isin(self.status, [*TO_COMPUTE, Status.SKIPPED])
         self.succeeded: Mask = self.status == Status.OK
 
     def split(self, batches: int) -> "Samples":

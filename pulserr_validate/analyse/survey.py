@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pulserr_validate.analyse.blocks import blocks, grid_dims, loaded
 from pulserr_validate.analyse.cells import Cells
 from pulserr_validate.analyse.metrics import MEASURES
-from pulserr_validate.analyse.samples import VARIABLES, Samples
+from pulserr_validate.analyse.samples import TO_COMPUTE, VARIABLES, Samples
 from pulserr_validate.analyse.statistics import Mask, Statistic
 from pulserr_validate.model.arrays import Floats, Integers
 from pulserr_validate.recover.estimate import Status
@@ -69,7 +69,7 @@ class Survey:
 
     @cached_property
     def finished(self) -> Integers:
-        unfinished = self.statuses[..., Status.PENDING] + self.statuses[..., Status.SKIPPED]
+        unfinished = self.statuses[..., [*TO_COMPUTE, Status.SKIPPED]].sum(axis=-1)
         return self.statuses.sum(axis=-1) - unfinished
 
     def method_index(self, method: str | None) -> int:

@@ -102,7 +102,7 @@ class _Trial:
         self.regime_means = evidence.pooled(groups) if len(groups) else None
 
     def refutation(self, risk: float) -> tuple[str, Measured | None]:
-        """Why the claim fails, if it does, and its worst figure. Four kinds of test share the risk."""
+        """Why the claim fails, if it does, and its worst figure. Four tests share the risk."""
         findings, farthest = [], None
         for kind, figures in self._families():
             chance = self._chance_outside(figures, self.low, self.high) * len(figures.value)
@@ -111,9 +111,10 @@ class _Trial:
                 worst = int(np.argmax(np.where(outside, beyond, -np.inf)))
                 findings.append(self._finding(kind, figures, worst, int(outside.sum())))
                 if kind != "mean" and self.size > 1:
-                    farthest = farthest or self.evidence.measured(figures, worst)
+                    farthest = self.evidence.measured(figures, worst)
+                    break
         if findings:
-            return " ".join(findings[:2]), farthest
+            return " ".join(findings), farthest
         if self._chance_of_all() < risk / 4:
             return "No one cell is clearly outside the bounds, but too many lie beyond them.", None
         return "", None
@@ -202,7 +203,7 @@ class _Trial:
             return "The interval lies outside the bounds."
         farthest = f"{self._name(kind, worst)}, with {self.evidence.measured(figures, worst)}"
         if kind == "regime":
-            return f"Of the regimes outside the bounds, the farthest is {farthest}."
+            return f"Farthest outside the bounds is {farthest}."
         if count == 1:
             return f"One interval of {self.size} lies outside the bounds: {farthest}."
         return (

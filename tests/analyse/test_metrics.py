@@ -164,6 +164,7 @@ CLAIMS = {
         (Status.PENDING, lambda c: c.realisation >= 300, True, "holds"),
         (Status.PENDING, lambda c: c.a == 50, True, "inconclusive"),
         (Status.PENDING, lambda c: c.a > 0, True, "inconclusive"),
+        (Status.BATCH_FAILED, lambda c: c.realisation >= 300, True, "holds"),
         (Status.METHOD_RAISED, lambda c: c.a > 0, False, "inconclusive"),
     ],
 )

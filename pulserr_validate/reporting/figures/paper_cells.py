@@ -60,7 +60,7 @@ def same_source(cells: pd.DataFrame, cell: pd.Series) -> pd.DataFrame:
 
 
 def source_label(cell: pd.Series) -> str:
-    numbers = ", ".join(f"{cell[name]:.4g}" for name in ("a", "b", "f0", "T"))
+    numbers = ", ".join(f"{float(f'{cell[name]:.4g}'):g}" for name in ("a", "b", "f0", "T"))
     return f"{style.short(cell['profile'], 16)} ({numbers})"
 
 

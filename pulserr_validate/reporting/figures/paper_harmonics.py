@@ -77,7 +77,7 @@ def scatter_by_harmonics(run: Run) -> Iterator[Block]:
         (handles["exact law"],) = top.plot(laws["harmonics"], exact, color="#999999", zorder=1)
         top.axhline(1, **drawing.DASHED)
         bottom.axhline(METRICS["coverage"].ideal or 0, **drawing.DASHED)
-        top.set_title(source_label(cell).replace(" (", "\n("), fontsize=7)
+        top.set_title(source_label(cell).replace(" (", "\n("), fontsize=6.5)
         bottom.set_xticks(laws["harmonics"].unique())
     panels[0].set_ylabel("scatter over the general law")
     panels[columns].set_ylabel("coverage at 1σ")
