@@ -7,12 +7,15 @@ import numpy as np
 from pulserr_validate.observe import detection
 from pulserr_validate.observe.fit import Fit
 from pulserr_validate.observe.notices import Notice
+from pulserr_validate.observe.spectrum import Spectrum
 from pulserr_validate.recover.estimate import Caveat, Status
 
 #: The Earth's orbital speed and a low satellite's, over that of light.
 _DOPPLER = 1.25e-4
 #: Noise above this many times Poisson's is worth a warning.
 _NOISY = 1.5
+#: A detection is marginal above this false-alarm probability.
+_MARGINAL = 1e-8
 #: Rivals draw a warning when together they have these odds.
 _WORRYING_ODDS = 0.003
 #: The rate may well vary by this share in step with the gaps.
@@ -83,7 +86,16 @@ def _outside(fit: Fit) -> Iterator[Notice]:
 
 def _noise(fit: Fit) -> Iterator[Notice]:
     frequency, chance = fit.candidate.naive
-    if not fit.detected and chance < fit.request.threshold:
+    rejected = not fit.detected and chance < fit.request.threshold
+    cycles = frequency * fit.observation.events.window.exposure
+    if rejected and cycles < detection.FEWEST_NEIGHBOURS:
+        yield Notice(
+            "few_cycles",
+            f"The peak at {frequency:.6g} Hz would be significant in Poisson noise, but"
+            f" {cycles:.0f} cycles are too few to tell it from red noise. If the pulsation is"
+            " already known, raise --threshold.",
+        )
+    if rejected and (cycles >= detection.FEWEST_NEIGHBOURS or _is_noisy(fit, frequency)):
         yield Notice(
             "excess_noise",
             f"The peak at {frequency:.6g} Hz would be significant in Poisson noise, but does not"
@@ -95,6 +107,16 @@ def _noise(fit: Fit) -> Iterator[Notice]:
             "excess_noise",
             f"{_ADVICE[Caveat.EXCESS_NOISE]} It is {fit.candidate.noise:,.1f} times Poisson's.",
         )
+    elif fit.detected and fit.candidate.false_alarm > _MARGINAL and _is_noisy(fit, frequency):
+        yield Notice(
+            "excess_noise",
+            f"There is red noise near {frequency:.3g} Hz. Flares and gaps can carry it to other"
+            " frequencies, so confirm so marginal a detection in other data.",
+        )
+
+
+def _is_noisy(fit: Fit, frequency: float) -> bool:
+    return detection.term_at(Spectrum(fit.observation.events, frequency), frequency).noise > _NOISY
 
 
 def _aliases(fit: Fit) -> Iterator[Notice]:
@@ -150,8 +172,12 @@ def _coarse_stamps(fit: Fit) -> Iterator[Notice]:
 
 def _window_line(fit: Fit) -> Iterator[Notice]:
     events, terms = fit.observation.events, fit.candidate.terms
-    shares = events.window.transform(fit.frequency * np.arange(1, len(terms) + 1))
-    leakage = 2 * events.times.size * float((abs(shares / events.window.exposure) ** 2).sum())
+    speeds = 2 * np.pi * fit.frequency * np.arange(1, len(terms) + 1)
+    # A change of rate at every start, or at every stop, adds up where those recur in phase.
+    combs = abs(np.exp(1j * speeds[:, None, None] * events.gti).sum(axis=1)).sum(axis=1)
+    leakage = (
+        2 * events.times.size * float(((combs / (speeds * events.window.exposure)) ** 2).sum())
+    )
     if len(events.gti) > 2 and _LOCKED_VARIATION**2 * leakage > sum(term.power for term in terms):
         yield Notice(
             "window_leakage",

@@ -16,7 +16,10 @@ from pulserr_validate.observe.wide_search import find_peaks, octave
 #: Independent frequencies in the near and the wide neighbourhood that the noise is taken from.
 _NEIGHBOURHOODS = (128, 1024)
 #: The noise counts as Poisson's unless it exceeds that at this significance.
-_EXCESS_CHANCE = 3e-3
+_EXCESS_CHANCE = 1e-2
+#: Fewer neighbours than this cannot show that there is no red noise.
+FEWEST_NEIGHBOURS = 24
+_POISSON_MEDIAN = 2 * math.log(2)
 #: Rivals are listed down to these odds against the peak.
 LEAST_ODDS = 1e-3
 
@@ -58,7 +61,10 @@ def best_candidate(trials: Trials) -> Candidate:
     leaders = []
     for n, found in peaks.items():
         _, firsts = np.unique(octave(found["frequency"], trials), return_index=True)
-        leaders += [(trials.log_false_peaks(p["power"], n), n, p) for p in found[firsts]]
+        for peak in found[firsts]:
+            # Over a few cycles, enough harmonics will follow any noise at all.
+            if n == trials.stages[0] or 2 * n <= peak["frequency"] * trials.events.window.exposure:
+                leaders.append((trials.log_false_peaks(peak["power"], n), n, peak))
     leaders.sort(key=lambda leader: leader[0])
     naive = float(leaders[0][2]["frequency"]), _chance(leaders[0][0])
     judged: list[tuple[float, Candidate]] = []
@@ -78,11 +84,8 @@ def term_at(spectrum: Spectrum, frequency: float) -> Term:
     """The power at one frequency, and the noise in the spectrum beside it."""
     step = 1 / spectrum.events.window.exposure
     half = max(1, min(_NEIGHBOURHOODS[-1] // 2, int(frequency / (2 * step))))
-    values = spectrum.around(frequency, step, 2 * half + 1)
-    power = float(abs(values[half]) ** 2)
-    # A bright pulse's own sidelobes are not noise.
-    left = abs(values - values[half] * spectrum.peak_shape(step, values.size)) ** 2
-    distance = np.abs(np.arange(values.size) - half)
+    power, left = spectrum.beside(frequency, step, 2 * half + 1)
+    distance = np.abs(np.arange(left.size) - half)
     terms = [
         _against(power, left[(distance > 0) & (distance <= size // 2)]) for size in _NEIGHBOURHOODS
     ]
@@ -94,12 +97,13 @@ def _against(power: float, neighbours: Floats) -> Term:
     count = neighbours.size
     median = float(np.sort(neighbours)[count // 2])
     chance = betainc(count - count // 2, count // 2 + 1, math.exp(-median / 2))
-    if chance > _EXCESS_CHANCE:
-        return Term(power, 1.0, power)
+    noise = median / _POISSON_MEDIAN if chance < _EXCESS_CHANCE else 1.0
+    if noise == 1 and count >= FEWEST_NEIGHBOURS:
+        return Term(power, noise, power)
     # The exact chance that one exponential variate exceeds this multiple of the others' median.
     remaining = np.arange(count - count // 2, count + 1)
-    fair = 2 * float(np.log1p(power / median / remaining).sum())
-    return Term(power, median / (2 * math.log(2)), min(fair, power))
+    fair = 2 * float(np.log1p(power / max(median, _POISSON_MEDIAN) / remaining).sum())
+    return Term(power, noise, min(fair, power))
 
 
 def overtone(candidate: Candidate) -> int:

@@ -16,5 +16,7 @@ class Notice:
 
 def printable(text: object, most: int = 60) -> str:
     """Text from a user's file, made short and safe for a terminal."""
-    safe = "".join(letter if letter.isprintable() else "?" for letter in str(text).strip())
+    safe = "".join(
+        letter if letter.isprintable() else "?" for letter in str(text).strip().replace("\t", " ")
+    )
     return safe if len(safe) <= most else safe[: most - 1] + "…"

@@ -183,7 +183,7 @@ def _in_good_time(
         notices.append(
             Notice(
                 "gti_trimmed",
-                f"{photons.name}: {'the GTIs claim' if stated else 'the times span'}"
+                f"{Path(photons.name).name}: {'the GTIs claim' if stated else 'the times span'}"
                 f" {claimed.exposure:.6g} s, but photons fill only {exposure:.6g} s. The empty"
                 " stretches were left out. If the detector was on then, check the file's cuts.",
             )
@@ -206,7 +206,7 @@ def _check_overlap(name: str, times: Floats, gti: Floats, origin: float) -> list
     if share > 0.9:
         return []
     message = (
-        f"{name}: {1 - share:.0%} of the photons lie outside the GTIs and were left out."
+        f"{Path(name).name}: {1 - share:.0%} of the photons lie outside the GTIs and were left out."
         " If the times were barycentred, check that the GTIs were too."
     )
     return [Notice("outside_gti", message)]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -136,8 +137,8 @@ def weights_notice(name: str, columns: Iterable[str]) -> tuple[Notice, ...]:
             word in folded for word in ("weight", "wgt", "prob")
         ):
             message = (
-                f"{name}: the photon weights in {printable(column)!r} are ignored, and every photon"
-                " counts once. To favour the source, remove the photons of low weight first."
+                f"{Path(name).name}: the photon weights in {printable(column)!r} are ignored, and"
+                " every photon counts once. To favour the source, remove those of low weight first."
             )
             return (Notice("weights_ignored", message),)
     return ()

@@ -39,10 +39,10 @@ class Request:
 
     def trials(self, observation: Observation) -> Trials:
         """The search that answers this request, or `InputError` if it would take too long."""
-        span = observation.events.window.span
-        if (self.guess or self.high) * span <= _FEWEST_CYCLES:
+        span, exposure = observation.events.window.span, observation.events.window.exposure
+        if (self.guess or self.high) * exposure <= _FEWEST_CYCLES:
             raise InputError(
-                f"{observation.name} spans {span:.6g} s, under {_FEWEST_CYCLES:g} cycles at"
+                f"{observation.name} covers {exposure:.6g} s, under {_FEWEST_CYCLES:g} cycles at"
                 f" {self.guess or self.high:g} Hz. Check the frequency, and the unit of the times"
             )
         if self.high * span > _MOST_CYCLES:
@@ -51,7 +51,7 @@ class Request:
                 f" {_MOST_CYCLES / span:.3g} Hz"
             )
         if self.guess is None:
-            trials = self._trials(observation, max(self.low, _FEWEST_CYCLES / span), self.high)
+            trials = self._trials(observation, max(self.low, _FEWEST_CYCLES / exposure), self.high)
         else:
             least = min(5 / span, self.guess / 3)
             reach = max(_GUESS_REACH * self.guess, least)

@@ -1,6 +1,7 @@
 """The Fourier transform of a photon list at evenly spaced frequencies, by non-uniform FFT."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import finufft
@@ -9,12 +10,14 @@ import numpy as np
 from pulserr_validate.model.arrays import Complexes, Floats
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.window import Window
-from pulserr_validate.observe.clocks import from_live
+from pulserr_validate.observe.residual import residual_counts
 
 _CHUNK = 1 << 20
-#: A stretch lasts this many cycles, so that its trend takes under 1% of a pulse with it.
+#: A stretch lasts at least this many cycles, so that its trend takes at most 1% of a pulse with it.
 _STRETCH_CYCLES = 8
 _MAX_STRETCHES = 4096
+#: Below this, a harmonic's sidelobes reach the others, and all must be fitted together.
+_FEW_CYCLES = 128
 
 
 class _Rate(NamedTuple):
@@ -29,14 +32,16 @@ class Spectrum:
     """S(ν) = Σ exp(2πiν(t − t_mid)), less what the slowly changing rate puts there.
 
     Seen through gaps, the mean rate and its drifts make peaks of their own. They are taken out as
-    straight lines, each over several cycles of the `lowest` frequency of interest. S is scaled so
-    that |S(kf)|² is harmonic k's term of Z_n²(f).
+    a straight line in each GTI, or in several together where one holds too few cycles of the
+    `lowest` frequency of interest. S is scaled so that |S(kf)|² is harmonic k's term of Z_n²(f).
     """
 
     def __init__(self, events: Events, lowest: float) -> None:
         self.events = events
         self.middle = events.window.start + events.window.span / 2
-        self._trend = _fit_trend(events, _STRETCH_CYCLES / lowest)
+        self._lowest = lowest
+        self._cuts = _stretch_ends(events.window, _STRETCH_CYCLES / lowest)
+        self._trend = _fit_trend(events, self._cuts)
 
     def around(self, centre: float, step: float, points: int) -> Complexes:
         """S at centre + step·i, for i from −(points // 2)."""
@@ -44,13 +49,24 @@ class Spectrum:
         total = _of_photons(self.events.times, self.middle, centre, step, points) - trend
         return total * math.sqrt(2 / self.events.times.size)
 
-    def peak_shape(self, step: float, points: int) -> Complexes:
-        """S around any steady tone, over S at that tone: the transform of the window."""
-        window = self.events.window
-        steps = np.tile([1.0, -1.0], len(window.gti)) / window.exposure
-        shape = self._of_rate(_Rate(window.gti.ravel(), steps, 0 * steps), 0.0, step, points)
-        shape[points // 2] = 1.0
-        return shape
+    def beside(self, tone: float, step: float, points: int) -> tuple[float, Floats]:
+        """|S|² at a harmonic of `lowest`, and around it with that pulse's sidelobes taken out."""
+        values, window = self.around(tone, step, points), self.events.window
+        top = values[points // 2]
+        if self._lowest * window.exposure < _FEW_CYCLES:
+            times, counts = self._residual
+            values = _sum(times - self.middle, counts, tone, step, points, 1e-6)
+            values *= math.sqrt(2 / self.events.times.size)
+        else:
+            steps = np.tile([1.0, -1.0], len(window.gti)) / window.exposure
+            values -= top * self._of_rate(
+                _Rate(window.gti.ravel(), steps, 0 * steps), 0, step, points
+            )
+        return float(abs(top) ** 2), values.real**2 + values.imag**2
+
+    @cached_property
+    def _residual(self) -> tuple[Floats, Floats]:
+        return residual_counts(self.events, self._lowest, self._cuts)
 
     def _of_rate(self, rate: _Rate, centre: float, step: float, points: int) -> Complexes:
         """By parts, the transform is a sum over the edges. It is taken as 0 at frequency zero."""
@@ -94,13 +110,12 @@ def _angles(cycles: Floats) -> Floats:
     return 2 * np.pi * (cycles - np.rint(cycles))
 
 
-def _fit_trend(events: Events, shortest: float) -> _Rate:
+def _fit_trend(events: Events, cuts: Floats) -> _Rate:
     """The least-squares line through the rate in each stretch, inside the GTIs."""
     window, times = events.window, events.times
-    cuts = from_live(window, _stretch_ends(window, shortest))
-    edges = np.union1d(window.gti, cuts)
+    edges = window.gti.ravel()
     middles = (edges[:-1] + edges[1:]) / 2
-    inside = window.contains(middles)
+    inside = np.arange(middles.size) % 2 == 0
     lengths, stretch = np.diff(edges) * inside, np.searchsorted(cuts, middles)
     exposures = np.bincount(stretch, lengths)
     centres = np.bincount(stretch, lengths * middles) / exposures
@@ -116,15 +131,15 @@ def _fit_trend(events: Events, shortest: float) -> _Rate:
     return _Rate(edges, steps, np.diff(slopes, prepend=0.0, append=0.0))
 
 
-def _stretch_ends(window: Window, shortest: float) -> list[float]:
-    """In live time. Stretches end with a GTI where they can: the rate often differs after a gap."""
+def _stretch_ends(window: Window, shortest: float) -> Floats:
+    """The GTIs' ends that part the window into stretches of at least that much exposure.
+
+    A cut inside a GTI would leave a step there, and regular steps make spectral lines.
+    """
     shortest = max(shortest, window.exposure / _MAX_STRETCHES)
-    ends = [0.0]
-    for end in np.cumsum(window.lengths):
-        is_last = end >= window.exposure * (1 - 1e-12)
-        if is_last or min(end - ends[-1], window.exposure - end) >= shortest:
-            pieces = max(1, int((end - ends[-1]) / shortest))
-            ends += np.linspace(ends[-1], end, pieces + 1)[1:].tolist()
-        if is_last:
-            break
-    return ends[1:-1]
+    cuts, begun = [], 0.0
+    for stop, exposed in zip(window.gti[:, 1], np.cumsum(window.lengths), strict=True):
+        if min(exposed - begun, window.exposure - exposed) >= shortest:
+            cuts.append(stop)
+            begun = exposed
+    return np.array(cuts)

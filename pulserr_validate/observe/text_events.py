@@ -1,7 +1,6 @@
 """Text and CSV lists of arrival times."""
 
 import math
-import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,13 +20,13 @@ from pulserr_validate.observe.photon_list import (
     weights_notice,
     within,
 )
-from pulserr_validate.observe.text_layout import Layout, find_layout, is_blank
+from pulserr_validate.observe.text_layout import TIME_WORDS, Layout, find_layout, is_blank, words_of
 from pulserr_validate.suite.text import read_text
 
 MAX_TEXT_BYTES = 1 << 30
 _SAMPLE_LINES = 2000
-_TIME_WORDS = {"time", "times", "t", "toa", "toas", "arrival", "met", "mjd", "barytime", "tdb"}
 _OTHER_UNITS = {"jd", "bjd", "hjd", "bmjd", "min", "minutes", "h", "hours", "ks", "ns"}
+_CHANNEL_WORDS = {"pi", "pha", "channel", "chan"}
 _KEV_IN = {"ev": 1e-3, "kev": 1.0, "mev": 1e3, "gev": 1e6}
 
 
@@ -42,11 +41,11 @@ def read_text_list(path: Path, selection: Selection) -> PhotonList:
     photons = from_stamps(name, _read_column(name, text, layout, column), unit)
     wanted = np.ones(photons.times.size, dtype=bool)
     if selection.channels:
-        channel = _named(name, layout, "channel", {"pi", "pha", "channel", "chan"})
+        channel = _named(name, layout, "channel", _CHANNEL_WORDS)
         wanted &= within(_read_column(name, text, layout, channel), selection.channels)
     if selection.energy:
         energy = _named(name, layout, "energy", {"energy", "e", *_KEV_IN})
-        kev = next((_KEV_IN[w] for w in _words(layout.header[energy]) if w in _KEV_IN), 1.0)
+        kev = next((_KEV_IN[w] for w in words_of(layout.header[energy]) if w in _KEV_IN), 1.0)
         wanted &= within(kev * _read_column(name, text, layout, energy), selection.energy)
     return replace(photons, wanted=wanted, notices=weights_notice(name, layout.header))
 
@@ -95,14 +94,10 @@ def _shifted(layout: Layout, fields: list[str], column: int) -> bool:
     )
 
 
-def _words(heading: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=Time)", " ", heading).casefold())
-
-
 def _refuse_binned(name: str, layout: Layout) -> None:
-    words = {word for heading in layout.header for word in _words(heading)[:1]}
+    words = {word for heading in layout.header for word in words_of(heading)[:1]}
     if layout.width > 1 and words & {"rate", "counts", "flux"}:
-        what = "a binned light curve" if words & _TIME_WORDS else "a spectrum or a light curve"
+        what = "a binned light curve" if words & TIME_WORDS else "a spectrum or a light curve"
         raise InputError(f"{name} is {what}, not a list of each photon's arrival time")
 
 
@@ -116,10 +111,12 @@ def _time_column(name: str, layout: Layout, sample: list[str], wanted: str | int
         choices = [*map(printable, layout.header), *map(str, range(1, layout.width + 1))]
         raise InputError(f"{name}: {unknown('column', wanted, choices)}")
     if layout.width == 1:
+        if layout.header and {*_CHANNEL_WORDS, "energy"} & set(words_of(layout.header[0])):
+            raise InputError(f"{name} holds no times: its one column is {printable(headings[0])!r}")
         return 0
-    timed = [i for i, heading in enumerate(layout.header) if _TIME_WORDS & set(_words(heading))]
+    timed = [i for i, heading in enumerate(layout.header) if TIME_WORDS & set(words_of(heading))]
     if len(timed) > 1:
-        timed = [i for i in timed if set(_words(headings[i])) <= {"time", "s"}] or timed
+        timed = [i for i in timed if set(words_of(headings[i])) <= {"time", "s"}] or timed
     if not timed:
         timed = _likely_times(layout, sample)
     if len(timed) != 1:
@@ -148,7 +145,7 @@ def _likely_times(layout: Layout, sample: list[str]) -> list[int]:
 def _stated_unit(name: str, layout: Layout, column: int) -> str | None:
     """Seconds, if the header says so. Any other unit must be confirmed by the option."""
     heading = layout.header[column] if column < len(layout.header) else ""
-    stated = {unit_named(word) or word for word in _words(heading)}
+    stated = {unit_named(word) or word for word in words_of(heading)}
     if stated & {"ms", "us", "d", "mjd", *_OTHER_UNITS}:
         raise InputError(
             f"{name}: the heading {printable(heading)!r} suggests that the times are not in"
@@ -159,6 +156,6 @@ def _stated_unit(name: str, layout: Layout, column: int) -> str | None:
 
 def _named(name: str, layout: Layout, what: str, words: set[str]) -> int:
     for index, heading in enumerate(layout.header):
-        if words & set(_words(heading)):
+        if words & set(words_of(heading)):
             return index
     raise InputError(f"{name} has no column headed {what!r} to cut by")

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 
 from pulserr_validate.errors import InputError
 
-COMMENT_MARKS = ("#", "%", "!", "//")
+TIME_WORDS = {"time", "times", "t", "toa", "toas", "arrival", "met", "mjd", "barytime", "tdb"}
+_COMMENT_MARKS = ("#", "%", "!", "//", "```")
+_SPREADSHEET_ERRORS = ("#DIV/0!", "#N/A", "#NAME?", "#NUM!", "#REF!", "#VALUE!")
 #: Characters of a row that holds nothing.
-FILLING = " \t,;|\"'\xa0\x1a\ufeff"
+_FILLING = " \t,;|\"'\xa0\x1a\ufeff"
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' \xa0\u202f’]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' \xa0\u202f’]\d{3})+(,\d*)?"),
@@ -54,14 +56,16 @@ class Layout:
 
     def names(self, line: str) -> tuple[str, ...]:
         """A line read as a header, which may be commented out."""
-        line = line.lstrip("#%!/ ")
+        line = re.sub(r"^[#%!/ ]+", "", line).replace("#", "")
         fields = _HEADER_WORD.findall(line) if self.separator is None else self.split(line)
         return tuple(field.strip(" \t\xa0\"'\ufeff") for field in fields)
 
 
 def is_blank(line: str) -> bool:
-    bare = line.lstrip(FILLING)
-    return not bare or bare.startswith(COMMENT_MARKS)
+    bare = line.lstrip(_FILLING)
+    return not bare or (
+        bare.startswith(_COMMENT_MARKS) and not bare.startswith(_SPREADSHEET_ERRORS)
+    )
 
 
 def find_layout(name: str, lines: list[str]) -> Layout:
@@ -70,11 +74,13 @@ def find_layout(name: str, lines: list[str]) -> Layout:
     with_digits = [line for line in filled if re.search(r"\d", line)]
     if not with_digits:
         raise InputError(f"{name} holds no times: it is neither FITS nor a list of numbers")
-    # The later half is past any title and header.
-    rows = with_digits[len(with_digits) // 2 :]
-    words = [line for line in lines if re.search(r"[^\W\deE]", line)]
+    # Early lines with words may be a title or a header.
+    rows = [line for line in with_digits if re.search(r"(^|[\s,;|\"'])[-+−]?[.,]?\d", line)]
+    rows = rows[len(rows) // 2 :] + [row for row in rows[: len(rows) // 2] if not _has_words(row)]
+    rows = rows or with_digits
+    words = [line for line in lines if _has_words(line)]
     layout = _marks(name, rows, words[-1] if words else None)
-    typical = layout.split(rows[len(rows) // 2])
+    typical = layout.split(rows[len(rows) // 4])
     numeric = [layout.number(field) is not None for field in typical]
     if not any(numeric):
         raise InputError(
@@ -86,18 +92,37 @@ def find_layout(name: str, lines: list[str]) -> Layout:
         if not is_blank(line) and _is_row(layout, line, numeric)
     )
     width = len(_without_tail(typical))
-    upwards = [line for line in reversed(lines[:first]) if re.search(r"\w", line)]
-    header: tuple[str, ...] = ()
-    # A header may have a row of units, or comments, under it.
-    for line in sorted(upwards, key=is_blank):
-        names = layout.names(line)
-        if width <= len(_without_tail(list(names))) <= len(typical):
-            if header and all(_is_unit(field) for field in header):
-                names = tuple(f"{a} {b}" for a, b in zip(names, header, strict=False))
-            elif header:
-                break
-            header = names
+    header, first = _header(layout, lines[:first], range(width, len(typical) + 1))
     return replace(layout, header=header, first_line=first + 1, width=width)
+
+
+def words_of(heading: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=Time)", " ", heading).casefold())
+
+
+def _header(layout: Layout, above: list[str], widths: range) -> tuple[tuple[str, ...], int]:
+    """The names of the columns, and the index of the line where the rows begin."""
+    fitting = {
+        index: names
+        for index, line in enumerate(above)
+        if re.search(r"\w", line)
+        and len(_without_tail(list(names := layout.names(line)))) in widths
+    }
+    units = [index for index, names in fitting.items() if all(map(_is_unit, names))]
+    named = [index for index in fitting if index not in units] or units
+    if not named:
+        return (), len(above)
+
+    def names_times(index: int) -> bool:
+        return any(TIME_WORDS.intersection(words_of(name)) for name in fitting[index])
+
+    at = max(named, key=lambda index: (not is_blank(above[index]), names_times(index), index))
+    header, last = fitting[at], at
+    if units and units[-1] > at:
+        last = units[-1]
+        header = tuple(f"{a} {b}" for a, b in zip(header, fitting[last], strict=False))
+    # Under a true header every line is a row, however broken.
+    return header, last + 1 if names_times(at) and not is_blank(above[at]) else len(above)
 
 
 def _marks(name: str, rows: list[str], heading: str | None) -> Layout:
@@ -149,10 +174,17 @@ def _is_row(layout: Layout, line: str, numeric: list[bool]) -> bool:
     """Whether a line has numbers where the rows have them, and no more words than they do."""
     fields = layout.split(line)
     lead = numeric.index(True)
-    if len(fields) <= lead or layout.number(fields[lead]) is None:
+    # A mistyped number starts a row too, so that it is reported and not skipped as a title.
+    if len(fields) <= lead or not (
+        layout.number(fields[lead]) is not None or re.fullmatch(r"\s*\d\S*", fields[lead])
+    ):
         return False
     words = sum(bool(field.strip()) and layout.number(field) is None for field in fields)
     return words <= numeric.count(False) or (len(fields) == len(numeric) and words == 1)
+
+
+def _has_words(line: str) -> bool:
+    return bool(re.search(r"[^\W\deE]", line))
 
 
 def _without_tail(fields: list[str]) -> list[str]:

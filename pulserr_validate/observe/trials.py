@@ -70,7 +70,7 @@ class Trials:
     def margin(self) -> int:
         """Steps that each end of a block needs beyond its own, for interpolation and drift."""
         if self.fdot_range is None:
-            return 8
+            return 12
         drift = max(map(abs, self.fdot_range)) * self.events.window.span
         return math.ceil(drift / self.step) + 16 * OVERSAMPLING
 

@@ -16,9 +16,15 @@ from pulserr_validate.observe.trials import Trials
 
 PEAK = np.dtype([("frequency", float), ("fdot", float), ("power", float), ("row", int)])
 _MOST_PEAKS = 512
-_NODES = np.arange(-3, 5)
+#: Enough for 1e-7 of a peak's height, which tells the fringes of a bright source apart.
+_NODES = np.arange(-7, 9)
 #: Turns the powers of a position into the weights of Lagrange's polynomial through the nodes.
-_LAGRANGE = np.linalg.inv(np.vander(_NODES.astype(float), increasing=True))
+_LAGRANGE = np.column_stack(
+    [
+        np.polynomial.polynomial.polyfromroots(others) / np.prod(node - others)
+        for node, others in ((node, _NODES[node != _NODES]) for node in _NODES)
+    ]
+)
 
 
 def find_peaks(trials: Trials) -> dict[int, np.ndarray]:

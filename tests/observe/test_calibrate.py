@@ -1,0 +1,118 @@
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from pulserr_validate import Events, InputError, calibrate
+from pulserr_validate.observe.calibration import calibration
+from pulserr_validate.observe.fit import fit_observation
+from pulserr_validate.observe.observation import load
+from pulserr_validate.observe.request import make_request
+from pulserr_validate.observe.samples import RandomSets, cut_segments
+from tests.observe.making import pulsed
+
+TIMES = pulsed(1, rate=30, depth=0.6, f0=50.0)
+
+
+def plans(times, realisations, lengths=None, gti=None, **asked):
+    """Each test's plan at one harmonic, by its label."""
+    request = make_request(range=(49.9, 50.1), harmonics=1, method="sandwich", **asked)
+    fit = fit_observation(load(times, gti=gti), request)
+    campaign = calibration(fit, command="", lengths=lengths, realisations=realisations, seed=1)
+    return dict(zip(campaign.coords["test"].values.tolist(), campaign.plans[::4], strict=True))
+
+
+def pulls(plan, count):
+    results = plan.run(0, count)
+    return ((results["frequency"] - plan.model.cell.source.f0) / results["frequency_sigma"])[0]
+
+
+def test_segments_lie_in_good_time():
+    gti = [(0, 100), (101, 200), (400, 430), (470, 500)]
+    segments = cut_segments(Events(TIMES, gti), 50, 60)
+    assert segments.starts.min() == 0
+    assert segments.starts.max() < 156
+    for events in segments.draw(0, 60):
+        assert events.window.exposure >= 45
+        assert events.times.size == events.window.contains(TIMES).sum()
+    assert cut_segments(Events(TIMES, gti), 250, 60) is None
+
+
+def test_the_overlap_of_segments_is_allowed_for():
+    """The mean square of slopes fitted to white noise scatters as that many independent ones."""
+    segments = cut_segments(Events(TIMES, [[0, 500]]), 50, 300)
+    lags = np.arange(0.5, 500) - segments.starts[:, None] - 25
+    weights = np.where(abs(lags) < 25, lags, 0)
+    slopes = np.random.default_rng(1).normal(size=(4000, 500)) @ weights.T
+    squares = (slopes**2 / (weights**2).sum(axis=1)).mean(axis=1)
+    assert segments.effective(300) == pytest.approx(2 / squares.var(), rel=0.09)
+    assert cut_segments(Events(TIMES, [[0, 500]]), 5, 20).effective(20) == 20
+
+
+def test_sets_share_out_every_photon_once():
+    sets = RandomSets(Events(TIMES), 4, seed=1)
+    first, second = ([events.times for events in sets.draw(i, i + 4)] for i in (0, 4))
+    np.testing.assert_array_equal(np.sort(np.concatenate(first)), TIMES)
+    assert not np.array_equal(first[0], second[0])
+
+
+def test_a_steady_source_passes_each_test_in_any_batches():
+    for label, plan in plans(TIMES, 400, [20]).items():
+        spread = 0.71 / np.sqrt(plan.predictions()["effective_realisations"])
+        assert np.sqrt(np.mean(pulls(plan, 400) ** 2)) == pytest.approx(1, abs=3.3 * spread), label
+        np.testing.assert_array_equal(
+            plan.run(5, 9)["frequency"], plan.run(0, 9)["frequency"][:, 5:]
+        )
+
+
+def test_two_sets_allow_for_being_half_of_the_whole():
+    plan = plans(pulsed(2, rate=4, depth=0.38, f0=50.0), 400)["random sets"]
+    assert plan.sampler.sets == 2
+    assert pulls(plan, 400).std() == pytest.approx(1, abs=3.3 * 0.71 / np.sqrt(200))
+
+
+def test_the_twin_has_the_observed_rate_pulse_and_gtis():
+    gti = [(100, 300), (400, 500)]
+    twin = plans(TIMES, 10, gti=gti)["twin"].sampler.source
+    np.testing.assert_allclose(twin.window.gti, [[0, 200], [300, 400]], atol=1e-9)
+    assert twin.mean_rate == pytest.approx(30, abs=3.3 * np.sqrt(30 / 300))
+    assert twin.amplitudes(1)[0] == pytest.approx(18, abs=3.3 * np.sqrt(60 / 300))
+
+
+def test_fitted_spin_down_is_taken_out():
+    times = pulsed(3, rate=60, depth=0.6, f0=50.0, fdot=-1e-4)
+    plan = plans(times, 100, [20], fdot=True)["segments of 20 s"]
+    assert pulls(plan, 100).std() == pytest.approx(1, abs=3.3 * 0.71 / np.sqrt(60))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"segments": [400]}, "too long"),
+        ({"segments": [0.01]}, "too short"),
+        ({"segments": [-1]}, "positive"),
+        ({"realisations": 0}, "realisations"),
+        ({"frequency": 70}, "no pulsation"),
+    ],
+)
+def test_refusals_come_before_any_work(tmp_path, options, message):
+    with pytest.raises(InputError, match=message):
+        calibrate(TIMES, out=tmp_path / "run", progress=False, **({"frequency": 50} | options))
+    assert not (tmp_path / "run").exists()
+
+
+def test_timing_noise_fails_in_segments_though_the_twin_holds(tmp_path):
+    steady = pulsed(4, rate=300, depth=0.6, f0=50.0)
+    wobbling = steady + 0.06 / 50 * np.sin(2 * np.pi * steady / 9)
+    options = {"frequency": 50, "harmonics": 1, "method": "sandwich", "progress": False}
+    result = calibrate(wobbling, out=tmp_path, segments=[4], realisations=400, workers=1, **options)
+    segments, _, twin = result.summary["checks"]
+    assert (segments["verdict"], result.ok) == ("fails", False)
+    assert twin["value"] == pytest.approx(0.683, abs=3.3 * twin["error"])
+    cube = xr.open_zarr(tmp_path / "cube.zarr")
+    assert cube["frequency"].dims == ("test", "harmonics", "method", "realisation")
+    assert json.loads(cube.attrs["measurement"])["detected"]
+    assert "Independent segments" in result.page.read_text(encoding="utf-8")
+    with pytest.raises(InputError, match="never overwritten"):
+        calibrate(steady, out=tmp_path, segments=[4], realisations=400, **options)

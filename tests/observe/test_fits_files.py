@@ -1,0 +1,262 @@
+import gzip
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.io import fits
+
+from pulserr_validate import InputError
+from pulserr_validate.observe.observation import load
+from pulserr_validate.observe.photon_list import Selection
+from tests.observe.making import gti_table, pulsed, table, write
+
+TIMES = pulsed(1, rate=4, gti=[(0, 100)])
+STINGRAY = Path(find_spec("stingray").origin).parent / "tests" / "data"
+
+
+def events(times=TIMES, name="EVENTS", more=None, units=None, **keywords):
+    return table(name, {"TIME": times, **(more or {})}, units, **keywords)
+
+
+def on_own_clock(observation):
+    return (
+        observation.events.times + observation.origin,
+        observation.events.gti + observation.origin,
+    )
+
+
+def codes(observation):
+    return [notice.code for notice in observation.notices]
+
+
+@pytest.mark.parametrize("file", ["a.fits", "a.evt.gz", "a.fits.bz2"])
+def test_any_name_case_order_and_compression(tmp_path, file):
+    shuffled = np.random.default_rng(0).permutation(TIMES)
+    gti = table("stdgti", {"Start": [10.0], "stop": [90.0]})
+    path = write(tmp_path / file, gti, table("event file", {"x": shuffled * 0, "time": shuffled}))
+    times, window = on_own_clock(load(path))
+    np.testing.assert_allclose(times, TIMES[(TIMES >= 10) & (TIMES <= 90)], atol=1e-12)
+    np.testing.assert_allclose(window, [[10, 90]])
+
+
+@pytest.mark.parametrize(
+    ("stamps", "gti", "keywords"),
+    [
+        (TIMES + 864, gti_table([864, 964]), {"MJDREF": 55000.25}),
+        (TIMES + 864, gti_table([864, 964]), {"MJDREFI": 55000, "MJDREFF": 0.25, "MJDREF": 1.0}),
+        (TIMES, gti_table([0, 100]), {"MJDREF": "55000.25", "TIMEZERO": 864}),
+        (TIMES, gti_table([0, 100], TIMEZERO=864), {"MJDREF": 55000.25, "TIMEZERO": 864}),
+        (TIMES, gti_table([864, 964], TIMEZERO=0), {"MJDREF": 55000.25, "TIMEZERO": 864}),
+        (TIMES, gti_table([0, 100]), {"MJDREF": 55000.25, "TIMEZERI": 863, "TIMEZERF": 1.0}),
+        (
+            TIMES / 86400,
+            gti_table([0, 100 / 86400]),
+            {"MJDREF": 55000.25, "TIMEUNIT": "d", "TIMEZERO": 0.01},
+        ),
+        (
+            TIMES,
+            gti_table([0, 100]),
+            {"MJDREF": 55000.25, "TIMEUNIT": "d", "TIMEZERO": 0.01, "units": {"TIME": "s"}},
+        ),
+    ],
+)
+def test_clocks(tmp_path, stamps, gti, keywords):
+    observation = load(write(tmp_path / "a.fits", events(stamps, **keywords), gti))
+    times, window = on_own_clock(observation)
+    np.testing.assert_allclose(times, TIMES + 864, atol=1e-9, rtol=0)
+    np.testing.assert_allclose(window, [[864, 964]], atol=1e-9, rtol=0)
+    assert observation.mjd(observation.events.gti[0, 0]) == pytest.approx(55000.26, abs=1e-10)
+
+
+def test_a_large_zero_costs_no_precision(tmp_path):
+    observation = load(write(tmp_path / "a.fits", events(TIMEZERO=5.4e8)))
+    np.testing.assert_allclose(observation.events.times, TIMES - TIMES[0], atol=1e-13, rtol=0)
+
+
+def test_scaled_integer_times_and_ascii_tables(tmp_path):
+    ticks = np.rint(TIMES * 1000).astype(int)
+    scaled = write(tmp_path / "a.fits", events(ticks))
+    fits.setval(scaled, "TSCAL1", value=0.001, ext=1)
+    plain = fits.TableHDU.from_columns([fits.Column("TIME", "F12.3", array=ticks / 1000)])
+    for path in (scaled, write(tmp_path / "b.fits", plain)):
+        np.testing.assert_allclose(on_own_clock(load(path))[0], ticks / 1000)
+
+
+@pytest.mark.parametrize(
+    ("tables", "expected"),
+    [
+        ([gti_table([10, 100]), gti_table([0, 80])], [[10, 80]]),
+        ([gti_table([20, 40], "GTI_FILT"), gti_table([0, 90])], [[0, 90]]),
+        (
+            [gti_table([0, 90]), gti_table([0, 10], "GTI_MPU0"), gti_table([5, 20], "GTI_MPU1")],
+            [[0, 90]],
+        ),
+        ([gti_table([0, 100], "ALLGTI"), gti_table([5, 50], "STDGTI")], [[5, 50]]),
+        ([gti_table([0, 40], "STDGTI01"), gti_table([30, 70], "STDGTI02")], [[0, 70]]),
+        ([gti_table([[50, 90], [0, 30], [20, 40], [45, 45]])], [[0, 40], [50, 90]]),
+        ([], [[TIMES[0], TIMES[-1]]]),
+    ],
+    ids=["RXTE", "NICER filter", "NICER MPUs", "ROSAT", "no CCD column", "untidy", "none"],
+)
+def test_which_gtis_apply(tmp_path, tables, expected):
+    _, window = on_own_clock(load(write(tmp_path / "a.fits", events(), *tables)))
+    np.testing.assert_allclose(window, expected, atol=1e-12)
+
+
+XMM_FILTERED = {
+    "DSTYP1": "CCDNR", "DSVAL1": "1", "2DSVAL1": "2", "3DSVAL1": "3",
+    "DSTYP2": "TIME", "DSVAL2": "TABLE", "DSREF2": ":GTI00005", "2DSREF2": ":GTI00105",
+    "3DSREF2": ":GTI00205",
+}  # fmt: skip
+CHANDRA = {
+    "DSTYP1": "time", "DSVAL1": "TABLE", "DSREF1": ":GTI1", "2DSREF1": ":GTI2", "3DSREF1": ":GTI3",
+    "DSTYP2": "ccd_id", "DSVAL2": "1:1", "2DSVAL2": "2:2", "3DSVAL2": "3:3",
+}  # fmt: skip
+OF_EACH_CCD = {1: [0, 40], 2: [30, 70], 3: [0, 100]}
+
+
+@pytest.mark.parametrize(
+    ("column", "keywords", "tables"),
+    [
+        ("CCDNR", {}, [gti_table(g, f"STDGTI0{n}") for n, g in OF_EACH_CCD.items()]),
+        (
+            "CCDNR",
+            XMM_FILTERED,
+            [gti_table([0, 100], f"STDGTI0{n}") for n in OF_EACH_CCD]
+            + [gti_table(g, f"GTI00{n - 1}05") for n, g in OF_EACH_CCD.items()],
+        ),
+        ("ccd_id", CHANDRA, [gti_table(g, EXTVER=n) for n, g in OF_EACH_CCD.items()]),
+        ("ccd_id", {}, [gti_table(g, CCD_ID=n) for n, g in OF_EACH_CCD.items()]),
+    ],
+    ids=["XMM", "XMM filtered", "Chandra", "Chandra without subspace"],
+)
+def test_each_detector_has_its_own_gti(tmp_path, column, keywords, tables):
+    ccd = 1 + np.arange(TIMES.size) % 2
+    path = write(tmp_path / "a.fits", events(more={column: ccd}, **keywords), *tables)
+    times, window = on_own_clock(load(path))
+    good = np.where(ccd == 1, TIMES <= 40, (TIMES >= 30) & (TIMES <= 70))
+    np.testing.assert_allclose(times, TIMES[good], atol=1e-12)
+    np.testing.assert_allclose(window, [[0, 70]], atol=1e-12)
+
+
+def test_gtis_that_claim_too_much_are_trimmed(tmp_path):
+    observation = load(write(tmp_path / "a.fits", events(), gti_table([[-500, 300], [400, 900]])))
+    assert observation.events.times.size == TIMES.size
+    assert observation.events.window.exposure == pytest.approx(100, abs=2)
+    assert codes(observation) == ["gti_trimmed"]
+
+
+CHANNELS = np.arange(TIMES.size) % 100
+
+
+@pytest.mark.parametrize(
+    ("more", "keywords", "selection"),
+    [
+        ({"PHA": CHANNELS}, {}, Selection(channels=(20, 70))),
+        ({"PI": CHANNELS}, {"TELESCOP": "NICER"}, Selection(energy=(0.2, 0.7))),
+        ({"PI": CHANNELS}, {"TELESCOP": "NuSTAR"}, Selection(energy=(2.4, 4.4))),
+        ({"PI": CHANNELS}, {"TELESCOP": "IXPE"}, Selection(energy=(0.8, 2.8))),
+        ({"PI": CHANNELS}, {"TELESCOP": "SWIFT", "INSTRUME": "XRT"}, Selection(energy=(0.2, 0.7))),
+        ({"PI": CHANNELS * 100}, {"TELESCOP": "XMM", "INSTRUME": "EPN"}, Selection(energy=(2, 7))),
+        ({"energy": CHANNELS * 100.0}, {"units": {"energy": "eV"}}, Selection(energy=(2, 7))),
+        ({"ENERGY": CHANNELS * 1.0}, {"units": {"ENERGY": "MeV"}}, Selection(energy=(2e4, 7e4))),
+    ],
+)
+def test_cuts_by_channel_and_energy(tmp_path, more, keywords, selection):
+    observation = load(write(tmp_path / "a.fits", events(more=more, **keywords)), selection)
+    np.testing.assert_allclose(
+        on_own_clock(observation)[0], TIMES[(CHANNELS >= 20) & (CHANNELS <= 70)]
+    )
+
+
+def test_cut_by_time_is_on_the_files_clock(tmp_path):
+    path = write(tmp_path / "a.fits", events(TIMEZERO=1000), gti_table([0, 100]))
+    np.testing.assert_allclose(
+        on_own_clock(load(path, Selection(time=(1020, 2000))))[1], [[1020, 1100]]
+    )
+    with pytest.raises(InputError, match=r"0 of .* The times run from 1000\."):
+        load(path, Selection(time=(20, 80)))
+
+
+def test_files_join_on_one_clock(tmp_path):
+    later = pulsed(2, rate=4, gti=[(0, 100)])
+    first = write(tmp_path / "a.fits", events(MJDREF=55000.0, OBJECT="Crab"), gti_table([0, 100]))
+    second = write(
+        tmp_path / "b.fits", events(later, MJDREF=55001.0, OBJECT="Vela"), gti_table([0, 100])
+    )
+    observation = load([first, second])
+    times, window = on_own_clock(observation)
+    np.testing.assert_allclose(times, np.r_[TIMES, later + 86400], atol=1e-9, rtol=0)
+    np.testing.assert_allclose(window, [[0, 100], [86400, 86500]], atol=1e-9)
+    assert codes(observation) == ["different_targets"]
+
+
+@pytest.mark.parametrize(
+    ("second", "message"),
+    [
+        (events(TIMES[::2], TIMESYS="TDB"), "the same photons"),
+        (events(TIMES + 500, TIMESYS="TT"), "only one is barycentred"),
+        (events(TIMES + 500, TIMESYS="TDB", MJDREF=5e4), "only one has a reference date"),
+    ],
+)
+def test_files_that_cannot_join(tmp_path, second, message):
+    with pytest.raises(InputError, match=message):
+        load(
+            [write(tmp_path / "a.fits", events(TIMESYS="TDB")), write(tmp_path / "b.fits", second)]
+        )
+
+
+def test_weights_are_said_to_be_ignored(tmp_path):
+    path = write(tmp_path / "a.fits", events(more={"MODEL_WEIGHT": TIMES * 0}))
+    assert codes(load(path)) == ["weights_ignored"]
+
+
+@pytest.mark.parametrize(
+    ("tables", "selection", "message"),
+    [
+        ([events(name="RATE", more={"RATE": TIMES})], {}, "light curve"),
+        ([table("SPECTRUM", {"CHANNEL": [1], "COUNTS": [2]}), gti_table([0, 1])], {}, "a spectrum"),
+        ([], {}, "no table has a TIME column"),
+        ([events(TIMES[:0])], {}, "holds no events"),
+        ([events(np.r_[TIMES[:4], np.nan, TIMES])], {}, "NaN or infinite, the first in row 5"),
+        ([events(), gti_table([500, 600])], {}, "no photon lies in a GTI"),
+        ([events(), gti_table([])], {}, "no good time"),
+        ([events(), gti_table([0, np.nan])], {}, "GTI has NaN"),
+        ([events(TIMEUNIT="fortnight")], {}, "'fortnight'"),
+        ([events(MJDREF="soon")], {}, "MJDREF must be a number"),
+        ([events(58000 + TIMES / 86400)], {}, "could be MJD"),
+        ([events(more={"PHA": CHANNELS})], {"energy": (1, 2)}, "Cut by channel"),
+        ([events()], {"channels": (1, 2)}, "no PI"),
+        ([events()], {"column": "TIM"}, "did you mean 'TIME'"),
+    ],
+)
+def test_refusals_name_the_cause(tmp_path, tables, selection, message):
+    with pytest.raises(InputError, match=message):
+        load(write(tmp_path / "a.fits", *tables), Selection(**selection))
+
+
+@pytest.mark.parametrize("size", [0, 100, 3000, 6000, -4000, -2875])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_truncated_files(tmp_path, size, pack):
+    whole = write(tmp_path / "a.fits", events(), gti_table([0, 100])).read_bytes()
+    (tmp_path / "b").write_bytes(pack(whole[:size]))
+    with pytest.raises(InputError, match="truncated" if size else "empty|not FITS"):
+        load(tmp_path / "b")
+
+
+def test_truncated_gzip_stream(tmp_path):
+    (tmp_path / "b").write_bytes(write(tmp_path / "a.gz", events()).read_bytes()[:-500])
+    with pytest.raises(InputError, match="truncated"):
+        load(tmp_path / "b")
+
+
+@pytest.mark.skipif(not STINGRAY.is_dir(), reason="this Stingray has no sample files")
+def test_every_sample_file_of_stingray_is_read_or_refused():
+    for path in STINGRAY.iterdir():
+        if any(word in path.name for word in (".evt", "chandra", "xmm", "laxpc")):
+            rows = fits.getval(path, "NAXIS2", ext=1)
+            assert 0.95 * rows < load(path).events.times.size <= rows
+        else:
+            with pytest.raises(InputError, match=r"not an event list|not a text file"):
+                load(path)

@@ -1,0 +1,95 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import binom, chi2
+
+from pulserr_validate import Events
+from pulserr_validate.observe import trials as trials_module
+from pulserr_validate.observe.detection import best_candidate
+from pulserr_validate.observe.spectrum import Spectrum, z_on_grid
+from pulserr_validate.observe.trials import Trials, log_tail
+from pulserr_validate.observe.wide_search import find_peaks
+from tests.observe.making import pulsed, z_squared
+
+GAPPED = [(0, 60), (130, 170), (420, 500)]
+
+
+@given(st.floats(0.1, 900), st.floats(0.001, 5), st.integers(2, 41), st.integers(1, 5))
+def test_the_transform_is_the_plain_sum(low, width, points, harmonics):
+    events = Events(pulsed(1, rate=1, gti=GAPPED), GAPPED)
+    expected = [
+        z_squared(events.times, f, harmonics) for f in np.linspace(low, low + width, points)
+    ]
+    found = z_on_grid(events, low, low + width, points, harmonics)
+    np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def test_a_rate_that_changes_slowly_leaves_no_power():
+    ramp = 500 * np.sqrt(np.linspace(0, 1, 400_000))
+    events = Events(ramp, GAPPED)
+    assert z_on_grid(events, 0.05, 0.15, 200, 1).max() > 500
+    assert (abs(Spectrum(events, 0.05).around(0.1, 5e-4, 200)) ** 2).max() < 0.01
+
+
+def test_the_tail_is_that_of_chi_squared():
+    assert log_tail(50.0, 4) == pytest.approx(chi2.logsf(50, 8))
+    assert log_tail(1e6, 1) == -5e5
+
+
+@pytest.mark.parametrize("harmonics", [1, 3])
+@pytest.mark.parametrize("block_points", [1 << 21, 600])
+def test_the_highest_peak_is_found_in_any_block(monkeypatch, harmonics, block_points):
+    monkeypatch.setattr(trials_module, "_BLOCK_POINTS", block_points)
+    for seed in range(3):
+        events = Events(pulsed(seed, rate=3, depth=0, gti=GAPPED), GAPPED)
+        dense = z_on_grid(events, 400, 400.5, 40_001, harmonics)
+        best = find_peaks(Trials(events, 400, 400.5, (harmonics,)))[harmonics][0]
+        assert best["power"] == pytest.approx(dense.max(), rel=2e-3)
+        assert best["frequency"] == pytest.approx(400 + dense.argmax() / 80_000, abs=2e-5)
+
+
+def test_the_right_fringe_is_found_among_hundreds():
+    gti = [(0, 100), (20_000, 20_100)]
+    events = Events(pulsed(1, rate=100, depth=0.8, f0=500.0, gti=gti), gti)
+    dense = z_on_grid(events, 499.999, 500.001, 20_001, 1)
+    best = find_peaks(Trials(events, 499.9, 500.1, (1,)))[1][0]
+    assert best["frequency"] == pytest.approx(499.999 + dense.argmax() * 1e-7, abs=1e-6)
+
+
+@pytest.mark.parametrize("gti", [[(0, 500)], GAPPED])
+def test_the_peak_in_fdot_is_as_high_as_at_the_truth(gti):
+    fdot = 31 / 500**2
+    events = Events(pulsed(2, rate=40, f0=50.0, gti=gti, fdot=fdot), gti)
+    lags = events.times - 250
+    truth = z_squared(lags + fdot * lags**2 / 100, 50.0, 1)
+    best = find_peaks(Trials(events, 49.9, 50.1, (1, 2), (-2e-4, 2e-4)))[1][0]
+    # Two fitted parameters add a χ² of two degrees.
+    assert truth * 0.995 < best["power"] < truth + chi2.isf(1e-3, 2)
+    assert best["fdot"] == pytest.approx(fdot, abs=1 / 500**2)
+
+
+@pytest.mark.parametrize(
+    ("stages", "fdot_range", "runs", "least_share"),
+    [((1,), None, 400, 0.7), ((1, 2, 4), None, 300, 0.4), ((1,), (-3e-5, 3e-5), 200, 0.6)],
+)
+def test_false_alarms_come_no_oftener_than_stated(stages, fdot_range, runs, least_share):
+    """They come less often where the trials of different n overlap, but not by much."""
+    chances = np.array(
+        [
+            best_candidate(
+                Trials(Events(pulsed(seed, 2, 0), [[0, 500]]), 20, 20.1, stages, fdot_range)
+            ).false_alarm
+            for seed in range(runs)
+        ]
+    )
+    alarms = (chances < 0.2).sum()
+    assert binom.ppf(1e-3, runs, 0.2 * least_share) <= alarms <= binom.isf(1e-3, runs, 0.2)
+
+
+def test_more_trials_make_a_peak_less_significant():
+    events = Events(pulsed(1), [[0, 500]])
+    narrow, wide = (Trials(events, 5, high, (1,)).log_false_peaks(40, 1) for high in (6, 105))
+    assert wide - narrow == pytest.approx(math.log(100), abs=0.01)

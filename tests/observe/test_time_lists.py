@@ -1,0 +1,131 @@
+import numpy as np
+import pytest
+from astropy import units
+
+from pulserr_validate import InputError
+from pulserr_validate.observe.observation import load
+from pulserr_validate.observe.photon_list import Selection
+from tests.observe.making import pulsed
+
+TIMES = (pulsed(1, rate=2, gti=[(0, 60)]) + 980).round(5)
+
+
+def rows(form, comma=False):
+    lines = [form.format(t=t, i=i, e=1 + i * 7 % 10 / 2) for i, t in enumerate(TIMES)]
+    text = "\n".join(lines) + "\n"
+    return text.replace(".", ",") if comma else text
+
+
+def read(tmp_path, text, encoding="utf-8", **selection):
+    (tmp_path / "times.txt").write_bytes(text.encode(encoding))
+    observation = load(tmp_path / "times.txt", Selection(**selection))
+    return observation.events.times + observation.origin
+
+
+FORMS = {
+    "bare": rows("{t}"),
+    "numpy": "# time energy\n" + rows("{t:.18e} {e:.18e}"),
+    "title": "2019 Crab observation, run 3\n\nTIME\n" + rows("{t}"),
+    "comments": "# a, b; c\n% more\n" + rows("{t}  # kept\n"),
+    "pandas": ",energy,time\n" + rows("{i},{e},{t}"),
+    "units row": "PI,Time\nchan,s\n" + rows("{i},{t}"),
+    "spaced header": "energy (keV)   time (s)\n" + rows("{e:8.2f} {t:14.5f}"),
+    "no header, second column": rows("{e},{t}"),
+    "no header, index": rows("{i}\t{t}"),
+    "words": "det,arrival_time\n" + rows("FPMA,{t}"),
+    "quoted": '"time","pi"\n' + rows('"{t}","{i}"'),
+    "semicolons": "sep=;\nEnergie;Time\n" + rows("{e};{t};;", comma=True) + ";;;\n",
+    "decimal commas": "Zeit\n" + rows("{t:.5f}", comma=True),
+    "bare decimal commas": rows("{t:.5f}", comma=True),
+    "decimal commas and spaces": rows("{t:.5f} {e}", comma=True),
+    "quoted decimal commas": "time,pi\n" + rows('"{t}"#{i}', comma=True).replace("#", ","),
+    "thousands": "time,pi\n" + rows('"{t:,.5f}",{i}'),
+    "Fortran": rows("{t:.10E}").replace("E", "D"),
+    "Windows": rows("{t}").replace("\n", "\r\n"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_lists_as_people_save_them(tmp_path, form):
+    np.testing.assert_allclose(read(tmp_path, FORMS[form]), TIMES, atol=1e-9, rtol=0)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_encodings(tmp_path, encoding):
+    text = "# café\r\ntime\r\n" + rows("{t}")
+    np.testing.assert_allclose(read(tmp_path, text, encoding), TIMES, atol=1e-9, rtol=0)
+
+
+def test_column_and_cuts(tmp_path):
+    text = "start_time,end_time,energy\n" + rows("0.5,{t},{e}")
+    with pytest.raises(InputError, match="--column"):
+        read(tmp_path, text)
+    energies = 1 + np.arange(TIMES.size) * 7 % 10 / 2
+    for column in ("END_TIME", "2", 2):
+        found = read(tmp_path, text, column=column, energy=(2, 4))
+        np.testing.assert_allclose(found, TIMES[(energies >= 2) & (energies <= 4)])
+
+
+def test_dates_need_their_unit(tmp_path):
+    text = "".join(f"{58000 + t / 86400:.12f}\n" for t in TIMES)
+    with pytest.raises(InputError, match="could be MJD or seconds"):
+        read(tmp_path, text)
+    observation = load(tmp_path / "times.txt", Selection(time_unit="MJD"))
+    np.testing.assert_allclose(observation.events.times, TIMES - TIMES[0], atol=2e-6)
+    assert observation.mjd(0) == pytest.approx(58000 + TIMES[0] / 86400, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("time (days)\n" + rows("{t}"), "not in seconds"),
+        ("time,rate\n" + rows("{t},{e}"), "light curve"),
+        (rows("{i}.5 {e}"), "evenly spaced"),
+        ("channel,counts\n" + rows("{i},{i}"), "spectrum"),
+        ("time\n1.5\nNaN\n" + rows("{t}"), "line 3: 'NaN' is NaN"),
+        ("nan\n" + rows("{t}"), "line 1: 'nan' is NaN"),
+        (rows("{t}") + "12.3.4\x1b[2J\n", r"'12.3.4\?\[2J' has no number"),
+        ("time\n1O.5\n" + rows("{t}"), "line 2"),
+        ("time\n" + rows("{t:,.5f}"), "columns|number"),
+        (rows("{i},1{i}"), "decimal comma, or two columns"),
+        (rows("2020-01-01T00:00:{e}"), "plain numbers"),
+        ("time\n", "holds no times"),
+        ("pi\n" + rows("{i}"), "holds no times"),
+        ("time,pi\nn/a,3\n" + rows("{t},{i}"), "line 2"),
+        ("time\n#DIV/0!\n" + rows("{t}"), "line 2"),
+        ("time\n" + rows("1,{i:03}"), "decimals or thousands"),
+        ("1.5\n2.25\n", "at least 10"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_refusals_name_the_cause(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)
+
+
+def test_arrays_are_left_unchanged_and_take_gtis():
+    given = TIMES[::-1].copy()
+    observation = load(given, gti=[[970, 1000], [1010, 1030]])
+    np.testing.assert_array_equal(given, TIMES[::-1])
+    np.testing.assert_allclose(observation.events.gti[1] + observation.origin, [1010, 1030])
+    assert observation.events.times.size == (abs(TIMES - 1020) <= 10).sum() + (TIMES <= 1000).sum()
+    in_days = load((TIMES * units.s).to("d"))
+    np.testing.assert_allclose(in_days.events.times, TIMES - TIMES[0], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "source", [None, 3.0, {}, [], [[1.0, 2.0]], TIMES * units.m, np.r_[TIMES, np.inf], [1.0] * 20]
+)
+def test_other_objects_are_refused(source):
+    with pytest.raises(InputError):
+        load(source)
+
+
+def test_gaps_are_found_but_not_in_a_dark_phase_or_a_faint_spell():
+    orbits = [(0, 300), (2000, 2300), (5000, 5200)]
+    found = load(pulsed(2, gti=orbits), longest_period=1)
+    np.testing.assert_allclose(found.events.gti + found.origin, orbits, atol=0.5)
+    flashes = pulsed(3, rate=50, depth=1, f0=0.05, shape=lambda phase: np.sign(0.3 - phase))
+    assert len(load(flashes, longest_period=25).events.gti) == 1
+    flare = np.r_[pulsed(4, rate=1), pulsed(5, rate=2000, gti=[(200, 210)])]
+    assert len(load(flare, longest_period=0.2).events.gti) == 1
