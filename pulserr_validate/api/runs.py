@@ -71,7 +71,7 @@ def run(
         interface=interface,
     ) as chosen:
         if not dry_run:
-            chosen.take_role()
+            chosen.begin()
         from pulserr_validate.suite.loading import load_suite
 
         loaded = load_suite(

@@ -49,11 +49,13 @@ def array_of(group: Any, name: str) -> Any:
 class Chunks:
     def __init__(self, cube: Path) -> None:
         self._path = cube
-        group = self._group = zarr.open_group(cube, mode="r+")
+        group = self._group = zarr.open_group(cube, mode="r+", zarr_format=3)
         checksum: Any = group[CHECKSUM]
         self.attrs = dict(group.attrs)
         self.shape: tuple[int, ...] = checksum.shape
         self.blocks = list(blocks(checksum.shape, checksum.chunks))
+        if missing := {"method", "engine_used"} - set(group.array_keys()):
+            raise KeyError(missing.pop())
         self._covered: list[str] = checksum.attrs["covers"].split()
         # Written in this order, so that a reader seldom meets a claim before its data.
         names = [*sorted(self._covered, key=lambda name: name == "status"), CHECKSUM]

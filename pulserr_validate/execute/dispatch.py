@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import count
 from queue import Empty, SimpleQueue
 from statistics import median
 from typing import Any
@@ -54,18 +55,21 @@ class Round:
         self._saving: dict[Future, list[Batch]] = {}
         self._crashes: Counter[int] = Counter()
         self._failures: list[Failure] = []
+        self._name, self._numbers = uuid4().hex, count()
         self._slowness = 1.0
         self._first_result: float | None = None
 
     def run(self) -> list[Failure]:
         try:
             while self._backlog or self._computing or self._unsaved or self._saving:
-                threads = self._crew.muster(self._backlog.seconds * self._slowness)
+                present = self._crew.muster(self._backlog.seconds * self._slowness)
+                # A caller's adaptive cluster starts its first worker only once it has a task.
+                threads = max(present, 1)
                 self._save_due()
                 while self._backlog and len(self._computing) < 2 * threads:
                     self._start(self._backlog.take(self._batch_seconds(threads)))
                 self._collect()
-                self._progress.show(threads)
+                self._progress.show(present)
         except KeyboardInterrupt:
             self._save_finished()
             raise
@@ -109,7 +113,8 @@ class Round:
                     saved.release()
 
     def _submit(self, task: Any, *arguments: Any, priority: int = 0) -> Future:
-        key = f"{task.__name__}-{uuid4().hex}"
+        # The scheduler keeps a record for good of each name that it sees, so tasks share theirs.
+        key = f"{task.__name__}-{self._name}", next(self._numbers)
         future = self._crew.submit(task, *arguments, key=key, priority=priority)
         future.add_done_callback(self._ended.put)
         return future
@@ -151,13 +156,18 @@ class Round:
                 self._fail(batch, _explained(error))
         # A receipt that went down with its worker is not missed: the cube is checked afterwards.
         elif (saved := self._crew.result_of(future)) is not None:
-            self._failures += saved.failures
+            self._note(saved.failures)
             if saved.slowness:
                 self._slowness = median(saved.slowness)
         future.release()
 
     def _fail(self, batch: Batch, error: str) -> None:
-        self._failures += [Failure(span, error) for span in batch.spans]
+        self._note([Failure(span, error) for span in batch.spans])
+
+    def _note(self, failures: list[Failure]) -> None:
+        if failures:
+            self._progress.warn_of_failure(failures[0].error)
+        self._failures += failures
 
     def _save_finished(self) -> None:
         for future in self._computing:

@@ -69,6 +69,8 @@ def locked(folder: Path) -> Iterator[str]:
             f"another run is writing to {folder} ({_owner(folder)}): wait for it, stop it, or "
             "choose another --out"
         ) from None
+    except NotImplementedError:
+        raise InputError(f"{folder} is on a file system without locks: choose another") from None
     except OSError as error:
         raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
     try:

@@ -10,7 +10,7 @@ from pulserr_validate.execute.variables import Variable
 GROUP = 32
 
 _OVER_CURVE = ("batch", "term", "point")
-_SUMS = {
+SUMS = {
     "z_count": Variable("1", "curves in the sums", "uint8", 0, ("batch",)),
     "z_sum": Variable("1", "sum of the Z statistic", "float64", 0.0, _OVER_CURVE),
     "z_square_sum": Variable("1", "sum of the Z statistic's square", "float64", 0.0, _OVER_CURVE),
@@ -22,7 +22,7 @@ def groups(realisations: int) -> int:
 
 
 def stored_variables(variables: Mapping[str, Variable]) -> dict[str, Variable]:
-    return {name: one for name, one in variables.items() if name != "z_curve"} | _SUMS
+    return {name: one for name, one in variables.items() if name != "z_curve"} | SUMS
 
 
 def summed(values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

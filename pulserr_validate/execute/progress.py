@@ -22,6 +22,7 @@ class Progress:
         self._started = self._last_line = time.monotonic()
         #: The time and the cost at the first result, which start-up no longer distorts.
         self._first: tuple[float, float] | None = None
+        self._warned = False
         self._bar: bars.Progress | None = None
 
     def __enter__(self) -> Self:
@@ -70,6 +71,11 @@ class Progress:
         self._last_line = time.monotonic()
         if self._shown:
             print(f"{self._name}: {text}", file=sys.stderr, flush=True)
+
+    def warn_of_failure(self, error: str) -> None:
+        if not self._warned:
+            self.say(f"a batch failed; it will be tried again while the rest goes on: {error!r}")
+        self._warned = True
 
     def _state(self, workers: int) -> str:
         parts = [f"{self._spent / self._cost:.0%}", f"{self._done:,}/{self._total:,}"]

@@ -36,7 +36,7 @@ def check_folder(campaign: Campaign, folder: Path) -> None:
     stored = _mapping(chunks.attrs, "identity")
     asked = json.loads(json.dumps(campaign.identity))
     differences = [
-        f"{key} is {_shown(stored, key)} there and {_shown(asked, key)} here"
+        f"{repr(key)[1:-1]} is {_shown(stored, key)} there and {_shown(asked, key)} here"
         for key in asked | stored
         if stored.get(key) != asked.get(key)
     ]
@@ -53,11 +53,20 @@ def check_folder(campaign: Campaign, folder: Path) -> None:
             f"for, and none is ever dropped: pass --realisations {held}, or another --out"
         )
     maker = _mapping(chunks.attrs, "versions").get("pulserr-validate")
-    if maker != __version__:
+    if maker != __version__ and (
+        campaign.realisations > held
+        or not all(chunks.condition(block).done.all() for block in chunks.blocks)
+    ):
         raise InputError(
-            f"{folder} was started by pulserr-validate {maker}, and this is {__version__}, whose "
+            f"{folder} was started by pulserr-validate {maker!r}, and this is {__version__}, whose "
             "results may differ. `pulserr report` still reads it; to compute, choose another --out"
         )
+
+
+def changed_libraries(attrs: dict[str, Any], now: Mapping[str, str]) -> list[str]:
+    """Those whose version is not the one that started the cube."""
+    then = _mapping(attrs, "versions")
+    return [name for name, version in now.items() if then.get(name) != version]
 
 
 def _mapping(attrs: dict[str, Any], name: str) -> dict[str, Any]:

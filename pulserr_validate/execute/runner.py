@@ -18,7 +18,7 @@ from pulserr_validate.execute.folder import CUBE, locked, record_failures, sweep
 from pulserr_validate.execute.layout import Block, Span
 from pulserr_validate.execute.parcels import Packer
 from pulserr_validate.execute.progress import Progress
-from pulserr_validate.execute.resume import check, check_folder
+from pulserr_validate.execute.resume import changed_libraries, check, check_folder
 from pulserr_validate.execute.tasks import Failure
 from pulserr_validate.execute.wording import counted, duration_text
 from pulserr_validate.recover.estimate import Status
@@ -70,6 +70,8 @@ def _fill(campaign: Campaign, folder: Path, cluster: Cluster, owner: str, shown:
     record_failures(folder, [])
     if not work:
         return 0
+    if changed := changed_libraries(chunks.attrs, schema.versions()):
+        shown.say(f"new results may differ in their last bits: {', '.join(changed)} changed")
     crew = Crew(cluster, folder, owner, shown)
     grain = moments.GROUP if campaign.moments_only else 1
     failures: list[Failure] = []

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pulserr_validate.errors import InputError
+from pulserr_validate.execute import moments
 from pulserr_validate.execute.chunks import CHECKSUM, Chunks
 from pulserr_validate.execute.folder import CUBE
 from pulserr_validate.recover.estimate import Status
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
+#: These only decode data. Zarr knows others, such as pickle, that run what they read.
+_CODECS = {"bytes", "vlen-utf8", "blosc", "zstd", "gzip", "crc32c"}
 
 
 def cube_attrs(folder: Path) -> dict[str, Any]:
@@ -36,7 +39,29 @@ def cube_attrs(folder: Path) -> dict[str, Any]:
             f"{cube} has format version {found!r}, but this pulserr-validate reads version "
             f"{FORMAT_VERSION}: upgrade to a newer release"
         )
+    _check_codecs(folder, root)
     return attrs
+
+
+def _check_codecs(folder: Path, root: dict[str, Any]) -> None:
+    try:
+        listed = (root.get("consolidated_metadata") or {}).get("metadata") or {
+            path.parent.name: json.loads(path.read_bytes())
+            for path in (folder / CUBE).glob("*/zarr.json")
+        }
+        foreign = [
+            name
+            for name, array in listed.items()
+            if (array.get("zarr_format"), array.get("node_type")) != (3, "array")
+            or any(codec["name"] not in _CODECS for codec in array["codecs"])
+        ]
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise _bad_metadata(folder, error) from None
+    if foreign:
+        raise InputError(
+            f"{folder / CUBE} is not read: {foreign[0]!r} is not a plain Zarr 3 array, and "
+            "decoding it could run code"
+        )
 
 
 def open_chunks(folder: Path) -> Chunks:
@@ -80,31 +105,30 @@ def open_cube(folder: str | Path) -> "xr.Dataset":
         if not done.all():
             corner = (*(side.start for side in block.box), block.realisations.start)
             unfinished[corner] = np.packbits(done)
-    if unfinished:
-        status = cube["status"]
-        cube["status"] = status.copy(
-            data=status.data.map_blocks(
-                _keep_pending, unfinished=_Opaque(unfinished), meta=np.empty(0, status.dtype)
-            )
-        )
-    return cube
+    return _frozen(cube, unfinished) if unfinished else cube
 
 
-class _Opaque:
-    """Keeps Dask from searching a mapping for tasks."""
+def _frozen(cube: "xr.Dataset", unfinished: dict[tuple[int, ...], np.ndarray]) -> "xr.Dataset":
+    """Hide what a live run writes from now on: its variables do not all change at one instant."""
 
-    def __init__(self, masks: dict[tuple[int, ...], np.ndarray]) -> None:
-        self.masks = masks
+    def was_done(chunk: np.ndarray, block_info: Any = None) -> np.ndarray:
+        packed = unfinished.get(tuple(start for start, _ in block_info[0]["array-location"]))
+        if packed is None:
+            return np.ones(chunk.shape, dtype=bool)
+        return np.unpackbits(packed, count=chunk.size).reshape(chunk.shape).astype(bool)
 
-
-def _keep_pending(status: np.ndarray, unfinished: _Opaque, block_info: Any = None) -> np.ndarray:
-    *box, _, realisation = (start for start, _ in block_info[0]["array-location"])
-    packed = unfinished.masks.get((*box, realisation))
-    if packed is None:
-        return status
-    shape = (*status.shape[:-2], 1, status.shape[-1])
-    done = np.unpackbits(packed, count=np.prod(shape)).reshape(shape).astype(bool)
-    return np.where(done | (status == Status.BATCH_FAILED), status, np.uint8(Status.PENDING))
+    checksum, status = cube[CHECKSUM].variable, cube["status"].variable
+    done = checksum.copy(data=checksum.data.map_blocks(was_done, meta=np.empty(0, bool)))
+    shown = {
+        "status": status.where(done | (status == Status.BATCH_FAILED), np.uint8(Status.PENDING))
+    }
+    if "batch" in cube.dims:
+        firsts = done.data[..., :: moments.GROUP]
+        summed = type(done)((*done.dims[:-1], "batch"), firsts)
+        shown |= {name: cube[name].variable.where(summed, 0) for name in moments.SUMS}
+    return cube.assign(
+        {name: cube[name].variable.copy(data=new.data) for name, new in shown.items()}
+    )
 
 
 def _damaged(folder: Path, what: str) -> InputError:
@@ -115,4 +139,4 @@ def _damaged(folder: Path, what: str) -> InputError:
 
 
 def _bad_metadata(folder: Path, error: Exception) -> InputError:
-    return InputError(f"{folder / CUBE} is damaged: {type(error).__name__}: {error}")
+    return InputError(f"{folder / CUBE} is damaged: {error!r}")

@@ -61,10 +61,10 @@ def test_extending_computes_only_the_new_and_equals_one_long_run(
     tmp_path, out, cluster, log, small_blocks, curves
 ):
     execute(toy_campaign(50, skip=[5], curves=curves), out, cluster)
-    execute(toy_campaign(140, skip=[5], curves=curves, log=log, seconds=0.01), out, cluster)
+    execute(toy_campaign(100, skip=[5], curves=curves, log=log), out, cluster)
     # Sums are redone from the start of their group of 32.
-    assert logged(log) == list(product(range(5), range(32 if curves is MOMENTS else 50, 140)))
-    execute(toy_campaign(140, skip=[5], curves=curves), tmp_path / "long", cluster)
+    assert logged(log) == list(product(range(5), range(32 if curves is MOMENTS else 50, 100)))
+    execute(toy_campaign(100, skip=[5], curves=curves), tmp_path / "long", cluster)
     xr.testing.assert_identical(open_cube(out).load(), open_cube(tmp_path / "long").load())
 
 
@@ -193,7 +193,7 @@ def test_tasks_in_flight_are_bounded_and_released(out, client, cluster):
 
     class Counting(SchedulerPlugin):
         def transition(self, *_, **__):
-            states = [task.state for task in scheduler.tasks.values() if "compute" in task.key]
+            states = [task.state for task in scheduler.tasks.values() if "compute" in task.key[0]]
             most[0] = max(most[0], sum(state in ("queued", "processing") for state in states))
 
     scheduler.add_plugin(Counting(), name="counting")
@@ -222,6 +222,7 @@ def test_another_suite_is_refused_by_name_and_nothing_changes(out, cluster, chan
 def test_another_release_does_not_add_to_a_cube(out, cluster, monkeypatch):
     execute(toy_campaign(), out, cluster)
     monkeypatch.setattr(resume, "__version__", "99")
+    assert execute(toy_campaign(), out, cluster) == 0
     with pytest.raises(pv.InputError, match="this is 99"):
         execute(toy_campaign(200), out, cluster)
 
@@ -235,6 +236,34 @@ def test_a_newer_format_is_refused_by_every_reader(out, cluster):
     for reader in (pv.status, pv.report, lambda out: execute(toy_campaign(), out, cluster)):
         with pytest.raises(pv.InputError, match=r"format version 2.*upgrade"):
             reader(out)
+
+
+def test_a_cube_whose_decoding_would_run_code_is_not_decoded(out, cluster):
+    execute(toy_campaign(), out, cluster)
+    root = out / "cube.zarr" / "zarr.json"
+    metadata = json.loads(root.read_text())
+    metadata["consolidated_metadata"]["metadata"]["a"] = {
+        **{"zarr_format": 2, "shape": [2], "chunks": [2], "dtype": "<f8", "fill_value": 0},
+        **{"order": "C", "filters": None, "compressor": {"id": "pickle"}},
+    }
+    root.write_text(json.dumps(metadata))
+    for reader in (pv.status, pv.report):
+        with pytest.raises(pv.InputError, match="'a' is not a plain Zarr 3 array"):
+            reader(out)
+
+
+def test_an_open_cube_stays_as_it_was_while_its_run_goes_on(tmp_path, out, cluster):
+    (tmp_path / "trouble").write_text("not yet")
+    campaign = toy_campaign(70, curves=MOMENTS, special={4: {"trouble": tmp_path / "trouble"}})
+    with pytest.raises(BatchesFailed):
+        execute(campaign, out, cluster)
+    snapshot = open_cube(out)
+    (tmp_path / "trouble").unlink()
+    execute(campaign, out, cluster)
+    assert snapshot["status"].dtype == np.uint8
+    assert (snapshot["status"][1, 1] == Status.PENDING).all()
+    assert snapshot["z_count"].sum("batch").values.tolist() == [[70, 70, 70], [70, 0, 70]]
+    assert not snapshot["z_sum"][1, 1].any()
 
 
 def test_a_second_run_is_refused_while_the_first_lives(out, cluster):

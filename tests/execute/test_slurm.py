@@ -77,6 +77,17 @@ def test_a_cancelled_job_is_replaced_and_only_key_holders_get_in(slurm, queued, 
     assert_whole(out, 100)
 
 
+def test_workers_retire_before_their_walltime_and_a_new_job_finishes(queued, tmp_path):
+    out = tmp_path / "run"
+    with queued(walltime="00:01:00") as cluster:
+        execute(toy_campaign(pause=0.07, seconds=0.07), out, cluster)
+    logs = [log.read_text() for log in out.glob("logs/*.err")]
+    assert len(logs) >= 2
+    assert any("worker-lifetime-reached" in log for log in logs)
+    assert not any("TIME LIMIT" in log for log in logs)
+    assert_whole(out, 100)
+
+
 @pytest.mark.parametrize(("core_seconds", "wanted"), [(10, 1), (150, 3), (10**6, 5)])
 def test_an_adaptive_cluster_asks_for_what_the_work_calls_for(
     slurm, queued, tmp_path, core_seconds, wanted

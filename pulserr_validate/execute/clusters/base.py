@@ -18,7 +18,7 @@ ONE_THREAD = {
 
 
 class Cluster(ABC):
-    """A context manager. Nothing starts until there is work, and all that starts is stopped."""
+    """A context manager. No job is queued until there is work, and all that starts is stopped."""
 
     #: Seconds that a run waits while there is no worker.
     patience = 120.0
@@ -43,11 +43,11 @@ class Cluster(ABC):
     @abstractmethod
     def _connect(self) -> "Client": ...
 
-    def take_role(self) -> None:  # noqa: B027
-        """Called before anything else of a run, in every process that the user started."""
+    def begin(self) -> None:  # noqa: B027
+        """Called first of all, in every process that the user started, if work is to be done."""
 
     def prepare(self, folder: Path) -> None:  # noqa: B027
-        """Work for `folder` is coming: start whatever is slow to start and free to keep."""
+        """Called before any work, with the folder that the work will go to."""
 
     def tend(self, seconds_left: float) -> None:  # noqa: B027
         """Called about once a second, with the core-seconds of work not yet handed out."""

@@ -9,7 +9,6 @@ import os
 import subprocess
 import sys
 from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pulserr_validate.errors import InputError
@@ -43,10 +42,7 @@ class Local(Cluster):
             process.communicate()
         super().__exit__(*error)
 
-    def prepare(self, folder: Path) -> None:
-        self._start_workers()
-
-    def _start_workers(self) -> None:
+    def begin(self) -> None:
         while len(self._processes) < self.workers:
             self._processes.append(_spawn())
 
@@ -58,7 +54,7 @@ class Local(Cluster):
                 self._introduce(self._processes[index])
 
     def _connect(self) -> "Client":
-        self._start_workers()
+        self.begin()
         from distributed import Client, LocalCluster
 
         cluster = LocalCluster(

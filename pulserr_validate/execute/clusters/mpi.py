@@ -22,7 +22,7 @@ class Mpi(Cluster):
             check_interface(interface)
         self._interface = interface
 
-    def take_role(self) -> None:
+    def begin(self) -> None:
         """Only the client's rank returns. The others serve it until it is done, and exit."""
         os.environ.update(ONE_THREAD)
         import dask
