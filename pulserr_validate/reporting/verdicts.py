@@ -35,7 +35,8 @@ def headline(summary: Summary) -> list[str]:
     """What a reader must know before all else, a paragraph each."""
     claims = claims_of(summary)
     statuses: Counter[str] = Counter(summary["statuses"])
-    finished = statuses.total() - statuses["pending"] - statuses["skipped"]
+    wanted = statuses.total() - statuses["skipped"]
+    finished = wanted - statuses["pending"] - statuses["batch_failed"]
     lines = [_tally(claims)]
     if surprises := [f"“{claim['name']}”" for claim in claims if badge(claim).unexpected]:
         if len(surprises) > _MOST_NAMED + 1:
@@ -44,15 +45,18 @@ def headline(summary: Summary) -> list[str]:
     if failed := finished - statuses["ok"]:
         share = percent(failed / finished)
         lines.append(f"{failed:,} of {finished:,} estimates ({share}) gave no result.")
+    if lost := statuses["batch_failed"]:
+        lines.append(f"{lost:,} of {wanted:,} estimates were lost to errors: see pulserr status.")
     if summary["partial"]:
-        lines.insert(0, f"This run is partial: {_missing(summary, finished)}. Verdicts may change.")
+        missing = _missing(summary, finished, wanted)
+        lines.insert(0, f"This run is partial: {missing}. Verdicts may change.")
     return lines
 
 
-def _missing(summary: Summary, finished: int) -> str:
+def _missing(summary: Summary, finished: int, wanted: int) -> str:
     if absent := summary.get("not_started"):
         return f"{listed(absent)} {'has' if len(absent) == 1 else 'have'} not been run"
-    return f"{percent(finished / (finished + summary['statuses']['pending']))} of it is done"
+    return f"{percent(finished / wanted)} of it is done"
 
 
 def _tally(claims: list[Claim]) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 
 # On linear RGB: full colour vision, then protanopia, deuteranopia and tritanopia from Machado,
-# Oliveira and Fernandes (2009), IEEE Transactions on Visualization and Computer Graphics 15, 1291.
+# Oliveira and Fernandes (2009), at full severity.
 EYES = np.array(
     [
         np.eye(3),

@@ -20,7 +20,7 @@ from tests.reporting.runs import LAW, ordinary_cube, saved
 
 
 def drawn(draw, cube, **suite):
-    cube = cube.assign(signal_strength=np.sqrt(2 * cube["A"]))
+    cube = cube.assign(signal_strength=np.sqrt(2 * cube["A"])).assign_attrs(suite="{}")
     with style.styled():
         blocks = list(draw(Run(cube, analysed(cube, **suite))))
     return next(block.figure for block in blocks if isinstance(block, Plot))

@@ -83,8 +83,10 @@ def test_the_command_exits_1_only_when_a_verdict_contradicts_its_expectation(tmp
 
 def test_a_partial_run_says_so_first(tmp_path):
     cube = with_status(gaussian_cube(400), Status.PENDING, lambda c: c["realisation"] >= 100)
+    cube = with_status(cube, Status.BATCH_FAILED, lambda c: c["realisation"] >= 390)
     result = report(saved(tmp_path, cube, check=[COVERS]))
     assert result.partial
+    assert "10 of 400 estimates were lost to errors" in result.page.read_text("utf-8")
     first = re.search(r'class="headline (\w+)">\s*<p>(.*?)</p>', result.page.read_text("utf-8"))
     assert first.groups() == (
         "inconclusive",

@@ -10,7 +10,7 @@ from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
 
 _WORST_CELLS = 6
-_NOT_FAILURES = ("ok", "pending", "skipped")
+_NOT_FAILURES = ("ok", "pending", "skipped", "batch_failed")
 _WARNINGS = {
     "warning_rate": "any",
     "disowned_rate": "any that disowns the bar",
@@ -24,7 +24,7 @@ def failures(run: Run) -> Iterator[Block]:
     if not finished:
         return
     if finished == succeeded:
-        yield Paragraph(f"Every one of the {finished:,} estimates gave a result.")
+        yield Paragraph(f"Every one of the {finished:,} finished estimates gave a result.")
     else:
         yield _causes(run)
         if run.cells.sizes["cell"] > 1:
