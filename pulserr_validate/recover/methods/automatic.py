@@ -21,11 +21,13 @@ from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import AUTO_HARMONICS
 
 # Where each warning starts, in the units of the Diagnosis.
-_WEAKEST = 0.003
+_WEAKEST = 0.006
 _NEAREST_RIVAL = 8.0
 _FEW_CYCLES = 0.3
 _EXCESS = 1.1
 _SPIN_DOWN = 3.5
+# Where a phase has less than this share of the mean exposure, the window mimics other pulses.
+_THINNEST = 0.2
 
 
 class Diagnosis(NamedTuple):
@@ -38,7 +40,7 @@ class Diagnosis(NamedTuple):
     noise: float = math.nan
     #: How far leakage moves the Z peak, in σ.
     leakage: float = math.nan
-    #: That such noise would give so high a Z_n² at one frequency, for the most telling n.
+    #: Roughly, that such noise would give so high a Z_n² in the search, for the most telling n.
     chance: float = math.nan
     #: How much lower in Z the next peak in the search is, over the noise.
     rival: float = math.nan
@@ -94,11 +96,11 @@ def _diagnose(periodogram: Periodogram) -> Diagnosis:
         choice.method,
         near.ratio,
         choice.leakage,
-        float(chdtrc(2 * np.arange(1, len(terms) + 1), heights / near.ratio).min()),
+        _noise_chance(heights / near.ratio, (search.high - search.low) * periodogram.span),
         _lead_over_rival(terms[:harmonics].sum(axis=0).max(axis=0)) / near.ratio,
         0.0 if search.fdot_range else _spin_down(periodogram, choice.fit) / math.sqrt(wide.ratio),
     )
-    caveats = _caveats(found, has_gaps=len(events.gti) > 1)
+    caveats = _caveats(found, choice.fit, has_gaps=len(events.gti) > 1)
     return found._replace(estimate=found.estimate._replace(caveats=caveats))
 
 
@@ -111,6 +113,12 @@ def _photon_freedom(fit: Fit) -> float:
 def _student(freedom: float) -> float:
     """The widening for a variance that is itself uncertain: right between 1σ and 2σ."""
     return float(stdtrit(max(freedom, 2.0), ndtr(1.5))) / 1.5
+
+
+def _noise_chance(heights: Floats, width: float) -> float:
+    """The least over n, for a search that is `width`/T wide."""
+    single = float(chdtrc(2 * np.arange(1, heights.size + 1), heights).min())
+    return min(1.0, single * max(width, 2.0))
 
 
 def _lead_over_rival(power: Floats) -> float:
@@ -129,10 +137,12 @@ def _spin_down(periodogram: Periodogram, fit: Fit) -> float:
     )
 
 
-def _caveats(found: Diagnosis, has_gaps: bool) -> Caveat:
+def _caveats(found: Diagnosis, fit: Fit, has_gaps: bool) -> Caveat:
+    exposure = fit.fold.steady[0]
+    patchy = exposure.min() < _THINNEST * exposure.mean()
     raised = {
         Caveat.WEAK_SIGNAL: found.chance > _WEAKEST,
-        Caveat.ALIASES: has_gaps and found.rival < _NEAREST_RIVAL,
+        Caveat.ALIASES: has_gaps and (patchy or found.rival < _NEAREST_RIVAL),
         Caveat.FEW_CYCLES: found.leakage > _FEW_CYCLES,
         Caveat.EXCESS_NOISE: found.noise > _EXCESS,
         Caveat.SPIN_DOWN: found.spin_down > _SPIN_DOWN,

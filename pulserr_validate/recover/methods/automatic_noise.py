@@ -100,7 +100,7 @@ def band_noise(events: Events, fit: Fit, spacing: int) -> Noise:
             times, window.centre, frequency, fdot, pulls, knots[0] * spacing, float(spacing), sums
         )
     counts_in_cycle = fit.fold.counts[0].sum() / (window.exposure * frequency)
-    expected = counts_in_cycle * _triangle_integrals(fit.pull * fit.rate, edges, knots, spacing)
+    expected = counts_in_cycle * triangle_integrals(fit.pull * fit.rate, edges, knots, spacing)
     # A parabola of phase is the work of f and ḟ, not noise. It takes its part of the scatter too.
     shares, levers = sums[:, 1], knots**2
     powers = (knots / knots.size) ** np.arange(3)[:, None]
@@ -115,7 +115,7 @@ def band_noise(events: Events, fit: Fit, spacing: int) -> Noise:
     return Noise(float(levers @ residuals**2 / poisson.sum()), float(freedom))
 
 
-def _triangle_integrals(wave: Floats, edges: Floats, knots: Floats, spacing: int) -> Floats:
+def triangle_integrals(wave: Floats, edges: Floats, knots: Floats, spacing: int) -> Floats:
     """∫ w·wave dφ over the GTIs for each knot, by parts; `edges` are in units of the spacing."""
     spectrum = np.fft.rfft(wave)
     spectrum[0] = 0
@@ -128,4 +128,6 @@ def _triangle_integrals(wave: Floats, edges: Floats, knots: Floats, spacing: int
     first, second = (signs * np.interp(phases, nodes, part, period=1) for part in (once, twice))
     below = np.minimum((places - knots[0]).astype(int), knots.size - 2)
     upper = (places - knots[below]) * first - second
-    return np.bincount(np.r_[below, below + 1], np.r_[first - upper, upper], knots.size)
+    integrals = np.zeros(knots.size)
+    np.add.at(integrals, np.r_[below, below + 1], np.r_[first - upper, upper])
+    return integrals

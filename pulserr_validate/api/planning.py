@@ -1,0 +1,130 @@
+"""The error that a planned observation will have. It loads no kernels, and so answers at once."""
+
+import os
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from pulserr_validate.errors import InputError
+from pulserr_validate.model import planning, profiles
+from pulserr_validate.model.planning import Prediction
+from pulserr_validate.model.source import Source
+from pulserr_validate.model.window import Window
+from pulserr_validate.recover.search import MAX_HARMONICS
+from pulserr_validate.suite.profile_files import profile_from_file
+
+MAX_GTIS = 10_000
+_SMALLEST, _LARGEST = 1e-30, 1e30
+
+
+def predict(
+    *,
+    a: float,
+    b: float,
+    f0: float | None = None,
+    period: float | None = None,
+    T: float | None = None,
+    gti: ArrayLike | None = None,
+    target_sigma: float | None = None,
+    target_period_sigma: float | None = None,
+    orbit: float | None = None,
+    gap_fraction: float | None = None,
+    profile: str | os.PathLike[str] = "sine",
+    width: float | None = None,
+    harmonics: int | str = "auto",
+) -> Prediction:
+    """The errors of frequency, period and ḟ for photons of rate a + b·s(φ), in counts/s.
+
+    Give the spin as `f0` in Hz or `period` in s, and one of: the span `T` in s; `gti`, rows of
+    (start, stop) in s; or an error to reach, `target_sigma` in Hz or `target_period_sigma` in s,
+    for which the result has the shortest `span` and `exposure`. With `orbit`, a period in s, each
+    orbit loses the share `gap_fraction`. `profile` is a built-in's name or a file with a table.
+
+    >>> plan = predict(a=100, b=10, f0=30, T=1000)
+    >>> print(f"{plan.frequency_sigma:.1e} Hz", plan.aw_holds)
+    2.5e-05 Hz True
+    >>> round(predict(a=100, b=10, f0=30, target_sigma=1e-6).exposure, -1)
+    8470.0
+    """
+    name, spin = _one_of(f0=f0, period=period)
+    frequency = _number(name, spin) ** (1 if name == "f0" else -1)
+    steady, pulsed = _number("a", a, least=0.0), _number("b", b)
+    shape, n = _profile(profile, width), _harmonics(harmonics)
+    gaps = _gaps(orbit, gap_fraction)
+
+    def source_for(span: float) -> Source:
+        window = planning.orbit_window(span, *gaps) if gaps else Window([[0.0, span]])
+        return Source(shape, steady, pulsed, frequency, window)
+
+    name, extent = _one_of(
+        T=T, gti=gti, target_sigma=target_sigma, target_period_sigma=target_period_sigma
+    )
+    if name == "gti":
+        if gaps:
+            raise InputError("give gti or orbit, not both")
+        source = Source(shape, steady, pulsed, frequency, _window(extent))
+    elif name == "T":
+        source = source_for(_number(name, extent))
+    else:
+        target = _number(name, extent) * (1 if name == "target_sigma" else frequency**2)
+        source = source_for(planning.span_needed(source_for, frequency, target, n))
+    if source.cycles < planning.FEWEST_CYCLES * (1 - 1e-9):
+        raise InputError(
+            f"the span holds {source.cycles:.3g} cycles; the laws need {planning.FEWEST_CYCLES:g}"
+        )
+    return planning.prediction(source, n)
+
+
+def _one_of(**options: Any) -> tuple[str, Any]:
+    given = [name for name, value in options.items() if value is not None]
+    if len(given) != 1:
+        instead = f", not {' and '.join(given)}" if given else ""
+        raise InputError(f"give one of {', '.join(options)}{instead}")
+    return given[0], options[given[0]]
+
+
+def _number(name: str, value: Any, least: float = _SMALLEST, most: float = _LARGEST) -> float:
+    try:
+        if not isinstance(value, bool) and least <= float(value) <= most:
+            return float(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
+
+
+def _gaps(orbit: float | None, gap_fraction: float | None) -> tuple[float, float] | None:
+    if orbit is None and gap_fraction is None:
+        return None
+    if orbit is None or gap_fraction is None:
+        raise InputError("orbit and gap_fraction go together: give both")
+    return _number("orbit", orbit), _number("gap_fraction", gap_fraction, least=1e-6, most=0.99)
+
+
+def _window(gti: ArrayLike) -> Window:
+    window = Window(gti)
+    if len(window.gti) > MAX_GTIS:
+        raise InputError(f"gti has {len(window.gti):,} intervals; the limit is {MAX_GTIS:,}")
+    _number("the span of gti", window.span)
+    return Window(window.gti - window.start)
+
+
+def _harmonics(given: int | str) -> int | None:
+    if given == "auto":
+        return None
+    whole = isinstance(given, Integral | str) and str(given).isdecimal() and len(str(given)) < 4
+    if not (whole and 1 <= int(given) <= MAX_HARMONICS):
+        raise InputError(f'harmonics must be 1 to {MAX_HARMONICS} or "auto", not {given!r}')
+    return int(given)
+
+
+def _profile(given: str | os.PathLike[str], width: float | None) -> profiles.Profile:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"profile must be a name or a path, not {given!r}")
+    is_file = given not in profiles.PROFILES and bool(Path(given).suffix or os.path.isfile(given))  # noqa: PTH113 (never raises)
+    if width is not None and (is_file or given == "sine"):
+        raise InputError("width applies only to the profiles rect, gauss and two_peaks")
+    if is_file:
+        return profile_from_file(Path(given).expanduser())
+    return profiles.named_profile(str(given), None if width is None else _number("width", width))

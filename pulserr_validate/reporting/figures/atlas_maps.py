@@ -1,0 +1,129 @@
+"""Heat maps of coverage and efficiency over a grid, with a panel for each method."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from pulserr_validate.reporting import style
+from pulserr_validate.reporting.blocks import Block, Plot
+from pulserr_validate.reporting.registry import figure
+from pulserr_validate.reporting.run import Run
+from pulserr_validate.reporting.text import number
+
+_MOST_ROWS, _MOST_COLUMNS = 30, 12
+_NAMES = {
+    "height": "peak height A",
+    "cycles_per_root_n": "cycles / √N",
+    "b_over_a": "b / a",
+    "harmonics": "harmonics n",
+    "gap_fraction": "share of T in gaps",
+    "drift": "ḟ·T², in cycles",
+    "case": "",
+}
+
+
+class _Map(NamedTuple):
+    metric: str
+    label: str
+    colours: str
+    norm: Callable[[], Normalize]
+    ticks: tuple[float, ...]
+    factor: float = 1.0
+
+    def text(self, value: float) -> str:
+        decimals = 0 if self.factor > 1 or value >= 9.95 else 1 if value >= 2 else 2
+        return f"{value:.{decimals}f}"
+
+
+_COVERAGE = _Map(
+    "coverage",
+    "coverage at 1σ, %",
+    "RdBu",
+    lambda: TwoSlopeNorm(68.3, 30, 100),
+    (30, 50, 68, 85, 100),
+    100,
+)
+_EFFICIENCY = _Map(
+    "scatter_ratio_cramer_rao",
+    "scatter / Cramér–Rao bound",
+    "Oranges",
+    lambda: LogNorm(1, 4),
+    (1, 1.5, 2, 3, 4),
+)
+_DISOWNED = _Map("disowned_rate", "", "Greys", lambda: Normalize(0, 100), (), 100)
+
+
+@figure("atlas-maps", "Maps of coverage and efficiency", on_request=True)
+def maps(run: Run) -> Iterator[Block]:
+    sizes = [run.analysis.metrics.sizes[dim] for dim in run.dims]
+    if len(sizes) < 2 or sizes[-1] > _MOST_COLUMNS or np.prod(sizes[:-1]) > _MOST_ROWS:
+        return
+    if not run.cells["succeeded"].any():
+        return
+    error = 100 * np.sqrt(0.683 * 0.317 / run.cells["finished"].values.max())
+    caption = (
+        "The percentage of realisations whose 1σ bar holds the true frequency. It should be 68"
+        f" (white), to within about {error:.1f}. Red bars are too small, and blue ones too large."
+        " Every realisation counts, whether or not a warning disowned its bar."
+    )
+    yield Plot("coverage-map", caption, _sheet(run, _COVERAGE, with_warnings=True))
+    if np.isfinite(run.metric(_EFFICIENCY.metric)[0]).any():
+        caption = (
+            "The scatter of the frequency (MAD / 0.6745) over the Cramér–Rao bound for Poisson"
+            f" photons, to within about {2.5 * error:.0f}%. A profile with a step has no bound."
+        )
+        yield Plot("efficiency-map", caption, _sheet(run, _EFFICIENCY, with_warnings=False))
+
+
+def _sheet(run: Run, kind: _Map, with_warnings: bool) -> Figure:
+    metrics, (*down, across) = run.analysis.metrics, run.dims
+    shown = [(style.short(method, 24), kind, method) for method in run.methods]
+    if with_warnings and "auto" in run.methods:
+        shown.append(("auto: bars disowned, %", _DISOWNED, "auto"))
+    rows = [
+        ", ".join(_tick(dim, value) for dim, value in zip(down, place, strict=True))
+        for place in itertools.product(*(metrics[dim].values.tolist() for dim in down))
+    ]
+    columns = [_tick(across, value) for value in metrics[across].values.tolist()]
+    slanted = max(map(len, columns)) * len(columns) > 36
+    sheet, panels = style.panels(
+        len(shown), height=0.65 + 0.16 * len(rows) + 0.2 * slanted, sharex=True, sharey=True
+    )
+    images = []
+    for axes, (title, each, method) in zip(panels, shown, strict=True):
+        values = metrics[each.metric].sel(method=method).transpose(*run.dims).values
+        images.append(_draw(axes, each, each.factor * values.reshape(len(rows), -1)))
+        axes.set_title(title)
+        axes.set_xticks(range(len(columns)), columns, rotation=90 * slanted, fontsize=6.5)
+        axes.set_yticks(range(len(rows)), rows, fontsize=6.5)
+    sheet.supxlabel(_NAMES.get(across, across))
+    sheet.supylabel(", ".join(filter(None, (_NAMES.get(dim, dim) for dim in down))))
+    bar = sheet.colorbar(images[0], ax=panels, label=kind.label, aspect=35, pad=0.015)
+    bar.set_ticks(kind.ticks, labels=[f"{tick:g}" for tick in kind.ticks])
+    bar.minorticks_off()
+    return sheet
+
+
+def _draw(axes: Axes, kind: _Map, values: np.ndarray) -> AxesImage:
+    image = axes.imshow(values, kind.colours, kind.norm(), aspect="auto", interpolation="nearest")
+    brightness = image.to_rgba(values)[..., :3] @ [0.3, 0.59, 0.11]
+    for row, column in np.argwhere(np.isfinite(values)):
+        colour = "black" if brightness[row, column] > 0.5 else "white"
+        text = kind.text(values[row, column])
+        label = axes.text(
+            column, row, text, color=colour, size=6, ha="center", va="center_baseline"
+        )
+        label.set_in_layout(False)
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    return image
+
+
+def _tick(dim: str, value: str | float) -> str:
+    return "H-test" if dim == "harmonics" and value == 0 else style.short(number(value), 28)

@@ -1,0 +1,158 @@
+"""What `auto` chooses, how it measures the noise, and when it warns."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from pulserr_validate.model.events import Events
+from pulserr_validate.recover.estimate import DISOWNING, Caveat, Status
+from pulserr_validate.recover.methods import METHODS
+from pulserr_validate.recover.methods import automatic_posterior as posterior
+from pulserr_validate.recover.methods.automatic import diagnose
+from pulserr_validate.recover.methods.automatic_kernels import triangle_sums
+from pulserr_validate.recover.methods.automatic_noise import read_detector, triangle_integrals
+from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.search import Search, Settings
+from tests.sources import assert_share, draw, plan, source
+
+
+def diagnosed(pulsar, seed=1, reach=1, harmonics=0, **options):
+    half = reach / pulsar.window.span
+    options.setdefault("settings", Settings(max_harmonics=8))
+    search = Search(pulsar.f0 - half, pulsar.f0 + half, harmonics, **options)
+    return diagnose(Periodogram(draw(pulsar, seed), search))
+
+
+@given(st.integers(0, 1000), st.floats(0.5, 30), st.floats(-1e-3, 1e-3), st.integers(2, 9))
+def test_triangle_sums_are_those_of_the_plain_twin(seed, frequency, fdot, spacing):
+    rng = np.random.default_rng(seed)
+    lags, table = rng.uniform(-10, 10, 200), rng.normal(size=8)
+    phases = frequency * lags + fdot * lags**2 / 2
+    knots = np.arange(phases.min() // spacing, phases.max() // spacing + 2) * spacing
+    sums = np.zeros((knots.size, 3))
+    closed = np.r_[table, table[0]]
+    triangle_sums(lags + 3, 3.0, frequency, fdot, closed, knots[0], float(spacing), sums)
+    pulls = np.interp(phases, np.arange(8) / 8, table, period=1)
+    weights = (1 - abs(phases - knots[:, None]) / spacing).clip(min=0)
+    twin = np.column_stack([weights @ pulls, weights @ pulls**2, weights**2 @ pulls**2])
+    np.testing.assert_allclose(sums, twin, atol=1e-8)
+
+
+@given(st.lists(st.floats(0.01, 0.99), min_size=4, max_size=4, unique=True), st.integers(2, 4))
+def test_triangle_integrals_are_those_by_quadrature(places, spacing):
+    def wave(phase):
+        return np.sin(2 * np.pi * phase + 1) + 0.5 * np.cos(6 * np.pi * phase)
+
+    edges, knots = np.sort(places).reshape(2, 2) * 6 - 3, np.arange(-3.0, 4)
+    found = triangle_integrals(wave(np.arange(1024) / 1024), edges, knots, spacing)
+    twin = 0
+    for along in np.linspace(*edges.T, 20_001).T:
+        weights = (1 - abs(along - knots[:, None])).clip(min=0)
+        twin += np.trapezoid(weights * wave(along * spacing), along * spacing)
+    np.testing.assert_allclose(found, twin, atol=1e-5)
+
+
+def test_the_posterior_is_the_sum_over_every_path_of_the_ladder():
+    terms = np.random.default_rng(1).uniform(0, 30, (3, 5))
+    total = 0
+    for path in itertools.product(range(posterior.LADDER.size), repeat=3):
+        prior = (path[0] > 0) * np.prod(
+            [posterior.transitions(k)[path[k], path[k - 1]] for k in (1, 2)]
+        )
+        signal = stats.expon.pdf(terms, scale=posterior.LADDER[list(path), None] + 2)
+        total += prior * (signal / stats.chi2.pdf(terms, 2)).prod(axis=0)
+    assert np.ptp(posterior.log_posterior(terms) - np.log(total)) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("pulsar", "method", "harmonics"),
+    [
+        (source(100, 10, 30.37, 1000), "posterior", {1}),
+        (source(100, 30, 30.37, 1000, "two_peaks"), "posterior", {6, 7, 8}),
+        (source(100, 90, 30.37, 100), "likelihood", {1}),
+        (source(1000, 300, 0.1, 100), "likelihood", {1, 2, 3, 4}),
+    ],
+    ids=["faint sine", "two peaks", "deep sine", "few cycles"],
+)
+def test_the_choice_of_method_and_harmonics(pulsar, method, harmonics):
+    found = diagnosed(pulsar)
+    assert found.method == method
+    assert found.estimate.harmonics in harmonics
+
+
+def test_a_fixed_n_gives_the_peak_of_that_z_unless_it_leaks():
+    pulsar = source(100, 30, 30.37, 1000, "two_peaks")
+    found = diagnosed(pulsar, harmonics=4, harmonics_fixed=True).estimate
+    frequency, sigma = METHODS["sandwich"](draw(pulsar), Search(30.369, 30.371, 4))
+    assert (found.frequency, found.sigma) == pytest.approx((frequency, sigma), abs=1e-3 * sigma)
+    assert found.harmonics == 4
+    leaky = diagnosed(source(1000, 100, 0.1, 100), harmonics=1, harmonics_fixed=True)
+    assert leaky.method == "likelihood"
+
+
+ORBITS = [[start, start + 5] for start in range(0, 1000, 100)]
+
+
+@pytest.mark.parametrize(
+    ("pulsar", "reach", "caveats"),
+    [
+        (source(100, 10, 30.37, 1000), 1, Caveat(0)),
+        (source(100, 0.5, 30.37, 1000), 10, Caveat.WEAK_SIGNAL),
+        (source(100, 20, 30.37, ORBITS), 12, Caveat.ALIASES),
+        (source(1000, 100, 0.1, 100), 1, Caveat.FEW_CYCLES),
+        (source(100, 30, 3.037, 1000, red_noise_rms=0.8), 1, Caveat.EXCESS_NOISE),
+        (source(100, 10, 30.37, 1000, fdot=2e-6), 1, Caveat.SPIN_DOWN),
+    ],
+    ids=lambda value: getattr(value, "name", None) or "",
+)
+def test_each_fault_gets_its_own_warning(pulsar, reach, caveats):
+    raised = [diagnosed(pulsar, seed, reach).estimate.caveats for seed in range(5)]
+    assert raised.count(caveats) >= 3
+
+
+def test_a_window_that_never_sees_some_phases_disowns_the_bar():
+    strobed = [[start, start + 6] for start in range(0, 1000, 10)]
+    assert diagnosed(source(100, 30, 0.1, strobed)).estimate.caveats & DISOWNING
+
+
+def test_without_a_result_there_is_still_a_warning():
+    beside = Periodogram(draw(source(100, 30, 30, 1000)), Search(30.0002, 30.0006))
+    estimate = METHODS["auto"].apply(beside)
+    assert (estimate.status, estimate.caveats) == (Status.PEAK_AT_EDGE, Caveat.PEAK_AT_EDGE)
+    estimate = METHODS["auto"].apply(Periodogram(Events([1.0], [[0, 10]]), Search(1, 1.2)))
+    assert (estimate.status, estimate.caveats) == (Status.TOO_FEW_PHOTONS, Caveat.WEAK_SIGNAL)
+
+
+@pytest.mark.parametrize(("dead_time", "frame_time"), [(0, 0), (2e-3, 0), (0, 0.01), (0, 5e-4)])
+def test_the_detector_is_read_from_the_times(dead_time, frame_time):
+    events = draw(source(100, 30, 3, 100, dead_time=dead_time, frame_time=frame_time))
+    at_mission_times = Events(events.times + 5e8, events.gti + 5e8)
+    assert read_detector(at_mission_times) == pytest.approx((dead_time, frame_time), rel=0.01)
+
+
+def test_harmonics_stop_at_the_nyquist_frequency_of_the_frames():
+    found = diagnosed(source(100, 30, 2.0001, 1000, frame_time=0.1))
+    assert found.estimate.harmonics <= 2
+    assert abs(found.estimate.frequency - 2.0001) < 4 * found.estimate.sigma
+
+
+@pytest.mark.parametrize(
+    "pulsar",
+    [
+        source(1000, 300, 0.1037, 100),
+        source(20, 12, 3.037, 400, "two_peaks"),
+        source(20, 10, 0.537, 200, dead_time=0.03),
+        source(20, 12, 1.037, 200, red_noise_rms=0.8),
+    ],
+    ids=["few cycles", "marginal harmonics", "dead time", "red noise"],
+)
+def test_it_covers_where_the_sandwich_does_not(pulsar):
+    found = plan(pulsar, ["auto"], max_harmonics=10).run(0, 600)
+    assert np.mean(found["warnings"] & int(DISOWNING) > 0) < 0.02
+    pulls = abs(found["frequency"] - pulsar.f0) / found["frequency_sigma"]
+    assert_share(pulls < 1, 0.683)
+    assert_share(pulls < 2, 0.954)
