@@ -126,7 +126,7 @@ def test_the_command(tmp_path, arguments, status, words):
 
 @pytest.mark.filterwarnings("ignore")
 def test_the_worked_example_on_stingray():
-    example = runpy.run_path(STINGRAY)
+    example = runpy.run_path(str(STINGRAY))
 
     def failed(function, *properties):
         return check_method(
