@@ -42,7 +42,7 @@ def binned_and_unbinned(run: Run) -> Iterator[Block]:
     panels[0].set_ylabel("binned over unbinned")
     style.legend_above(sheet, list(handles.values()), list(handles))
     caption = (
-        f"The {len(pairs)} cells that were run on a binned statistic as well. Where the two ran on"
+        "The cells that were run on a binned statistic as well. Where the two ran on"
         " different engines they saw different photons, and the ratio on the left has a Monte Carlo"
         f" error of about {100 / np.sqrt(pairs['succeeded'].median()):.1f}%."
     )
