@@ -122,9 +122,11 @@ def _harmonics(given: int | str) -> int | None:
 def _profile(given: str | os.PathLike[str], width: float | None) -> profiles.Profile:
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"profile must be a name or a path, not {given!r}")
-    is_file = given not in profiles.PROFILES and bool(Path(given).suffix or os.path.isfile(given))  # noqa: PTH113 (never raises)
+    # Unlike pathlib's, these two never raise.
+    path = Path(os.path.expanduser(given))  # noqa: PTH111
+    is_file = given not in profiles.PROFILES and bool(path.suffix or os.path.isfile(path))  # noqa: PTH113
     if width is not None and (is_file or given == "sine"):
         raise InputError("width applies only to the profiles rect, gauss and two_peaks")
     if is_file:
-        return profile_from_file(Path(given).expanduser())
+        return profile_from_file(path)
     return profiles.named_profile(str(given), None if width is None else _number("width", width))

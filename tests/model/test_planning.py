@@ -119,6 +119,7 @@ def test_a_profile_comes_from_a_file(tmp_path):
         ({"T": 10, "harmonics": 2.5}, "harmonics must be"),
         ({"T": 10, "profile": "gaus"}, "did you mean 'gauss'"),
         ({"T": 10, "profile": "absent.csv"}, "absent.csv"),
+        ({"T": 10, "profile": "~nobody-here/a.csv"}, "a.csv"),
         ({"T": 10, "width": 0.2}, "width applies only"),
         ({"T": 10, "orbit": 5}, "go together"),
         ({"T": 1e6, "orbit": 5, "gap_fraction": 0.5}, "10,000 orbits"),

@@ -119,6 +119,13 @@ def test_a_window_that_never_sees_some_phases_disowns_the_bar():
     assert diagnosed(source(100, 30, 0.1, strobed)).estimate.caveats & DISOWNING
 
 
+@pytest.mark.parametrize(("rms", "disowned"), [(0, 0), (0.3, 20)])
+def test_with_too_few_cycles_to_measure_the_noise_a_varying_rate_disowns_the_bar(rms, disowned):
+    pulsar = source(50, 100, 0.0837, 100, "gauss", red_noise_rms=rms)
+    raised = [diagnosed(pulsar, seed).estimate.caveats for seed in range(20)]
+    assert np.count_nonzero(np.array(raised) & DISOWNING) == disowned
+
+
 def test_without_a_result_there_is_still_a_warning():
     beside = Periodogram(draw(source(100, 30, 30, 1000)), Search(30.0002, 30.0006))
     estimate = METHODS["auto"].apply(beside)

@@ -101,6 +101,8 @@ def _diagnose(periodogram: Periodogram) -> Diagnosis:
         0.0 if search.fdot_range else _spin_down(periodogram, choice.fit) / math.sqrt(wide.ratio),
     )
     caveats = _caveats(found, choice.fit, has_gaps=len(events.gti) > 1)
+    if near.is_guess:
+        caveats |= Caveat.WEAK_SIGNAL
     return found._replace(estimate=found.estimate._replace(caveats=caveats))
 
 

@@ -11,12 +11,16 @@ from pulserr_validate.model.events import Events
 from pulserr_validate.recover.methods.automatic_kernels import triangle_sums
 from pulserr_validate.recover.methods.likelihood import Fit
 
-# Triangles across the span, for the widest band about each harmonic and for the nearest.
-_WIDE, _NEAR = 2048, 32
+# Triangles across the span, for the widest band about each harmonic, the nearest, and the rate.
+_WIDE, _NEAR, _SLOW = 2048, 32, 16
 # At two cycles the band is ±f/4, over which a slope of 2 raises the mean power by 6%.
 _FEWEST_CYCLES = 2
 # The chances with which Poisson noise has its bar scaled: up is the safe way, so it comes sooner.
 _FALSE_EXCESS, _FALSE_DEFICIT = 0.03, 0.001
+# The chance below which the rate counts as variable. An excess is then believed much sooner.
+_FALSE_VARIABILITY, _FALSE_EXCESS_IF_VARIABLE = 1e-4, 0.2
+# Neighbouring triangles have a correlation of a quarter, which costs degrees of freedom.
+_OVERLAP = 1.125
 _FEWEST_KNOTS = 8
 _SAMPLE = 4096
 
@@ -33,6 +37,8 @@ class Noise(NamedTuple):
 
     ratio: float = 1.0
     freedom: float = math.inf
+    #: Whether it was measured below the pulsation, as there were too few cycles to do better.
+    is_guess: bool = False
 
     def chance_above(self, ratio: float) -> float:
         """That a true `ratio` would be measured at least this high."""
@@ -72,11 +78,13 @@ def measure_noise(events: Events, fit: Fit, dead_time: float) -> tuple[Noise, No
     cycles = fit.fold.frequency * window.span
     spacing = max(_FEWEST_CYCLES, math.ceil(cycles / _WIDE))
     found = band_noise(events, fit, spacing)
-    if (
-        found.chance_above(wide.ratio) < _FALSE_EXCESS
-        or found.chance_below(wide.ratio) < _FALSE_DEFICIT
-    ):
+    chance = found.chance_above(wide.ratio)
+    if chance < _FALSE_EXCESS or found.chance_below(wide.ratio) < _FALSE_DEFICIT:
         wide = found
+    elif math.isnan(chance) or chance < _FALSE_EXCESS_IF_VARIABLE:
+        slow = rate_noise(events, fit)
+        if slow.chance_above(1.0) < _FALSE_VARIABILITY:
+            wide = slow._replace(is_guess=True) if math.isnan(chance) else found
     if cycles / _NEAR < 4 * spacing:
         return wide, wide
     found = band_noise(events, fit, math.ceil(cycles / _NEAR))
@@ -90,16 +98,8 @@ def band_noise(events: Events, fit: Fit, spacing: int) -> Noise:
     rate. Each sum counts as it does in the frequency: by the square of its distance from the epoch.
     With too few triangles to tell, the degrees of freedom are NaN.
     """
-    window, frequency, fdot = events.window, fit.fold.frequency, fit.fold.fdot
-    lags = window.gti - window.centre
-    edges = lags * (frequency + 0.5 * fdot * lags) / spacing
-    knots = np.arange(math.floor(edges[0, 0]), math.ceil(edges[-1, 1]) + 1.0)
-    sums, pulls = np.zeros((knots.size, 3)), np.append(fit.pull, fit.pull[0])
-    for times, _ in events.chunks():
-        triangle_sums(
-            times, window.centre, frequency, fdot, pulls, knots[0] * spacing, float(spacing), sums
-        )
-    counts_in_cycle = fit.fold.counts[0].sum() / (window.exposure * frequency)
+    edges, knots, sums = _triangles(events, fit, fit.pull, spacing)
+    counts_in_cycle = fit.fold.counts[0].sum() / (events.window.exposure * fit.fold.frequency)
     expected = counts_in_cycle * triangle_integrals(fit.pull * fit.rate, edges, knots, spacing)
     # A parabola of phase is the work of f and ḟ, not noise. It takes its part of the scatter too.
     shares, levers = sums[:, 1], knots**2
@@ -110,13 +110,40 @@ def band_noise(events: Events, fit: Fit, spacing: int) -> Noise:
     residuals = sums[:, 0] - expected
     residuals -= (powers @ residuals) @ fitter
     poisson = levers * (sums[:, 2] - shares * (fitter * powers).sum(axis=0)).clip(min=0)
-    # Neighbouring triangles overlap, with a correlation of a quarter.
-    freedom = poisson.sum() ** 2 / (poisson @ poisson + poisson[1:] @ poisson[:-1] / 8)
+    freedom = poisson.sum() ** 2 / (poisson @ poisson) / _OVERLAP
     return Noise(float(levers @ residuals**2 / poisson.sum()), float(freedom))
 
 
+def rate_noise(events: Events, fit: Fit) -> Noise:
+    """The scatter of the counts themselves under a few long triangles, where red noise is loudest."""
+    spacing = math.ceil(fit.fold.frequency * events.window.span / _SLOW)
+    edges, knots, sums = _triangles(events, fit, np.ones(1), spacing)
+    reach = (edges[..., None] - knots).clip(-1, 1)
+    steady = spacing * np.diff(reach - reach * abs(reach) / 2, axis=1).sum(axis=(0, 1))
+    shares = steady + triangle_integrals(fit.rate, edges, knots, spacing)
+    residuals = sums[:, 0] - shares * (sums[:, 0].sum() / shares.sum())
+    freedom = max(sums[:, 2].sum() ** 2 / (sums[:, 2] @ sums[:, 2]) / _OVERLAP, 1.0)
+    return Noise(float(residuals @ residuals / sums[:, 2].sum()), float(freedom))
+
+
+def _triangles(
+    events: Events, fit: Fit, wave: Floats, spacing: int
+) -> tuple[Floats, Floats, Floats]:
+    """The GTIs and the knots, in units of the spacing, and `triangle_sums` of that wave."""
+    window, frequency, fdot = events.window, fit.fold.frequency, fit.fold.fdot
+    lags = window.gti - window.centre
+    edges = lags * (frequency + 0.5 * fdot * lags) / spacing
+    knots = np.arange(math.floor(edges[0, 0]), math.ceil(edges[-1, 1]) + 1.0)
+    sums, closed = np.zeros((knots.size, 3)), np.append(wave, wave[0])
+    for times, _ in events.chunks():
+        triangle_sums(
+            times, window.centre, frequency, fdot, closed, knots[0] * spacing, float(spacing), sums
+        )
+    return edges, knots, sums
+
+
 def triangle_integrals(wave: Floats, edges: Floats, knots: Floats, spacing: int) -> Floats:
-    """∫ w·wave dφ over the GTIs for each knot, by parts; `edges` are in units of the spacing."""
+    """∫ w·(wave − its mean) dφ over the GTIs for each knot, by parts."""
     spectrum = np.fft.rfft(wave)
     spectrum[0] = 0
     speeds = 2j * math.pi * np.arange(spectrum.size).clip(min=1)

@@ -97,7 +97,9 @@ def _sheet(run: Run, kind: _Map, with_warnings: bool) -> Figure:
     )
     images = []
     for axes, (title, each, method) in zip(panels, shown, strict=True):
-        values = metrics[each.metric].sel(method=method).transpose(*run.dims).values
+        values = (
+            metrics[each.metric].isel(method=run.methods.index(method)).transpose(*run.dims).values
+        )
         images.append(_draw(axes, each, each.factor * values.reshape(len(rows), -1)))
         axes.set_title(title)
         axes.set_xticks(range(len(columns)), columns, rotation=90 * slanted, fontsize=6.5)
