@@ -115,7 +115,7 @@ def band_noise(events: Events, fit: Fit, spacing: int) -> Noise:
 
 
 def rate_noise(events: Events, fit: Fit) -> Noise:
-    """The scatter of the counts themselves under a few long triangles, where red noise is loudest."""
+    """The scatter of the counts themselves under a few long triangles: a test for red noise."""
     spacing = math.ceil(fit.fold.frequency * events.window.span / _SLOW)
     edges, knots, sums = _triangles(events, fit, np.ones(1), spacing)
     reach = (edges[..., None] - knots).clip(-1, 1)
