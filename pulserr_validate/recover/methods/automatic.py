@@ -28,6 +28,8 @@ _EXCESS = 1.1
 _SPIN_DOWN = 3.5
 # Where a phase has less than this share of the mean exposure, the window mimics other pulses.
 _THINNEST = 0.2
+# As a share of the peak's height.
+_VALLEY = 0.02
 
 
 class Diagnosis(NamedTuple):
@@ -124,9 +126,11 @@ def _noise_chance(heights: Floats, width: float) -> float:
 
 
 def _lead_over_rival(power: Floats) -> float:
-    padded = np.r_[-np.inf, power, -np.inf]
-    tops = np.sort(power[(power > padded[:-2]) & (power >= padded[2:])])
-    return float(tops[-1] - tops[-2]) if tops.size > 1 else math.inf
+    """A rival lies beyond a valley, which the ripples of a coarse grid in ḟ do not count as."""
+    top = int(power.argmax())
+    sides = power[top:], power[top::-1]
+    beyond = [side[side > np.minimum.accumulate(side) + _VALLEY * power[top]] for side in sides]
+    return float(power[top] - np.concatenate(beyond).max(initial=-np.inf))
 
 
 def _spin_down(periodogram: Periodogram, fit: Fit) -> float:

@@ -25,6 +25,8 @@ _NAMES = {
     "gap_fraction": "share of T in gaps",
     "drift": "ḟ·T², in cycles",
     "case": "",
+    "profile": "",
+    "fit_fdot": "",
 }
 
 
@@ -128,4 +130,6 @@ def _draw(axes: Axes, kind: _Map, values: np.ndarray) -> AxesImage:
 
 
 def _tick(dim: str, value: str | float) -> str:
+    if dim == "fit_fdot":
+        return "ḟ fitted" if value else "ḟ ignored"
     return "H-test" if dim == "harmonics" and value == 0 else style.short(number(value), 28)
