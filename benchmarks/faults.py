@@ -1,9 +1,10 @@
 """Kills a process of a run at a random moment, resumes the run, and compares the cube's files.
 
-    python benchmarks/faults.py [--rounds 50] [--first 0]
+    python benchmarks/faults.py [--rounds 50] [--first 0] [--at-writes]
 
-Round k takes its victim and its moment from k alone. Moments are spread evenly from a run's
-first write to its last. Exits with 1 if any cube differs in any byte.
+Round k takes its victim and its moment from k alone. Moments are spread evenly from a run's first
+write to its last. With --at-writes, each is instead the instant at which a random file of results
+appears, which is mostly halfway through saving a block. Exits with 1 if a cube differs in any byte.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -60,7 +62,8 @@ FAULTS = {
 
 class Outcome(NamedTuple):
     fault: str
-    moment: float
+    #: Seconds from the first write, or the name of a file.
+    moment: float | str
     status: int
     #: Realisations in the store after the fault, out of all, and those that the resumed run made.
     kept: int
@@ -107,12 +110,12 @@ def _is_written(file):
         return json.loads(file.read_text())
 
 
-def wait_until(condition, seconds=180):
+def wait_until(condition, seconds=180, step=0.05):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError("waited in vain")
-        time.sleep(0.05)
+        time.sleep(step)
     return result
 
 
@@ -126,17 +129,27 @@ class Trial:
         self._campaign = campaign_of(load_suite(self._suite))
         self._resume(self._folder / "reference")
         self.expected = digests(self._folder / "reference")
+        results = (*self._campaign.variables, "checksum")
+        self._result_files = sorted(
+            name for name in self.expected if Path(name).parent.name in results and "/c." in name
+        )
+
+    @cached_property
+    def seconds(self):
         with self._started(self._folder / "timed", ["--workers", "2"]) as client:
             began = time.monotonic()
             next(line for line in client.stderr if "computed" in line)
-            self.seconds = time.monotonic() - began
+            return time.monotonic() - began
 
-    def round(self, number):
+    def round(self, number, at_writes):
         rng = random.Random(number)
         fault = list(FAULTS)[number % len(FAULTS)]
         while True:
             with TemporaryDirectory(dir=self._folder) as name:
-                out, moment = Path(name), rng.uniform(0, self.seconds)
+                out = Path(name)
+                moment = (
+                    rng.choice(self._result_files) if at_writes else rng.uniform(0, self.seconds)
+                )
                 status = self._harmed(out, fault, moment, rng)
                 if status is None:
                     continue
@@ -153,7 +166,10 @@ class Trial:
                 file, (scheduler, *_) = stack.enter_context(separate_cluster(self._folder, 2))
                 where = ["--scheduler", file]
             client = stack.enter_context(self._started(out, where))
-            time.sleep(moment)
+            if isinstance(moment, str):
+                wait_until((out / "cube.zarr" / moment).exists, step=0.001)
+            else:
+                time.sleep(moment)
             if not (out / ".owner").exists() and (out / "cube.zarr").exists():
                 return None
             victims = psutil.Process(client.pid).children() if fault == "worker" else [client]
@@ -190,17 +206,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rounds", type=int, default=50)
     parser.add_argument("--first", type=int, default=0, help="the number of the first round")
+    parser.add_argument("--at-writes", action="store_true")
     options = parser.parse_args()
     passed = 0
     with TemporaryDirectory() as folder, Local(1) as cluster:
         trial = Trial(folder, cluster)
-        print(f"An unharmed run computes for {trial.seconds:.1f} s; {len(trial.expected)} files.\n")
         print("| round | victim | at | exit | kept | recomputed | cube |\n" + "|---" * 7 + "|")
         for number in range(options.first, options.first + options.rounds):
-            one = trial.round(number)
+            one = trial.round(number, options.at_writes)
             passed += one.passed
+            moment = one.moment if options.at_writes else f"{one.moment:.1f} s"
             print(
-                f"| {number} | {one.fault} | {one.moment:.1f} s | {one.status} | {one.kept} | "
+                f"| {number} | {one.fault} | {moment} | {one.status} | {one.kept} | "
                 f"{one.recomputed} | {'identical' if one.identical else 'DIFFERENT'} |",
                 flush=True,
             )

@@ -26,7 +26,7 @@ def test_a_few_rounds_of_the_fault_script(tmp_path):
     with Local(1) as cluster:
         trial = faults.Trial(tmp_path, cluster)
         for number in range(3):
-            outcome = trial.round(number)
+            outcome = trial.round(number, at_writes=True)
             assert outcome.passed, outcome
 
 
