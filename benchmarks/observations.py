@@ -78,6 +78,7 @@ def wide_search(folder, rounds):
     events = load(simulated(folder, SEARCH_PHOTONS)).events
     times = np.array(events.times)
     z_n_search(times[:1000], np.array([F0, F0 + 1]), nbin=32, nharm=1)
+    best_candidate(Trials(events, F0 - 0.01, F0 + 0.01, (1,)))
     print(
         f"\n| {FREQUENCIES:,} frequencies, {times.size:,} photons | ours | `z_n_search` | ratio |"
     )

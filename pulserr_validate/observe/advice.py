@@ -119,15 +119,28 @@ def _is_noisy(fit: Fit, frequency: float) -> bool:
     return detection.term_at(Spectrum(fit.observation.events, frequency), frequency).noise > _NOISY
 
 
+def _smeared(fit: Fit) -> Iterator[Notice]:
+    """A drift of many times 1/T looks like noise from within the narrow range."""
+    frequency, chance = fit.candidate.naive
+    in_doubt = not fit.detected or fit.candidate.noise > 1 or len(fit.rivals)
+    if fit.trials.fdot_range or chance >= fit.request.threshold or not in_doubt:
+        return
+    fdot = detection.smearing_fdot(fit.trials, fit.frequency if fit.detected else frequency)
+    if fdot is not None:
+        yield Notice("spin_down", f"{_ADVICE[Caveat.SPIN_DOWN]} It is about {fdot:.2g} Hz/s.")
+
+
 def _aliases(fit: Fit) -> Iterator[Notice]:
     if fit.rivals[:, 1].sum() > _WORRYING_ODDS:
+        has_gaps = len(fit.observation.events.gti) > 1
+        remedy = "Add data that fill the gaps" if has_gaps else "Add data"
         frequency, odds = fit.rivals[0]
         others = f" ({len(fit.rivals)} rivals in all)" if len(fit.rivals) > 1 else ""
         yield Notice(
-            "aliases",
+            "aliases" if has_gaps else "weak_signal",
             f"The true frequency could instead be {frequency:.9g} Hz, at odds of"
             f" {odds_text(odds)}{others}. The bar holds only if the highest peak is the right one."
-            " Add data that fill the gaps, or choose with a known ephemeris.",
+            f" {remedy}, or choose with a known ephemeris.",
         )
 
 
@@ -187,5 +200,5 @@ def _window_line(fit: Fit) -> Iterator[Notice]:
 
 
 Checks = tuple[Callable[[Fit], Iterator[Notice]], ...]
-_OF_ANY_SEARCH: Checks = (_not_barycentred, _outside, _noise)
+_OF_ANY_SEARCH: Checks = (_not_barycentred, _outside, _noise, _smeared)
 _OF_A_DETECTION: Checks = (_aliases, _caveats, _harmonic, _coarse_stamps, _window_line)

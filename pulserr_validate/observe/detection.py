@@ -10,7 +10,7 @@ from scipy.special import betainc
 from pulserr_validate.model.arrays import Floats
 from pulserr_validate.observe.clocks import without_spin_down
 from pulserr_validate.observe.spectrum import Spectrum
-from pulserr_validate.observe.trials import Trials, log_tail
+from pulserr_validate.observe.trials import DRIFT, Trials, log_tail
 from pulserr_validate.observe.wide_search import find_peaks, octave
 
 #: Independent frequencies in the near and the wide neighbourhood that the noise is taken from.
@@ -151,6 +151,16 @@ def higher_peak_outside(trials: Trials, candidate: Candidate) -> float | None:
     n = min(len(candidate.terms), 4)
     best = find_peaks(Trials(events, low, high, (n,)))[n][0]
     return None if trials.low <= best["frequency"] <= trials.high else float(best["frequency"])
+
+
+def smearing_fdot(trials: Trials, frequency: float) -> float | None:
+    """The ḟ, if any, that gathers a smeared peak near this frequency into a far higher one."""
+    span = trials.events.window.span
+    reach = min(DRIFT / span, frequency / 2)
+    steady = Trials(trials.events, frequency - reach / 2, frequency + reach / 2, (2,))
+    drifting = replace(steady, fdot_range=(-reach / span, reach / span))
+    without, best = (find_peaks(each)[2][0] for each in (steady, drifting))
+    return float(best["fdot"]) if best["power"] > 1.5 * without["power"] + 20 else None
 
 
 def rivals(candidate: Candidate, frequency: float, span: float, temper: float) -> np.ndarray:

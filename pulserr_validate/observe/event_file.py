@@ -23,7 +23,7 @@ def source_of(grid: dict[str, Any], seed: int) -> Source:
     try:
         suite = load_suite({"grid": grid}, seed=seed)
     except InputError as error:
-        raise InputError(str(error).replace("grid.", "")) from None
+        raise InputError(str(error).replace("grid.", "").removeprefix("grid: ")) from None
     assert isinstance(suite, Suite)
     if len(suite.grid.cells) > 1 or suite.grid.cells[0] is None:
         raise InputError(f"a file holds one source, so give one value of {suite.grid.dims[0]}")

@@ -1,6 +1,7 @@
 """Warnings about one observation."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -20,3 +21,8 @@ def printable(text: object, most: int = 60) -> str:
         letter if letter.isprintable() else "?" for letter in str(text).strip().replace("\t", " ")
     )
     return safe if len(safe) <= most else safe[: most - 1] + "…"
+
+
+def file_name(path: str) -> str:
+    """Without its folder, since warnings end up in published reports."""
+    return printable(Path(path).name, 100)

@@ -17,7 +17,7 @@ from pulserr_validate.observe.clocks import filled_part
 from pulserr_validate.observe.fits_events import read_fits
 from pulserr_validate.observe.fits_tables import is_compressed, is_fits
 from pulserr_validate.observe.in_memory import from_array, from_event_list
-from pulserr_validate.observe.notices import Notice
+from pulserr_validate.observe.notices import Notice, file_name
 from pulserr_validate.observe.photon_list import DAY, TIME_UNITS, Pair, PhotonList, Selection
 from pulserr_validate.observe.text_events import read_text_list
 from pulserr_validate.recover.methods.automatic_noise import read_detector
@@ -68,7 +68,7 @@ def load(
     ]
     kept = [_in_good_time(part, limits, gti is not None, longest_period) for part in lists]
     times = np.concatenate([part.times for part in kept])
-    name = ", ".join(dict.fromkeys(Path(part.name).name for part in lists))
+    name = ", ".join(dict.fromkeys(file_name(part.name) for part in lists))
     if times.size < MIN_PHOTONS:
         start = first.origin + min(part.times.min() for part in lists)
         stop = first.origin + max(part.times.max() for part in lists)
@@ -183,7 +183,7 @@ def _in_good_time(
         notices.append(
             Notice(
                 "gti_trimmed",
-                f"{Path(photons.name).name}: {'the GTIs claim' if stated else 'the times span'}"
+                f"{file_name(photons.name)}: {'the GTIs claim' if stated else 'the times span'}"
                 f" {claimed.exposure:.6g} s, but photons fill only {exposure:.6g} s. The empty"
                 " stretches were left out. If the detector was on then, check the file's cuts.",
             )
@@ -206,7 +206,7 @@ def _check_overlap(name: str, times: Floats, gti: Floats, origin: float) -> list
     if share > 0.9:
         return []
     message = (
-        f"{Path(name).name}: {1 - share:.0%} of the photons lie outside the GTIs and were left out."
+        f"{file_name(name)}: {1 - share:.0%} of the photons lie outside the GTIs and were left out."
         " If the times were barycentred, check that the GTIs were too."
     )
     return [Notice("outside_gti", message)]

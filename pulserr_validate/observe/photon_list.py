@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.model.arrays import Floats
-from pulserr_validate.observe.notices import Notice, printable
+from pulserr_validate.observe.notices import Notice, file_name, printable
 
 DAY = 86400.0
 MAX_PHOTONS = 200_000_000
@@ -137,7 +136,7 @@ def weights_notice(name: str, columns: Iterable[str]) -> tuple[Notice, ...]:
             word in folded for word in ("weight", "wgt", "prob")
         ):
             message = (
-                f"{Path(name).name}: the photon weights in {printable(column)!r} are ignored, and"
+                f"{file_name(name)}: the photon weights in {printable(column)!r} are ignored, and"
                 " every photon counts once. To favour the source, remove those of low weight first."
             )
             return (Notice("weights_ignored", message),)

@@ -8,14 +8,18 @@ from typing import Any
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.observe.observation import Observation
 from pulserr_validate.observe.photon_list import Pair, ordered_pair
-from pulserr_validate.observe.trials import Trials, plan_trials, refuse_too_wide, widest_range
+from pulserr_validate.observe.trials import (
+    DRIFT,
+    Trials,
+    plan_trials,
+    refuse_too_wide,
+    widest_range,
+)
 from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.search import MAX_HARMONICS, Settings
 
 #: The search reaches this share of a guess to each side.
 _GUESS_REACH = 0.01
-#: Unless a range is given, ḟ may move the frequency by this many times 1/T.
-_DRIFT = 50.0
 _FEWEST_CYCLES = 2.0
 #: Past this, a double no longer holds the phase to a thousandth of a cycle.
 _MOST_CYCLES = 1e12
@@ -67,7 +71,7 @@ class Request:
         span = observation.events.window.span
         fdot_range = self.fdot if isinstance(self.fdot, tuple) else None
         if self.fdot is True:
-            most = min(_DRIFT / span**2, 0.5 * low / span)
+            most = min(DRIFT / span**2, 0.5 * low / span)
             fdot_range = (-most, most)
         elif fdot_range and max(map(abs, fdot_range)) * span > 0.5 * low:
             raise InputError(

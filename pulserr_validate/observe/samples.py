@@ -84,7 +84,9 @@ class RandomSets:
             deal, hand = divmod(index, self.sets)
             if index == start or hand == 0:
                 owners = streams.open(deal).integers(self.sets, size=times.size, dtype=np.uint8)
-            yield Events(times[owners == hand], self.events.window)
+                order = np.argsort(owners, kind="stable")
+                hands = np.split(order, np.cumsum(np.bincount(owners, minlength=self.sets)))
+            yield Events(times[hands[hand]], self.events.window)
 
     def effective(self, count: int) -> float:
         """The sets of one deal must average to the whole, which costs one of them."""

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import finufft
 import numpy as np
+from scipy import fft
 
 from pulserr_validate.model.arrays import Complexes, Floats
+from pulserr_validate.model.compiled import cos_sin, kernel
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.window import Window
 from pulserr_validate.observe.residual import residual_counts
 
-_CHUNK = 1 << 20
+_CHUNK = 1 << 18
 #: A stretch lasts at least this many cycles, so that its trend takes at most 1% of a pulse with it.
 _STRETCH_CYCLES = 8
 _MAX_STRETCHES = 4096
@@ -51,12 +53,18 @@ class Spectrum:
 
     def beside(self, tone: float, step: float, points: int) -> tuple[float, Floats]:
         """|S|² at a harmonic of `lowest`, and around it with that pulse's sidelobes taken out."""
-        values, window = self.around(tone, step, points), self.events.window
+        times, window = self.events.times, self.events.window
+        scale = math.sqrt(2 / times.size)
+        # A level of noise needs little precision, and a fine light curve is several times quicker.
+        bins = fft.next_fast_len(max(16 * points, 4096))
+        curve = _mixed_light_curve(times, self.middle, float(tone), float(step), bins)
+        places = np.arange(points) - points // 2
+        values = fft.ifft(curve, norm="forward")[places] / np.sinc(places / bins) ** 2
+        values = (values - self._of_rate(self._trend, tone, step, points)) * scale
         top = values[points // 2]
         if self._lowest * window.exposure < _FEW_CYCLES:
-            times, counts = self._residual
-            values = _sum(times - self.middle, counts, tone, step, points, 1e-6)
-            values *= math.sqrt(2 / self.events.times.size)
+            middles, counts = self._residual
+            values = _sum(middles - self.middle, counts, tone, step, points, 1e-6) * scale
         else:
             steps = np.tile([1.0, -1.0], len(window.gti)) / window.exposure
             values -= top * self._of_rate(
@@ -92,22 +100,51 @@ def z_on_grid(events: Events, low: float, high: float, points: int, harmonics: i
 
 def _of_photons(times: Floats, zero: float, centre: float, step: float, points: int) -> Complexes:
     total: Complexes = np.zeros(points, dtype=np.complex128)
-    for start in range(0, times.size, _CHUNK):
-        total += _sum(times[start : start + _CHUNK] - zero, 1.0, centre, step, points, 1e-6)
+    # Each chunk costs one FFT.
+    size = max(_CHUNK, 4 * points)
+    for start in range(0, times.size, size):
+        total += _sum(times[start : start + size] - zero, None, centre, step, points, 1e-6)
     return total
 
 
 def _sum(
-    lags: Floats, weights: Floats | float, centre: float, step: float, points: int, tolerance: float
+    lags: Floats, weights: Floats | None, centre: float, step: float, points: int, tolerance: float
 ) -> Complexes:
-    strengths = weights * np.exp(1j * _angles(centre * lags))
+    """Σ weight·exp(2πi·(centre + step·i)·lag), for each row of weights."""
+    angles, strengths = _mix_down(lags, float(centre), float(step))
+    if weights is not None:
+        strengths = strengths * weights
     # One thread, so that it is safe beside Dask's workers and other users of a node.
-    sums = finufft.nufft1d1(_angles(step * lags), strengths, points, eps=tolerance, nthreads=1)
+    sums = finufft.nufft1d1(angles, strengths, points, eps=tolerance, nthreads=1)
     return np.asarray(sums, dtype=np.complex128)
 
 
-def _angles(cycles: Floats) -> Floats:
-    return 2 * np.pi * (cycles - np.rint(cycles))
+@kernel
+def _mix_down(lags: Floats, centre: float, step: float) -> tuple[Floats, Complexes]:
+    angles, strengths = np.empty(len(lags)), np.empty(len(lags), dtype=np.complex128)
+    for j in range(len(lags)):
+        turns = step * lags[j]
+        angles[j] = math.tau * (turns - np.rint(turns))
+        cos, sin = cos_sin(centre * lags[j])
+        strengths[j] = complex(cos, sin)
+    return angles, strengths
+
+
+@kernel
+def _mixed_light_curve(
+    times: Floats, zero: float, centre: float, step: float, bins: int
+) -> Complexes:
+    """Each photon's exp(2πi·centre·lag), shared between two bins of a curve of period 1/step."""
+    curve = np.zeros(bins + 2, dtype=np.complex128)
+    for time in times:
+        turns = step * (time - zero)
+        place = (turns - np.floor(turns)) * bins
+        cos, sin = cos_sin(centre * (time - zero))
+        index = int(place)
+        curve[index] += complex(cos, sin) * (index + 1 - place)
+        curve[index + 1] += complex(cos, sin) * (place - index)
+    curve[:2] += curve[bins:]
+    return curve[:bins]
 
 
 def _fit_trend(events: Events, cuts: Floats) -> _Rate:

@@ -15,6 +15,8 @@ from pulserr_validate.observe.photon_list import Pair
 OVERSAMPLING = 4
 #: The numbers of harmonics that a search tries, as far as it can afford.
 LADDER = (1, 2, 4, 8, 16)
+#: Unless a range is given, ḟ may move the frequency by this many times 1/T.
+DRIFT = 50.0
 #: Work is counted in photons or spectral points transformed, about 60 ns each.
 _EASY_WORK = 6e7
 _MOST_WORK = 1e10

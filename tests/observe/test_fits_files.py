@@ -141,7 +141,8 @@ def test_each_detector_has_its_own_gti(tmp_path, column, keywords, tables):
 
 
 def test_gtis_that_claim_too_much_are_trimmed(tmp_path):
-    observation = load(write(tmp_path / "a.fits", events(), gti_table([[-500, 300], [400, 900]])))
+    path = write(tmp_path / "a.fits", events(), gti_table([[-500, 300], [400, 900]]))
+    observation = load(path, longest_period=np.inf)
     assert observation.events.times.size == TIMES.size
     assert observation.events.window.exposure == pytest.approx(100, abs=2)
     assert codes(observation) == ["gti_trimmed"]

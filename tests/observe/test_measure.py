@@ -96,6 +96,25 @@ def test_spin_down_is_warned_of_and_fitted():
         assert "spin_down" not in codes(result)
 
 
+@pytest.mark.parametrize("drift", [20, 45])
+def test_a_peak_smeared_by_spin_down_is_recognised(drift):
+    result = measure(pulsed(3, rate=60, fdot=-drift / 500**2), range=(4.8, 5.2), harmonics=1)
+    assert "spin_down" in codes(result)
+    assert "aliases" not in codes(result)
+
+
+def test_the_odds_of_aliases_are_fair():
+    gti = [(0, 40), (500, 540), (1000, 1040)]
+    options = {"gti": gti, "range": (4.99, 5.01), "harmonics": 1}
+    results = [measure(pulsed(seed, depth=0.45, gti=gti), **options) for seed in range(100)]
+    odds = np.array([sum(alias.odds for alias in result.aliases) for result in results])
+    chances = odds / (1 + odds)
+    wrong = [result for result in results if abs(result.frequency - 5) > 1e-3]
+    assert abs(len(wrong) - chances.sum()) < 3.3 * np.sqrt(chances @ (1 - chances))
+    assert wrong
+    assert all("aliases" in codes(result) for result in wrong)
+
+
 @pytest.mark.parametrize("gaps", [{}, {"gap_fraction": 0.4, "gaps": 9, "gap_layout": "orbit"}])
 @pytest.mark.parametrize("slope", [1, 2])
 def test_red_noise_is_no_detection_and_hides_none(tmp_path, gaps, slope):

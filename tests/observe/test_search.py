@@ -34,6 +34,15 @@ def test_a_rate_that_changes_slowly_leaves_no_power():
     assert (abs(Spectrum(events, 0.05).around(0.1, 5e-4, 200)) ** 2).max() < 0.01
 
 
+@given(st.floats(1, 900), st.integers(1, 100))
+def test_the_quick_spectrum_beside_a_tone_is_the_exact_one(tone, half):
+    spectrum = Spectrum(Events(pulsed(1, rate=1, depth=0), [[0, 500]]), tone)
+    exact = abs(spectrum.around(tone, 1 / 500, 2 * half + 1)) ** 2
+    power, beside = spectrum.beside(tone, 1 / 500, 2 * half + 1)
+    assert power == pytest.approx(exact[half], abs=1e-4)
+    np.testing.assert_allclose(np.delete(beside, half), np.delete(exact, half), atol=0.03)
+
+
 def test_the_tail_is_that_of_chi_squared():
     assert log_tail(50.0, 4) == pytest.approx(chi2.logsf(50, 8))
     assert log_tail(1e6, 1) == -5e5

@@ -20,9 +20,7 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 Pair = tuple[float, float] | None
 Files = Annotated[
     list[Path],
-    typer.Argument(
-        metavar="FILE...", help="FITS event lists, or text lists of times, of one source."
-    ),
+    typer.Argument(metavar="FILE", help="FITS event lists, or text lists of times, of one source."),
 ]
 Frequency = Annotated[
     float | None, _option("F", "Search 1% to each side of this frequency, in Hz.")
@@ -30,7 +28,7 @@ Frequency = Annotated[
 Period = Annotated[float | None, _option("P", "Search 1% to each side of this period, in s.")]
 Range = Annotated[Pair, _option("LOW HIGH", "Search this range of frequency, in Hz.")]
 Harmonics = Annotated[str, _option("N|auto", "The n of Z^2_n.")]
-Method = Annotated[str, _option("NAME", "The method; `pulserr methods` lists them.")]
+Method = Annotated[str, _option("NAME", "auto, aw, sandwich, likelihood, or another built-in.")]
 Fdot = Annotated[bool, typer.Option("--fdot", help="Fit the frequency's derivative too.")]
 FdotRange = Annotated[Pair, _option("LOW HIGH", "Fit it within this range, in Hz/s.")]
 Threshold = Annotated[
