@@ -20,6 +20,7 @@ from benchmarks.faults import digests
 from pulserr_validate.cli.app import main
 from pulserr_validate.execute.from_suite import campaign_of
 from pulserr_validate.execute.runner import BatchesFailed, execute
+from pulserr_validate.execute.trial import CellPlan
 from pulserr_validate.suite.loading import load_suite
 from tests.execute.programs import SUITE, started
 from tests.execute.toys import toy_campaign
@@ -171,8 +172,6 @@ def test_status_shows_failures_as_plain_text(tmp_path, cluster, command):
 
 
 def test_failed_batches_exit_3_with_a_report_on_the_rest(client, command, monkeypatch):
-    from pulserr_validate.execute.trial import CellPlan
-
     run = CellPlan.run
     monkeypatch.setattr(
         CellPlan, "run", lambda plan, *span: 1 / 0 if plan.cell.source.a < 100 else run(plan, *span)
@@ -181,7 +180,7 @@ def test_failed_batches_exit_3_with_a_report_on_the_rest(client, command, monkey
     assert status == 3
     assert "300 realisations of small kept failing" in errors
     assert "runs/small/report.html" in errors
-    assert "batch failed" in Path("runs/small/report.html").read_text().replace("_", " ")
+    assert json.loads(Path("runs/small/summary.json").read_text())["partial"]
 
 
 def test_list_gives_a_line_for_each_suite_name_first(command):
@@ -208,7 +207,7 @@ async def cell():
     return pv.run({}, grid=grid, methods=[middle], realisations=4, workers=1)
 
 cube = xr.open_zarr(asyncio.run(cell()).folder / "cube.zarr")
-print(cube.frequency_sigma.sel(method="middle").values.sum())
+print(cube.frequency_sigma.sel({"method": "middle"}).values.sum())
 """)
     result = subprocess.run(
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=400
@@ -231,11 +230,12 @@ def test_two_workers_give_the_same_bytes_as_one_with_a_bar_in_a_terminal(tmp_pat
     assert digests(tmp_path / "runs" / "small") == one_worker
 
 
-def test_a_cube_of_format_1_still_reads(tmp_path):
+def test_a_cube_of_format_1_is_still_read_and_reused(tmp_path):
     shutil.unpack_archive(FORMAT_1, tmp_path)
     state = pv.status(tmp_path)
     assert (state.complete, state.done) == (True, 120)
     (check,) = pv.report(tmp_path).summary["checks"]
-    cube = xr.open_zarr(tmp_path / "cube.zarr").sel(method="aw")
+    assert execute(campaign_of(load_suite(FORMAT_1.with_suffix(".toml"))), tmp_path, None) == 0
+    cube = xr.open_zarr(tmp_path / "cube.zarr").sel({"method": "aw"})
     covered = abs(cube["frequency"] - cube["f0"]) < cube["frequency_sigma"]
     assert check["value"] == pytest.approx(float(covered.sum()) / 120)
