@@ -33,7 +33,8 @@ def filled_part(window: Window, times: Floats, longest_period: float) -> Floats:
     """The GTIs without the stretches in which, by the lack of photons, the detector was off.
 
     `times` are sorted and inside the window. A pulsar may be dark for most of a cycle, so only
-    stretches longer than `longest_period` can go. No period counts that the photons do not span twice.
+    stretches longer than `longest_period` can go. No period counts that the photons do not
+    span twice.
     """
     longest_period = min(longest_period, (times[-1] - times[0]) / 2)
     gaps = np.diff(to_live(window, times), prepend=0.0, append=window.exposure)
