@@ -7,6 +7,7 @@ import numpy as np
 from pulserr_validate.analyse.evidence import Evidence
 from pulserr_validate.analyse.outcomes import echoed, tally
 from pulserr_validate.analyse.results import CheckResult, Measured, Verdict
+from pulserr_validate.analyse.statistics import Statistic
 from pulserr_validate.analyse.survey import Survey
 from pulserr_validate.analyse.verdicts import FALSE_FAILURE, FALSE_SUPPORT, combined, usable_cells
 from pulserr_validate.suite.claims import PublishedTable, is_same_label
@@ -65,5 +66,7 @@ def _verdict(row: Evidence, published: float, tolerance: float, risk: float) -> 
     each = row.each
     if min(row.chance_above(each, high).max(), row.chance_below(each, low).max()) < risk / 2:
         return Verdict.FAILS
-    reach = max(row.chance_above(each, low).min(), row.chance_below(each, high).min())
-    return Verdict.HOLDS if reach * usable.size < FALSE_SUPPORT else Verdict.INCONCLUSIVE
+    # A mean on one side of a bound shows that some cell is there too, and is known better.
+    witnesses = Statistic.joined([each, row.pooled()])
+    reach = max(row.chance_above(witnesses, low).min(), row.chance_below(witnesses, high).min())
+    return Verdict.HOLDS if reach * len(witnesses.value) < FALSE_SUPPORT else Verdict.INCONCLUSIVE
