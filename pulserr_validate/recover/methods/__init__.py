@@ -33,7 +33,7 @@ _ALL = (
         "likelihood",
         likelihood.likelihood,
         "Poisson maximum likelihood with the exposure integral; sandwich σ",
-        seconds=6e-4,
+        seconds=1e-3,
         point_seconds=1e-8,
     ),
     Method(
@@ -41,7 +41,7 @@ _ALL = (
         automatic.auto,
         "picks harmonics and method, scales σ to the noise, and warns",
         picks_harmonics=True,
-        seconds=1.3e-3,
+        seconds=2e-3,
         point_seconds=2e-8,
     ),
     Method("grid_max", peak_fit.grid_max, "highest scanned point; σ as aw"),
