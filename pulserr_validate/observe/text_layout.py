@@ -70,7 +70,8 @@ def is_blank(line: str) -> bool:
 
 def find_layout(name: str, lines: list[str]) -> Layout:
     """The layout that the opening lines of a file show."""
-    filled = [line.partition("#")[0].strip() for line in lines if not is_blank(line)]
+    # A leading tab may close an empty cell, so it stays.
+    filled = [line.partition("#")[0].rstrip().lstrip(" ") for line in lines if not is_blank(line)]
     with_digits = [line for line in filled if re.search(r"\d", line)]
     if not with_digits:
         raise InputError(f"{name} holds no times: it is neither FITS nor a list of numbers")

@@ -24,6 +24,8 @@ def read(tmp_path, text, encoding="utf-8", **selection):
 
 FORMS = {
     "bare": rows("{t}"),
+    "indented by a tab": rows("\t{t}"),
+    "indented with its header": "\ttime\tenergy\n" + rows("\t{t}\t{e}"),
     "numpy": "# time energy\n" + rows("{t:.18e} {e:.18e}"),
     "title": "2019 Crab observation, run 3\n\nTIME\n" + rows("{t}"),
     "comments": "# a, b; c\n% more\n" + rows("{t}  # kept\n"),
@@ -95,6 +97,8 @@ def test_dates_need_their_unit(tmp_path):
         ("time\n#DIV/0!\n" + rows("{t}"), "line 2"),
         ("time\n" + rows("1,{i:03}"), "decimals or thousands"),
         ("1.5\n2.25\n", "at least 10"),
+        ("time\tenergy\n" + rows("\t{t}"), "line 2.*no number in column 1"),
+        ("time\tenergy\n" + rows("{t}\t{e}") + "\t2.5\n", "no number in column 1"),
     ],
     ids=lambda value: value[:20],
 )
