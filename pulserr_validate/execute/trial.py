@@ -185,11 +185,6 @@ def plan_cells(
     return plans
 
 
-def warm_up(plan: CellPlan) -> None:
-    """Compile, or load from the cache, the kernels that this plan needs."""
-    plan.run(0, 1)
-
-
 def _recover(method: Method, periodogram: Periodogram) -> tuple[float, ...]:
     estimate = method.apply(periodogram)
     try:
