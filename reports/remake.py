@@ -47,7 +47,8 @@ def main() -> int:
     shutil.rmtree(HERE / "paper", ignore_errors=True)
     result = pulserr.report(folder, markdown=HERE / "paper")
     (HERE / "README.md").write_text(front_page(result.summary), encoding="utf-8")
-    others = {"atlas": [] if options.atlas else None, "crab": options.crab}
+    shared = [f"--runs={options.runs}", *[f"--workers={options.workers}"] * bool(options.workers)]
+    others = {"atlas": shared if options.atlas else None, "crab": options.crab}
     statuses = [
         subprocess.call([sys.executable, HERE / name / "remake.py", *arguments])
         for name, arguments in others.items()

@@ -136,7 +136,7 @@ class _Trial:
                 f"{proven.sum()} of {self.size} intervals lie within the bounds, and so does the"
                 " mean of the other cells."
             )
-        return Verdict.INCONCLUSIVE, f"{doubt} More realisations would decide it."
+        return Verdict.INCONCLUSIVE, f"{doubt} More independent realisations would decide it."
 
     def doubt(self) -> str:
         """Why the mean cannot speak for all the cells, if it cannot."""
