@@ -72,7 +72,7 @@ def predict(
         source = source_for(planning.span_needed(source_for, frequency, target, n))
     if source.cycles < planning.FEWEST_CYCLES * (1 - 1e-9):
         raise InputError(
-            f"the span holds {source.cycles:.3g} cycles; the laws need {planning.FEWEST_CYCLES:g}"
+            f"the laws need {planning.FEWEST_CYCLES:g} cycles, and f0·T is {source.cycles:.3g}"
         )
     return planning.prediction(source, n)
 

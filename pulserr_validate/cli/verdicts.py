@@ -35,7 +35,10 @@ def print_verdicts(result: Report) -> None:
         table.add_column(printable(f"claim of {folder}" if folder else "claim"), overflow="fold")
         table.add_column("measured", overflow="fold")
         for claim in group:
-            entries = (badge(claim), claim["name"], claim["measured"])
+            measured = claim["measured"]
+            if claim["verdict"] == "inconclusive":
+                measured += f". {claim['explanation']}"
+            entries = (badge(claim), claim["name"], measured)
             table.add_row(*map(printable, entries), style=_style(claim))
         with console.capture() as drawn:
             console.print(table)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pulserr_validate.errors import InputError
 from pulserr_validate.model import laws
+from pulserr_validate.model.notice import Notice
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
 
@@ -47,11 +48,11 @@ class Prediction:
     span: float
     exposure: float
     #: Each has a `code` and a `message`.
-    warnings: tuple[dict[str, str], ...]
+    warnings: tuple[Notice, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """What `pulserr predict --json` prints."""
-        return asdict(self) | {"warnings": [dict(warning) for warning in self.warnings]}
+        return asdict(self) | {"warnings": [asdict(warning) for warning in self.warnings]}
 
     def __str__(self) -> str:
         law = {"exact": "exact law of the Z peak", "cramer_rao": "Cramer-Rao bound"}[self.law]
@@ -187,7 +188,7 @@ def _best_law(source: Source, harmonics: int | None) -> tuple[float, str, int]:
     return scatters[n], "exact", n
 
 
-def _warnings(source: Source, harmonics: int) -> tuple[dict[str, str], ...]:
+def _warnings(source: Source, harmonics: int) -> tuple[Notice, ...]:
     aw, height = laws.sigma_aw(source, harmonics), laws.peak_height(source, harmonics)
     leakage, lead = typical_leakage(source, harmonics) / aw, alias_lead(source, harmonics)
     depth = laws.sigma_exact(source, harmonics) / aw
@@ -208,4 +209,4 @@ def _warnings(source: Source, harmonics: int) -> tuple[dict[str, str], ...]:
         and f"The gaps put an alias only about {lead:.2g} below the peak in Z, so noise may lift"
         " it above. The error holds only if the right peak is known.",
     }
-    return tuple({"code": code, "message": text} for code, text in found.items() if text)
+    return tuple(Notice(code, text) for code, text in found.items() if text)

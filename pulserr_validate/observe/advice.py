@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from pulserr_validate.model.notice import Notice
 from pulserr_validate.observe import detection
 from pulserr_validate.observe.fit import Fit
-from pulserr_validate.observe.notices import Notice
 from pulserr_validate.observe.spectrum import Spectrum
 from pulserr_validate.recover.estimate import Caveat, Status
 
@@ -32,7 +32,7 @@ _ADVICE = {
     ),
     Caveat.FEW_CYCLES: (
         "There are few cycles for so many photons, so the mean rate leaks into Z and moves its"
-        " peak. Do not quote aw or sandwich; the methods auto and likelihood allow for it."
+        " peak. The bars of aw and sandwich leave that out; auto and likelihood allow for it."
     ),
     Caveat.EXCESS_NOISE: (
         "There is more than Poisson noise near the pulse frequency, and only the bar of auto is"

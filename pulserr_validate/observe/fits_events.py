@@ -11,7 +11,6 @@ from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.window import union
 from pulserr_validate.observe.fits_gti import good_times, is_gti
 from pulserr_validate.observe.fits_tables import Table, open_tables
-from pulserr_validate.observe.notices import printable
 from pulserr_validate.observe.photon_list import (
     TIME_UNITS,
     PhotonList,
@@ -23,6 +22,7 @@ from pulserr_validate.observe.photon_list import (
     weights_notice,
     within,
 )
+from pulserr_validate.observe.quoting import printable
 
 #: Energy in keV as offset + gain·PI, by the start of "TELESCOP INSTRUME".
 _ENERGY_SCALES = {
@@ -99,6 +99,13 @@ def _read_table(
     # TIMEUNIT is the unit of the keywords; a column's own unit overrides it for that column.
     if selection.time_unit:
         seconds = TIME_UNITS[selection.time_unit]
+        stated = unit_named(table.unit(column) or table.text("TIMEUNIT"))
+        if stated and TIME_UNITS[stated] != seconds:
+            origin = f" from MJD {sum(mjdref):.9f}" if mjdref else ""
+            raise InputError(
+                f"{name} says that its times are in {stated}{origin}, not {selection.time_unit}."
+                " Leave out --time-unit, and give --time in seconds on the file's clock"
+            )
         keyword_seconds = TIME_UNITS.get(unit_named(table.text("TIMEUNIT")) or "", seconds)
     else:
         if not (table.text("TIMEUNIT") or table.unit(column) or mjdref):

@@ -15,8 +15,8 @@ from astropy.io import fits
 
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.arrays import Floats
-from pulserr_validate.observe.notices import printable
 from pulserr_validate.observe.photon_list import TIME_UNITS, Pair, unit_named
+from pulserr_validate.observe.quoting import printable
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,

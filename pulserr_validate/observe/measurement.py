@@ -4,9 +4,9 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from pulserr_validate.model.notice import Notice
 from pulserr_validate.observe.advice import notices, odds_text
 from pulserr_validate.observe.fit import Fit
-from pulserr_validate.observe.notices import Notice
 
 _MOST_ALIASES = 10
 
@@ -38,6 +38,8 @@ class Measurement:
     statistic: float
     #: The chance that noise gives as significant a peak anywhere in the search.
     false_alarm: float
+    #: The noise beside the peak over Poisson's, which `false_alarm` allows for; 1 if none shows.
+    noise: float
     photons: int
     frequency: float | None
     frequency_sigma: float | None
@@ -67,6 +69,8 @@ class Measurement:
     def __str__(self) -> str:
         """What `pulserr measure` prints, without the warnings."""
         chance = f"{self.false_alarm:.2g}" if self.false_alarm > 1e-300 else "below 1e-300"
+        if self.noise > 1:
+            chance += f" (in noise {self.noise:,.2f} times Poisson's)"
         statistic = f"Z^2_{self.harmonics} = {self.statistic:.1f}"
         rows = self._result_rows() if self.detected else [("result", "not detected")]
         place = "" if self.detected else f" at {self.best_peak:.9g} Hz"
@@ -127,6 +131,7 @@ def measurement_of(fit: Fit) -> Measurement:
         harmonics=int(fit.harmonics),
         statistic=fit.statistic,
         false_alarm=fit.candidate.false_alarm,
+        noise=fit.candidate.noise,
         photons=observation.events.times.size,
         frequency=frequency,
         frequency_sigma=sigma,

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.events import Events
+from pulserr_validate.model.notice import Notice
 from pulserr_validate.model.window import Window, intersection, union
 from pulserr_validate.observe.clocks import filled_part
 from pulserr_validate.observe.fits_events import read_fits
 from pulserr_validate.observe.fits_tables import is_compressed, is_fits
 from pulserr_validate.observe.in_memory import from_array, from_event_list
-from pulserr_validate.observe.notices import Notice, file_name
 from pulserr_validate.observe.photon_list import DAY, TIME_UNITS, Pair, PhotonList, Selection
+from pulserr_validate.observe.quoting import file_name
 from pulserr_validate.observe.text_events import read_text_list
 from pulserr_validate.recover.methods.automatic_noise import read_detector
 
@@ -70,6 +71,7 @@ def load(
     times = np.concatenate([part.times for part in kept])
     name = ", ".join(dict.fromkeys(file_name(part.name) for part in lists))
     if times.size < MIN_PHOTONS:
+        _blame_band(name, lists, selection)
         start = first.origin + min(part.times.min() for part in lists)
         stop = first.origin + max(part.times.max() for part in lists)
         raise InputError(
@@ -88,6 +90,24 @@ def load(
         max(read_detector(events).frame_time, *(part.resolution for part in lists)),
         (*(notice for part in kept for notice in part.notices), *_targets_notice(lists)),
     )
+
+
+def _blame_band(name: str, lists: list[PhotonList], selection: Selection) -> None:
+    """Name the cut by energy or channel, if that alone leaves too few photons."""
+    bands = [
+        f"{option} {band[0]:g} {band[1]:g}{unit}"
+        for option, band, unit in (
+            ("--energy", selection.energy, " (keV)"),
+            ("--channels", selection.channels, ""),
+        )
+        if band
+    ]
+    left = sum(part.times.size if part.wanted is None else part.wanted.sum() for part in lists)
+    if bands and left < MIN_PHOTONS:
+        raise InputError(
+            f"{name}: {left} photons pass the cut {' and '.join(bands)}, and at least"
+            f" {MIN_PHOTONS} are needed"
+        )
 
 
 def _read(source: Any, selection: Selection) -> list[PhotonList]:

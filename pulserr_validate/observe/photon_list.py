@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.model.arrays import Floats
-from pulserr_validate.observe.notices import Notice, file_name, printable
+from pulserr_validate.model.notice import Notice
+from pulserr_validate.observe.quoting import file_name, printable
 
 DAY = 86400.0
 MAX_PHOTONS = 200_000_000

@@ -12,7 +12,6 @@ import numpy as np
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.model.arrays import Floats
 from pulserr_validate.observe.in_memory import from_stamps
-from pulserr_validate.observe.notices import printable
 from pulserr_validate.observe.photon_list import (
     PhotonList,
     Selection,
@@ -20,6 +19,7 @@ from pulserr_validate.observe.photon_list import (
     weights_notice,
     within,
 )
+from pulserr_validate.observe.quoting import printable
 from pulserr_validate.observe.text_layout import TIME_WORDS, Layout, find_layout, is_blank, words_of
 from pulserr_validate.suite.text import read_text
 

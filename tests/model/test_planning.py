@@ -17,7 +17,7 @@ SINE = {"a": 100, "b": 10, "f0": 30}
 
 
 def codes(prediction):
-    return [warning["code"] for warning in prediction.warnings]
+    return [warning.code for warning in prediction.warnings]
 
 
 def test_a_faint_sine_follows_the_aw_law():
@@ -115,7 +115,7 @@ def test_a_profile_comes_from_a_file(tmp_path):
         ({"T": float("nan")}, "T must be a number"),
         ({"T": 10, "b": 0}, "b must be a number"),
         ({"target_sigma": 1, "b": 200}, "^b = 200 is too large"),
-        ({"T": 0.01}, "0.3 cycles"),
+        ({"T": 0.01}, "3 cycles, and f0·T is 0.3"),
         ({"T": 10, "harmonics": 2.5}, "harmonics must be"),
         ({"T": 10, "profile": "gaus"}, "did you mean 'gauss'"),
         ({"T": 10, "profile": "absent.csv"}, "absent.csv"),

@@ -171,6 +171,19 @@ def test_cuts_by_channel_and_energy(tmp_path, more, keywords, selection):
     )
 
 
+def test_a_cut_that_leaves_nothing_is_named(tmp_path):
+    path = write(tmp_path / "a.fits", events(more={"ENERGY": CHANNELS * 0.1}))
+    with pytest.raises(InputError, match=r"0 photons pass the cut --energy 300 8000 \(keV\)"):
+        load(path, Selection(energy=(300, 8000)))
+
+
+def test_a_time_unit_does_not_override_the_one_that_the_file_states(tmp_path):
+    path = write(tmp_path / "a.fits", events(TIMEUNIT="s"))
+    assert load(path, Selection(time_unit="s")).events.times.size == TIMES.size
+    with pytest.raises(InputError, match=r"says that its times are in s.*not mjd"):
+        load(path, Selection(time_unit="mjd"))
+
+
 def test_cut_by_time_is_on_the_files_clock(tmp_path):
     path = write(tmp_path / "a.fits", events(TIMEZERO=1000), gti_table([0, 100]))
     np.testing.assert_allclose(

@@ -55,7 +55,7 @@ def predict(
         json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result, flush=True
     )
     for warning in result.warnings:
-        print(f"warning: {warning['code']}: {warning['message']}", file=sys.stderr)
+        print(f"warning: {warning}", file=sys.stderr)
 
 
 def _interval(text: str) -> tuple[float, float]:

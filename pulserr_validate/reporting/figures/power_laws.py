@@ -38,8 +38,9 @@ def _has_lines(exponent: Exponent) -> bool:
 
 def _table(name: str, law: PowerLawResult) -> Table:
     constant = shown(Measured(law.constant, law.constant_error))
+    method = f" of {law.method}" if law.method else ""
     caption = (
-        f"“{law.name}”, fitted to {counted(law.cells, 'cell')} of {law.method}, with a reduced χ²"
+        f"“{law.name}”, fitted to {counted(law.cells, 'cell')}{method}, with a reduced χ²"
         f" of {number(law.reduced_chi_square, 3)}. With the exponents held at their predicted"
         f" values, {typeset(law.formula)}, and the constant is {constant}."
     )

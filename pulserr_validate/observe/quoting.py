@@ -1,18 +1,6 @@
-"""Warnings about one observation."""
+"""Users' text, made fit for a message."""
 
-from dataclasses import dataclass
 from pathlib import Path
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A warning: `code` is for scripts, and `message` says what is wrong and what to do."""
-
-    code: str
-    message: str
-
-    def __str__(self) -> str:
-        return f"{self.code}: {self.message}"
 
 
 def printable(text: object, most: int = 60) -> str:
