@@ -11,7 +11,10 @@ import shutil
 import subprocess
 import sys
 import time
+import timeit
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -43,9 +46,11 @@ def main() -> int:
     options = parser.parse_args()
 
     folder = pulserr.run("paper", out=options.runs / "paper", workers=options.workers).folder
-    # A figure that is no longer drawn must not stay behind.
-    shutil.rmtree(HERE / "paper", ignore_errors=True)
-    result = pulserr.report(folder, markdown=HERE / "paper")
+    # Replaced whole and at the end: no old figure stays, and an interruption loses nothing.
+    with TemporaryDirectory() as draft:
+        result = pulserr.report(folder, markdown=Path(draft, "paper"))
+        shutil.rmtree(HERE / "paper", ignore_errors=True)
+        shutil.move(Path(draft, "paper"), HERE)
     (HERE / "README.md").write_text(front_page(result.summary), encoding="utf-8")
     shared = [f"--runs={options.runs}", *[f"--workers={options.workers}"] * bool(options.workers)]
     others = {"atlas": shared if options.atlas else None, "crab": options.crab}
@@ -76,11 +81,9 @@ def cost_table() -> str:
     for row in seconds:
         events = Events(engine.draw(rng, rng.random()).times, TIMED_SOURCE.window)
         for column, name in enumerate(methods):
-            # The first call fills the caches, so that no method pays for coming after another.
-            METHODS[name](events, search)
-            start = time.process_time()
-            METHODS[name](events, search)
-            row[column] = time.process_time() - start
+            # The best of a few calls, so that no method pays for filling the processor's caches.
+            call = partial(METHODS[name], events, search)
+            row[column] = min(timeit.repeat(call, timer=time.process_time, repeat=5, number=1))
     ratios = np.median(seconds / seconds[:, [methods.index("aw")]], axis=0)
     rows = [[f"`{name}`" for name in methods], ["--:"] * len(methods)]
     rows.append([f"{float(f'{ratio:.2g}'):g}" for ratio in ratios])

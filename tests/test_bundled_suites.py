@@ -26,7 +26,7 @@ NEED_MORE = {"mad-convergence"}
 
 
 def thinned(suite):
-    """Ranges keep their ends, and there are six random draws and two placements of gaps."""
+    """Ranges keep their ends, and there are a few random draws and two placements of gaps."""
     grid = {
         key: values | {"n": min(values["n"], 2)}
         if isinstance(values, dict) and "n" in values
@@ -35,7 +35,7 @@ def thinned(suite):
     }
     if isinstance(grid.get("placement"), list):
         grid["placement"] = grid["placement"][:2]
-    draw = {"draw": suite["draw"] | {"n": 6}} if "draw" in suite else {}
+    draw = {"draw": suite["draw"] | {"n": min(suite["draw"]["n"], 8)}} if "draw" in suite else {}
     return suite | draw | {"grid": grid, "realisations": 3}
 
 
