@@ -1,7 +1,15 @@
-"""The atlas's figures, on cubes that they were not made for."""
+"""The atlas's figures, on cubes that they were not made for, and the stored atlas itself."""
+
+import json
+from pathlib import Path
+
+import pytest
 
 from pulserr_validate import report
+from pulserr_validate.suite.loading import bundled, load_suite, read_toml
 from tests.reporting.runs import ordinary_cube, saved
+
+STORED = Path(__file__).parents[2] / "reports" / "atlas"
 
 
 def test_any_suite_may_ask_for_the_maps_and_the_zips(tmp_path):
@@ -10,3 +18,11 @@ def test_any_suite_may_ask_for_the_maps_and_the_zips(tmp_path):
     report(saved(tmp_path, cube, figures=["atlas-maps", "atlas-zips", "atlas-trial"]))
     drawn = {path.stem for path in (tmp_path / "figures").iterdir()}
     assert drawn >= {"coverage-map", "zips", "trial"}
+
+
+@pytest.mark.parametrize("name", read_toml(bundled()["atlas"])["suites"])
+def test_the_stored_atlas_is_of_todays_suite_at_full_size(name):
+    assert load_suite(STORED / name / "repeat.toml").resolved() == load_suite(name).resolved()
+    summary = json.loads((STORED / name / "summary.json").read_text(encoding="utf-8"))
+    assert summary["ok"]
+    assert not summary["partial"]
