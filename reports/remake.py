@@ -33,6 +33,12 @@ from pulserr_validate.suite.loading import bundled, read_toml
 HERE = Path(__file__).parent
 TIMED_SOURCE = Source(sine(), a=10.0, b=5.0, f0=1.0, window=Window([[0, 1000]]))
 TIMED_ROUNDS = 20
+CRAB_SECTION = """
+## The Crab
+
+The paper's Crab table and figure are repeated on a simulated Crab, and its test on two real
+observations, in [the Crab report](../crab/README.md).
+"""
 
 
 def main() -> int:
@@ -49,6 +55,8 @@ def main() -> int:
     # Replaced whole and at the end: no old figure stays, and an interruption loses nothing.
     with TemporaryDirectory() as draft:
         result = pulserr.report(folder, markdown=Path(draft, "paper"))
+        with Path(draft, "paper", "README.md").open("a", encoding="utf-8") as index:
+            index.write(CRAB_SECTION)
         shutil.rmtree(HERE / "paper", ignore_errors=True)
         shutil.move(Path(draft, "paper"), HERE)
     (HERE / "README.md").write_text(front_page(result.summary), encoding="utf-8")
