@@ -69,7 +69,12 @@ class Outcome(NamedTuple):
     kept: int
     total: int
     recomputed: int
-    identical: bool
+    #: The cube's files that differ from the unharmed run's, or that only one of the two has.
+    differing: list[str]
+
+    @property
+    def identical(self):
+        return not self.differing
 
     @property
     def passed(self):
@@ -154,9 +159,12 @@ class Trial:
                 if status is None:
                     continue
                 kept = pv.status(out).done if (out / "cube.zarr").exists() else 0
-                recomputed, identical = self._resume(out), digests(out) == self.expected
+                recomputed = self._resume(out)
+                differing = sorted(
+                    {name for name, _ in digests(out).items() ^ self.expected.items()}
+                )
                 total = self._campaign.size
-                return Outcome(fault, moment, status, kept, total, recomputed, identical)
+                return Outcome(fault, moment, status, kept, total, recomputed, differing)
 
     def _harmed(self, out, fault, moment, rng):
         """The command's exit status. A fault that comes when all is stored is no round: None."""
@@ -218,7 +226,7 @@ def main():
             moment = one.moment if options.at_writes else f"{one.moment:.1f} s"
             print(
                 f"| {number} | {one.fault} | {moment} | {one.status} | {one.kept} | "
-                f"{one.recomputed} | {'identical' if one.identical else 'DIFFERENT'} |",
+                f"{one.recomputed} | {'identical' if one.identical else one.differing} |",
                 flush=True,
             )
     print(f"\n{passed} of {options.rounds} rounds passed.")
