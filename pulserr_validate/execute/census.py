@@ -46,7 +46,7 @@ def census(folder: Path) -> RunStatus:
     reasons = np.zeros((len(methods), 256), dtype=int)
     for block in chunks.blocks:
         done, damaged, unreadable = chunks.condition(block)
-        status = chunks.read(block, "status", [])
+        status = chunks.read(block, "status")
         wanted = kept[block.cells, None]
         counts["done"] += int((done & wanted).sum())
         counts["failed"] += int((~done & (status[:, 0] == Status.BATCH_FAILED)).sum())

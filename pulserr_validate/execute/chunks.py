@@ -5,15 +5,17 @@ matches. So a write may be cut off anywhere, and any file lost, with no ledger t
 """
 
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
+from zarr.storage import MemoryStore, StorePath
 
 from pulserr_validate.execute import moments
+from pulserr_validate.execute.folder import put
 from pulserr_validate.execute.layout import Block, Span, blocks
 
 CHECKSUM = "checksum"
@@ -39,17 +41,16 @@ class Condition(NamedTuple):
     unreadable: bool
 
 
-def array_of(group: Any, name: str) -> Any:
-    """An array that writes even its empty chunks, so that a missing file is always a fault."""
-    array = group[name]
+def writable(array: Any, place: StorePath) -> Any:
+    """The array in `place`. It writes even empty chunks, so a missing file is always a fault."""
     config = {"write_empty_chunks": True}
-    return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, config))  # type: ignore
+    return zarr.Array(zarr.AsyncArray(array.metadata, place, config))  # type: ignore
 
 
 class Chunks:
     def __init__(self, cube: Path) -> None:
         self._path = cube
-        group = self._group = zarr.open_group(cube, mode="r+", zarr_format=3)
+        group = self._group = zarr.open_group(cube, mode="r", zarr_format=3)
         checksum: Any = group[CHECKSUM]
         self.attrs = dict(group.attrs)
         self.shape: tuple[int, ...] = checksum.shape
@@ -59,7 +60,7 @@ class Chunks:
         self._covered: list[str] = checksum.attrs["covers"].split()
         # Written in this order, so that a reader seldom meets a claim before its data.
         names = [*sorted(self._covered, key=lambda name: name == "status"), CHECKSUM]
-        self._arrays: dict[str, Any] = {name: array_of(group, name) for name in names}
+        self._arrays: dict[str, Any] = {name: group[name] for name in names}
 
     def condition(self, block: Block) -> Condition:
         unreadable: list[str] = []
@@ -68,10 +69,9 @@ class Chunks:
         done = claimed == self._checksums(block, values) if claimed.any() else claimed != 0
         return Condition(done, (claimed != 0) & ~done, bool(unreadable))
 
-    def write(self, block: Block, pieces: Iterable[Piece]) -> None:
+    def write(self, block: Block, pieces: Iterable[Piece], scratch: Path) -> None:
         """Add pieces to a block. Each file is replaced whole or not at all."""
-        unreadable: list[str] = []
-        values = {name: self.read(block, name, unreadable) for name in self._arrays}
+        values = {name: self.read(block, name) for name in self._arrays}
         final = np.zeros(values[CHECKSUM].shape, dtype=bool)
         first = block.realisations.start
         for (cell, start, stop), new, is_final in pieces:
@@ -85,20 +85,17 @@ class Chunks:
                 # NaNs differ in their bits from one CPU and operation to the next.
                 array[np.isnan(array)] = np.nan
         values[CHECKSUM][final] = self._checksums(block, values)[final]
-        for name in unreadable:
-            self._file(block, name).unlink(missing_ok=True)
-        box = [len(side) for side in block.box]
-        for name, array in values.items():
-            self._arrays[name][self._region(block, name)] = array.reshape(*box, *array.shape[1:])
+        put(dict(self._file(block, name, array) for name, array in values.items()), scratch)
 
-    def read(self, block: Block, name: str, unreadable: list[str]) -> np.ndarray:
+    def read(self, block: Block, name: str, unreadable: list[str] | None = None) -> np.ndarray:
         """A variable's chunk, with cells on one axis. A broken one is noted, and reads as empty."""
         array, region = self._arrays[name], self._region(block, name)
         sizes = [len(range(size)[cut]) for size, cut in zip(array.shape, region, strict=True)]
         shape = len(block.cells), *sizes[len(block.box) :]
         with suppress(ValueError, RuntimeError):
             return np.ascontiguousarray(array[region]).reshape(shape)
-        unreadable.append(name)
+        if unreadable is not None:
+            unreadable.append(name)
         return np.full(shape, array.fill_value, array.dtype)
 
     def broken_labels(self) -> list[str]:
@@ -114,7 +111,7 @@ class Chunks:
         array: Any = self._group[name]
         return np.ravel(array[...])
 
-    def dims(self, name: str) -> tuple[str, ...]:
+    def _dims(self, name: str) -> tuple[str, ...]:
         """The dimensions that follow the grid's."""
         return self._arrays[name].metadata.dimension_names[len(self.shape) - 1 :]
 
@@ -123,23 +120,26 @@ class Chunks:
             "realisation": slice(realisations.start, realisations.stop),
             "batch": slice(realisations.start // moments.GROUP, moments.groups(realisations.stop)),
         }
-        return tuple(cuts.get(dim, slice(0, None)) for dim in self.dims(name))
+        return tuple(cuts.get(dim, slice(0, None)) for dim in self._dims(name))
 
     def _region(self, block: Block, name: str) -> tuple[slice, ...]:
         box = (slice(side.start, side.stop) for side in block.box)
         return (*box, *self._along(name, block.realisations))
 
-    def _file(self, block: Block, name: str) -> Path:
-        array, region = self._arrays[name], self._region(block, name)
-        index = tuple(cut.start // step for cut, step in zip(region, array.chunks, strict=True))
-        return self._path / name / array.metadata.encode_chunk_key(index)
+    def _file(self, block: Block, name: str, values: np.ndarray) -> tuple[Path, bytes]:
+        """The path and the content of a variable's chunk."""
+        encoded: dict[str, Any] = {}
+        array = writable(self._arrays[name], StorePath(MemoryStore(encoded)))
+        array[self._region(block, name)] = values.reshape(*map(len, block.box), *values.shape[1:])
+        ((key, content),) = encoded.items()
+        return self._path / name / key, content.to_bytes()
 
     def _checksums(self, block: Block, values: Mapping[str, np.ndarray]) -> np.ndarray:
         """A multiply-and-shift hash of each realisation's bits. It is never 0, which means none."""
         length = len(block.realisations)
         total = np.zeros((len(block.cells), length), dtype=np.uint64)
         for name in self._covered:
-            dims, array = self.dims(name), values[name]
+            dims, array = self._dims(name), values[name]
             along = "batch" if "batch" in dims else "realisation"
             words = np.moveaxis(array.view(f"u{array.itemsize}"), 1 + dims.index(along), 1)
             words = words.reshape(*words.shape[:2], -1)
@@ -155,12 +155,12 @@ def is_whole(array: Any) -> bool:
     """Whether all chunks of a small variable are there, and pass their checksums."""
     with suppress(ValueError, RuntimeError):
         array[...]
-        return len(list(files_of(array))) >= array.nchunks
+        return len(files_of(array)) >= array.nchunks
     return False
 
 
-def files_of(array: Any) -> Iterator[Path]:
-    return Path(array.store.root, array.path).glob("c*")
+def files_of(array: Any) -> list[Path]:
+    return list(Path(array.store.root, array.path).glob("c*"))
 
 
 def spans_of(block: Block, mask: np.ndarray) -> list[Span]:

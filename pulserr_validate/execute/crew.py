@@ -12,7 +12,6 @@ from distributed import Future
 from pulserr_validate import __version__
 from pulserr_validate.errors import RunError
 from pulserr_validate.execute.clusters.base import Cluster
-from pulserr_validate.execute.folder import OWNER
 from pulserr_validate.execute.progress import Progress
 from pulserr_validate.execute.wording import duration_text
 
@@ -22,9 +21,8 @@ _LOST = "the connection to the Dask scheduler was lost"
 
 
 class Crew:
-    def __init__(self, cluster: Cluster, folder: Path, owner: str, progress: Progress) -> None:
-        self.owner, self.folder = owner, folder.absolute()
-        self._cluster, self._progress = cluster, progress
+    def __init__(self, cluster: Cluster, scratch: Path, progress: Progress) -> None:
+        self._cluster, self._scratch, self._progress = cluster, scratch, progress
         self._client = cluster.client
         self._fit: set[str] = set()
         self._threads = 0
@@ -81,7 +79,7 @@ class Crew:
     def _check(self, newcomers: set[str]) -> None:
         if not newcomers:
             return
-        probe = _probe(__version__, str(self.folder), OWNER, self.owner)
+        probe = _probe(__version__, str(self._scratch))
         answers = self._client.run(probe, workers=list(newcomers), on_error="return")
         for address, answer in answers.items():
             if answer is None:
@@ -99,7 +97,7 @@ class Crew:
             self._progress.say(f"{message}; waiting up to {limit}. {self._cluster.advice}")
 
 
-def _probe(version: str, folder: str, owner_file: str, owner: str) -> Callable[[], str | None]:
+def _probe(version: str, scratch: str) -> Callable[[], str | None]:
     """A check for a worker to run. As a closure it travels whole, and needs no package there."""
 
     def complaint() -> str | None:
@@ -113,13 +111,11 @@ def _probe(version: str, folder: str, owner_file: str, owner: str) -> Callable[[
             return f"pulserr-validate is not installed for {sys.executable}"
         if pulserr_validate.__version__ != version:
             return f"it has pulserr-validate {pulserr_validate.__version__}, not {version}"
+        folder = Path(scratch).parent
         try:
-            if Path(folder, owner_file).read_text() != owner:
-                return f"its {folder} is another folder than the client's"
-        except OSError:
+            TemporaryFile(dir=scratch).close()
+        except FileNotFoundError:
             return f"it cannot see {folder}: choose an --out on a file system that all nodes share"
-        try:
-            TemporaryFile(dir=folder).close()
         except OSError as error:
             return f"it cannot write to {folder}: {error.strerror}"
         return None

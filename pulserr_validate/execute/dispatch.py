@@ -5,6 +5,7 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from statistics import median
 from typing import Any
@@ -45,9 +46,10 @@ class Round:
     """One attempt at every batch of a backlog. What it fails to save is left for the next."""
 
     def __init__(
-        self, campaign: Campaign, backlog: Backlog, packer: Packer, crew: Crew, progress: Progress
+        self, campaign: Campaign, backlog: Backlog, scratch: Path, crew: Crew, progress: Progress
     ) -> None:
-        self._campaign, self._backlog, self._packer = campaign, backlog, packer
+        self._campaign, self._backlog = campaign, backlog
+        self._scratch, self._packer = scratch, Packer(scratch)
         self._crew, self._progress = crew, progress
         self._ended: SimpleQueue[Future] = SimpleQueue()
         self._computing: dict[Future, Batch] = {}
@@ -105,8 +107,9 @@ class Round:
         for block, unsaved in list(self._unsaved.items()):
             complete = block not in in_work and block not in self._backlog
             if block not in busy and (everything or complete or unsaved.since < oldest):
-                place = self._crew.folder, self._crew.owner
-                future = self._submit(tasks.save, *place, block, *unsaved.batches, priority=1)
+                future = self._submit(
+                    tasks.save, self._scratch, block, *unsaved.batches, priority=1
+                )
                 self._saving[future] = list(unsaved.batches.values())
                 # A result that is still held would be recomputed if its worker were lost.
                 for saved in self._unsaved.pop(block).batches:
@@ -145,21 +148,18 @@ class Round:
 
     def _saved(self, future: Future, batches: list[Batch]) -> None:
         error = self._crew.error_of(future)
-        if isinstance(error, OSError):
-            raise RunError(
-                f"a worker could not write to {self._crew.folder}: {error.strerror or error}"
-            )
+        # A receipt that went down with its worker is not missed: the cube is checked afterwards.
+        saved = self._crew.result_of(future)
+        future.release()
         if isinstance(error, RunError):
             raise error
         if error is not None:
             for batch in batches:
                 self._fail(batch, _explained(error))
-        # A receipt that went down with its worker is not missed: the cube is checked afterwards.
-        elif (saved := self._crew.result_of(future)) is not None:
+        elif saved is not None:
             self._note(saved.failures)
             if saved.slowness:
                 self._slowness = median(saved.slowness)
-        future.release()
 
     def _fail(self, batch: Batch, error: str) -> None:
         self._note([Failure(span, error) for span in batch.spans])

@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import socket
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,13 @@ from pulserr_validate.errors import InputError
 from pulserr_validate.execute.wording import size_text
 
 CUBE = "cube.zarr"
-DRAFT = ".cube.draft"
 FAILURES = "failures.json"
 #: The kernel holds the lock, so it ends with its process, however that ends.
 LOCK = ".lock"
-#: Says which run holds the lock. Workers read it to see that they write to the right place.
+#: Says which process holds the lock.
 OWNER = ".owner"
-_LEFTOVERS = {DRAFT, LOCK, OWNER, ".DS_Store"}
+_SCRATCH = ".scratch-"
+_LEFTOVERS = {LOCK, OWNER, ".DS_Store"}
 
 
 def check_usable(folder: Path, marker: str = CUBE, *, beside: Collection[str] = ()) -> None:
@@ -32,10 +32,10 @@ def check_usable(folder: Path, marker: str = CUBE, *, beside: Collection[str] = 
             return
         if not folder.is_dir():
             raise InputError(f"{folder} is a file: choose another folder with --out")
-        others = sorted({path.name for path in folder.iterdir()} - _LEFTOVERS - set(beside))
+        names = {path.name for path in folder.iterdir() if not path.name.startswith(_SCRATCH)}
     except OSError as error:
         raise InputError(f"cannot use the folder {folder}: {error.strerror}") from None
-    if others:
+    if others := sorted(names - _LEFTOVERS - set(beside)):
         raise InputError(
             f"{folder} holds something other than this run ({others[0]!r}), and is never "
             "overwritten: choose an empty folder with --out"
@@ -57,8 +57,8 @@ def check_room(folder: Path, needed: int, what: str) -> None:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[str]:
-    """Hold the folder for one run, and give the text that names that run in the owner file."""
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder for one run."""
     lock = FileLock(folder / LOCK)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -74,9 +74,8 @@ def locked(folder: Path) -> Iterator[str]:
     except OSError as error:
         raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
     try:
-        owner = f"process {os.getpid()} on {socket.gethostname()}\n{uuid4()}\n"
-        (folder / OWNER).write_text(owner)
-        yield owner
+        (folder / OWNER).write_text(f"process {os.getpid()} on {socket.gethostname()}")
+        yield
     finally:
         with suppress(OSError):
             (folder / OWNER).unlink()
@@ -93,19 +92,51 @@ def is_running(folder: Path) -> bool:
         return True
 
 
+@contextmanager
+def scratch_in(folder: Path) -> Iterator[Path]:
+    """A new folder for `put`, which is taken away at the end.
+
+    A worker may outlive its client, or stall, and go on to save a block as it read it long ago.
+    Once its scratch folder is gone, it has nothing left to rename over newer results.
+    """
+    scratch = folder.absolute() / f"{_SCRATCH}{uuid4().hex}"
+    scratch.mkdir()
+    try:
+        yield scratch
+    finally:
+        _take_away(scratch)
+
+
+def put(files: Mapping[Path, bytes], scratch: Path) -> None:
+    """Replace each file whole, in order, and none until all have been written."""
+    drafts = {path: scratch / uuid4().hex for path in files}
+    for path, draft in drafts.items():
+        draft.write_bytes(files[path])
+    for path, draft in drafts.items():
+        draft.replace(path)
+
+
 def sweep(folder: Path) -> None:
-    """Remove the half-written files that a killed writer leaves."""
-    for path in (folder / CUBE).rglob("*.partial"):
+    """Shut out the workers of dead runs, and remove what their clients left half written."""
+    for scratch in list(folder.glob(f"{_SCRATCH}*")):
+        _take_away(scratch)
+    for path in (folder / CUBE).glob("*/*.partial"):
+        path.unlink()
+
+
+def _take_away(scratch: Path) -> None:
+    # A rename takes effect at one instant, even while a worker is adding files.
+    with suppress(FileNotFoundError):
+        doomed = scratch.rename(scratch.with_name(f"{_SCRATCH}{uuid4().hex}"))
+        shutil.rmtree(doomed, ignore_errors=True)
+
+
+def record_failures(scratch: Path, failures: list[dict[str, Any]]) -> None:
+    path = scratch.parent / FAILURES
+    if failures:
+        put({path: json.dumps(failures, indent=1).encode()}, scratch)
+    else:
         path.unlink(missing_ok=True)
-
-
-def record_failures(folder: Path, failures: list[dict[str, Any]]) -> None:
-    if not failures:
-        (folder / FAILURES).unlink(missing_ok=True)
-        return
-    draft = folder / f".{FAILURES}"
-    draft.write_text(json.dumps(failures, indent=1), encoding="utf-8")
-    draft.replace(folder / FAILURES)
 
 
 def recorded_failures(folder: Path) -> list[dict[str, Any]]:
@@ -121,5 +152,5 @@ def recorded_failures(folder: Path) -> list[dict[str, Any]]:
 
 def _owner(folder: Path) -> str:
     with suppress(OSError, ValueError):
-        return (folder / OWNER).read_text().partition("\n")[0]
+        return (folder / OWNER).read_text()
     return "it has only just started"

@@ -1,20 +1,18 @@
 """Plans on their way to the workers.
 
-Large arrays, such as an observation's photons, go once through the run's folder and not with
+Large arrays, such as an observation's photons, go once through a scratch folder and not with
 every task. Workers map them, so those on one node share the memory.
 """
 
 import mmap
 import pickle
-import shutil
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 from uuid import uuid4
 
 import cloudpickle
 import numpy as np
 
-SHARED = ".shared"
 LARGE_BYTES = 2**18
 
 
@@ -29,18 +27,10 @@ class Parcel(NamedTuple):
 
 
 class Packer:
-    """A context manager, which removes its files at the end."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder.absolute() / SHARED
+    def __init__(self, scratch: Path) -> None:
+        self._scratch = scratch
         #: Each array is held, so that no other takes its address.
         self._sent: dict[tuple[int, int], tuple[np.ndarray, Path]] = {}
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        shutil.rmtree(self._folder, ignore_errors=True)
 
     def pack(self, content: Any) -> Parcel:
         files = []
@@ -56,8 +46,7 @@ class Packer:
     def _file(self, data: np.ndarray) -> Path:
         key = data.ctypes.data, data.size
         if key not in self._sent:
-            self._folder.mkdir(exist_ok=True)
-            self._sent[key] = data, self._folder / uuid4().hex
+            self._sent[key] = data, self._scratch / uuid4().hex
             self._sent[key][1].write_bytes(data.data)
         return self._sent[key][1]
 

@@ -14,9 +14,8 @@ from pulserr_validate.execute.chunks import CHECKSUM, Chunks, Piece, spans_of
 from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.crew import Crew
 from pulserr_validate.execute.dispatch import Round
-from pulserr_validate.execute.folder import CUBE, locked, record_failures, sweep
+from pulserr_validate.execute.folder import CUBE, locked, record_failures, scratch_in, sweep
 from pulserr_validate.execute.layout import Block, Span
-from pulserr_validate.execute.parcels import Packer
 from pulserr_validate.execute.progress import Progress
 from pulserr_validate.execute.resume import changed_libraries, check, check_folder
 from pulserr_validate.execute.tasks import Failure
@@ -43,16 +42,14 @@ def execute(campaign: Campaign, folder: Path, cluster: Cluster, *, progress: boo
     check({folder: campaign})
     try:
         with (
-            locked(folder) as owner,
+            locked(folder),
             Progress(campaign.name, campaign.size, campaign.core_seconds, shown=progress) as shown,
         ):
-            if (folder / CUBE).exists():
-                check_folder(campaign, folder)
-                sweep(folder)
-                schema.update(campaign, folder)
-            else:
-                schema.create(campaign, folder)
-            return _fill(campaign, folder, cluster, owner, shown)
+            check_folder(campaign, folder)
+            sweep(folder)
+            with scratch_in(folder) as scratch:
+                (schema.update if (folder / CUBE).exists() else schema.create)(campaign, scratch)
+                return _fill(campaign, folder, scratch, cluster, shown)
     except BatchesFailed:
         raise
     except (RunError, OSError) as error:
@@ -62,17 +59,19 @@ def execute(campaign: Campaign, folder: Path, cluster: Cluster, *, progress: boo
         ) from error
 
 
-def _fill(campaign: Campaign, folder: Path, cluster: Cluster, owner: str, shown: Progress) -> int:
+def _fill(
+    campaign: Campaign, folder: Path, scratch: Path, cluster: Cluster, shown: Progress
+) -> int:
     chunks = Chunks(folder / CUBE)
-    work = _missing(campaign, chunks, chunks.blocks)
+    work = _missing(campaign, chunks, chunks.blocks, scratch)
     wanted = _size(work)
     shown.say(_opening(campaign, wanted))
-    record_failures(folder, [])
+    record_failures(scratch, [])
     if not work:
         return 0
     if changed := changed_libraries(chunks.attrs, schema.versions()):
         shown.say(f"new results may differ in their last bits: {', '.join(changed)} changed")
-    crew = Crew(cluster, folder, owner, shown)
+    crew = Crew(cluster, scratch, shown)
     grain = moments.GROUP if campaign.moments_only else 1
     failures: list[Failure] = []
     fruitless = 0
@@ -82,20 +81,25 @@ def _fill(campaign: Campaign, folder: Path, cluster: Cluster, owner: str, shown:
         first = before == wanted and not fruitless
         backlog = Backlog(work, campaign.seconds, grain, mix_cells=first)
         shown.restart(before, backlog.seconds)
-        with Packer(folder) as packer:
-            failures = Round(campaign, backlog, packer, crew, shown).run()
-        work = _missing(campaign, chunks, list(work))
+        # Once this is gone, no worker that was given up for dead can undo what is found stored.
+        with scratch_in(folder) as workers_scratch:
+            failures = Round(campaign, backlog, workers_scratch, crew, shown).run()
+        work = _missing(campaign, chunks, list(work), scratch)
         fruitless = fruitless + 1 if _size(work) >= before else 0
-    sweep(folder)
     shown.say(
         f"computed {counted(wanted - _size(work), 'realisation')} in {duration_text(shown.elapsed)}"
     )
     if work:
-        raise _recorded(campaign, folder, chunks, work, failures)
+        first_failure = _record(campaign, chunks, work, failures, scratch)
+        raise BatchesFailed(
+            f"{counted(_size(work), 'realisation')} of {campaign.name} kept failing; the rest are "
+            f"stored. The first error, at {first_failure['where']}: {first_failure['error']!r}. "
+            f"`pulserr status {folder}` lists them, and the same command tries them again"
+        )
     return wanted
 
 
-def _missing(campaign: Campaign, chunks: Chunks, blocks: Sequence[Block]) -> Work:
+def _missing(campaign: Campaign, chunks: Chunks, blocks: Sequence[Block], scratch: Path) -> Work:
     """The spans that are not whole in the store. Skipped cells are marked on the way."""
     work = {}
     for block in blocks:
@@ -111,7 +115,7 @@ def _missing(campaign: Campaign, chunks: Chunks, blocks: Sequence[Block]) -> Wor
             blank = {name: variable.fill for name, variable in campaign.variables.items()}
             marks = [Piece(span, blank | {CHECKSUM: 0}, final=False) for span in spans]
             marks += [Piece(span, {"status": Status.SKIPPED}) for span in skipped]
-            chunks.write(block, marks)
+            chunks.write(block, marks, scratch)
         if spans := [span for span in spans if campaign.plans[span.cell] is not None]:
             work[block] = spans
     return work
@@ -129,11 +133,13 @@ def _opening(campaign: Campaign, wanted: int) -> str:
     return f"{whole}; {cells * each - wanted:,} are already stored, {wanted:,} to compute"
 
 
-def _recorded(
-    campaign: Campaign, folder: Path, chunks: Chunks, work: Work, failures: list[Failure]
-) -> BatchesFailed:
+def _record(
+    campaign: Campaign, chunks: Chunks, work: Work, failures: list[Failure], scratch: Path
+) -> dict[str, Any]:
+    """Mark the work as failed, write down why, and return the first entry."""
     for block, spans in work.items():
-        chunks.write(block, [Piece(span, {"status": Status.BATCH_FAILED}, False) for span in spans])
+        marks = [Piece(span, {"status": Status.BATCH_FAILED}, final=False) for span in spans]
+        chunks.write(block, marks, scratch)
     failures = failures or [
         Failure(span, "it was computed, but never appeared in the store")
         for spans in work.values()
@@ -143,12 +149,8 @@ def _recorded(
         {**span._asdict(), "where": _where(campaign, span.cell), "error": error, "traceback": trace}
         for span, error, trace in sorted(failures)
     ]
-    record_failures(folder, entries)
-    return BatchesFailed(
-        f"{counted(_size(work), 'realisation')} of {campaign.name} kept failing; the rest are "
-        f"stored. The first error, at {entries[0]['where']}: {entries[0]['error']!r}. "
-        f"`pulserr status {folder}` lists them, and the same command tries them again"
-    )
+    record_failures(scratch, entries)
+    return entries[0]
 
 
 def _where(campaign: Campaign, cell: int) -> str:

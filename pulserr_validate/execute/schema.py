@@ -2,10 +2,6 @@
 
 import json
 import platform
-import shutil
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,8 +14,8 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from pulserr_validate import __version__
 from pulserr_validate.execute import moments
 from pulserr_validate.execute.campaign import Campaign
-from pulserr_validate.execute.chunks import CHECKSUM, array_of, files_of, is_whole
-from pulserr_validate.execute.folder import CUBE, DRAFT
+from pulserr_validate.execute.chunks import CHECKSUM, files_of, is_whole, writable
+from pulserr_validate.execute.folder import CUBE, put
 from pulserr_validate.execute.layout import chunk_shape
 from pulserr_validate.execute.store import FORMAT_VERSION
 from pulserr_validate.execute.variables import EXPECTED_CURVE, PREDICTED, Variable
@@ -38,10 +34,9 @@ def versions() -> dict[str, str]:
     return ours | {name: version(name) for name in _LIBRARIES}
 
 
-def create(campaign: Campaign, folder: Path) -> None:
-    """The cube appears whole, by a rename, with every realisation pending."""
-    draft = folder / DRAFT
-    shutil.rmtree(draft, ignore_errors=True)
+def create(campaign: Campaign, scratch: Path) -> None:
+    """The cube appears whole beside `scratch`, by a rename, with every realisation pending."""
+    draft = scratch / CUBE
     *box, length = chunk_shape(campaign.shape, campaign.realisations, campaign.realisation_bytes)
     steps = {dim: len(values) for dim, (values, _) in campaign.labels.items()}
     steps |= {"realisation": length, "batch": length // moments.GROUP}
@@ -52,7 +47,7 @@ def create(campaign: Campaign, folder: Path) -> None:
         "versions": json.dumps(versions()),
         "coordinates": " ".join(str(name) for name in campaign.coords if name not in campaign.dims),
     }
-    group = zarr.create_group(draft, attributes=attrs, zarr_format=3)
+    group = zarr.create_group(draft, zarr_format=3)
     for name, variable in _per_cell(campaign).items():
         _add_filled(group, name, variable, variable.shape)
     for dim, (values, about) in campaign.labels.items():
@@ -70,33 +65,49 @@ def create(campaign: Campaign, folder: Path) -> None:
             dimension_names=(*campaign.dims, *one.dims),
             attributes=_described(one) | _special_attrs(name, campaign),
         )
-    with _consolidating():
-        zarr.consolidate_metadata(draft)
-    draft.rename(folder / CUBE)
+    _write_root(draft, attrs, scratch)
+    draft.rename(scratch.parent / CUBE)
 
 
-def update(campaign: Campaign, folder: Path) -> None:
+def update(campaign: Campaign, scratch: Path) -> None:
     """Extend the cube, renew its attributes, and mend its labels and predictions.
 
     Readers go by the root's metadata, which is replaced last: an update may be cut off anywhere.
     """
-    cube = folder / CUBE
-    group: Any = zarr.open_group(cube, mode="r+", use_consolidated=True)
+    cube = scratch.parent / CUBE
+    group: Any = zarr.open_group(cube, mode="r+", zarr_format=3)
     small = {name: variable.values for name, variable in _per_cell(campaign).items()}
     small |= {dim: values for dim, (values, _) in campaign.labels.items()}
     for name, values in small.items():
-        array = array_of(group, name)
+        array = writable(group[name], group.store_path / name)
         if not is_whole(array):
             for file in files_of(array):
                 file.unlink()
-        if array.shape != values.shape:
-            array.resize(values.shape)
+        # Even at the same size, since that writes the array's own metadata anew from the root's.
+        array.resize(values.shape)
         if not (is_whole(array) and _holds(array, values)):
             array[...] = values
     for name, one in (campaign.variables | {CHECKSUM: _CHECKSUM}).items():
         group[name].resize(_shape(campaign, one))
-    with _consolidating():
-        zarr.consolidate_metadata(cube).update_attributes(dict(campaign.attrs))
+    _write_root(cube, {**group.attrs, **campaign.attrs}, scratch)
+
+
+def _write_root(cube: Path, attrs: dict[str, Any], scratch: Path) -> None:
+    """Consolidate the metadata, in a fixed order.
+
+    Zarr's own function leaves names that differ only in case, as A and a do, in the order in which
+    its threads happen to read them.
+    """
+    files = {path.parent.name: path for path in cube.glob("*/zarr.json")}
+    names = sorted(files, key=lambda name: (name.casefold(), name))
+    arrays = {name: json.loads(files[name].read_bytes()) for name in names}
+    root = {
+        "attributes": attrs,
+        "zarr_format": 3,
+        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
+        "node_type": "group",
+    }
+    put({cube / "zarr.json": json.dumps(root, indent=2).encode()}, scratch)
 
 
 def _holds(array: Any, values: np.ndarray) -> bool:
@@ -162,12 +173,3 @@ def _special_attrs(name: str, campaign: Campaign) -> dict[str, Any]:
     key, flags = _FLAGS[name]
     meanings = " ".join(flag.lower() for flag in flags.__members__)
     return {key: [flag.value for flag in flags], "flag_meanings": meanings}
-
-
-@contextmanager
-def _consolidating() -> Iterator[None]:
-    """Zarr warns on writing consolidated metadata, and xarray on reading a cube without it."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Consolidated metadata")
-        warnings.filterwarnings("ignore", message="Object at .* is not recognized")
-        yield

@@ -12,7 +12,7 @@ from pulserr_validate.errors import RunError
 from pulserr_validate.execute import moments
 from pulserr_validate.execute.campaign import Plan
 from pulserr_validate.execute.chunks import Chunks, Piece
-from pulserr_validate.execute.folder import CUBE, OWNER
+from pulserr_validate.execute.folder import CUBE
 from pulserr_validate.execute.layout import Block, Span
 from pulserr_validate.execute.parcels import Parcel
 
@@ -67,11 +67,14 @@ def _pieces(span: Span, plan: Plan, moments_only: bool) -> Iterator[Piece]:
         yield Piece(Span(span.cell, start, stop), moments.summed(plan.run(start, stop)))
 
 
-def save(folder: Path, owner: str, block: Block, *batches: Computed) -> Saved:
+def save(scratch: Path, block: Block, *batches: Computed) -> Saved:
     """The client sends one of these at a time for each block."""
-    if (folder / OWNER).read_text() != owner:
-        raise RunError(f"another run has taken over {folder}")
-    Chunks(folder / CUBE).write(block, [piece for batch in batches for piece in batch.pieces])
+    pieces = [piece for batch in batches for piece in batch.pieces]
+    try:
+        Chunks(scratch.parent / CUBE).write(block, pieces, scratch)
+    except OSError as error:
+        cause = error.strerror or error if scratch.exists() else "another run has taken it over"
+        raise RunError(f"a worker could not write to {scratch.parent}: {cause}") from None
     return Saved(
         [failure for batch in batches for failure in batch.failures],
         [batch.slowness for batch in batches if batch.slowness is not None],

@@ -1,9 +1,14 @@
 """No work is lost, and none is done twice."""
 
+import asyncio
 import errno
 import json
 import shutil
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import product
+from pathlib import Path
+from threading import Event, current_thread
 
 import numpy as np
 import pytest
@@ -13,8 +18,10 @@ from zarr.storage import LocalStore
 
 import pulserr_validate as pv
 from benchmarks.faults import digests, wait_until
-from pulserr_validate.execute import resume
-from pulserr_validate.execute.folder import locked
+from pulserr_validate.execute import resume, tasks
+from pulserr_validate.execute.chunks import Chunks, Piece
+from pulserr_validate.execute.folder import locked, scratch_in
+from pulserr_validate.execute.layout import Span
 from pulserr_validate.execute.runner import BatchesFailed, execute
 from pulserr_validate.execute.store import open_cube
 from pulserr_validate.recover.estimate import Status
@@ -124,20 +131,76 @@ def test_harmed_labels_and_predictions_are_found_and_mended(out, cluster, variab
     assert digests(out) == before
 
 
+@pytest.mark.parametrize("variable", ["a", "frequency"])
+@pytest.mark.parametrize("harm", ["missing", "truncated"])
+def test_harmed_metadata_of_a_variable_are_mended(out, cluster, variable, harm):
+    execute(toy_campaign(), out, cluster)
+    before = digests(out)
+    HARM[harm](out / "cube.zarr" / variable / "zarr.json")
+    execute(toy_campaign(), out, None)
+    assert digests(out) == before
+
+
+def test_the_bytes_do_not_depend_on_which_file_is_read_first(tmp_path, cluster, monkeypatch):
+    campaign = toy_campaign(10)
+    campaign = replace(campaign, coords=campaign.coords.assign(A=1.0))
+    read = LocalStore.get
+    for slow in ("A", "a"):
+
+        async def read_one_slowly(store, key, *arguments, slow=slow, **options):
+            await asyncio.sleep(0.1 * (key == f"{slow}/zarr.json"))
+            return await read(store, key, *arguments, **options)
+
+        monkeypatch.setattr(LocalStore, "get", read_one_slowly)
+        execute(campaign, tmp_path / "run", cluster)
+        shutil.copytree(tmp_path / "run", tmp_path / f"slow {slow.isupper()}")
+    assert digests(tmp_path / "slow True") == digests(tmp_path / "slow False")
+
+
+@pytest.mark.parametrize("step", ["write_bytes", "replace"])
+def test_a_worker_that_outlives_its_client_cannot_undo_the_next_run(
+    tmp_path, out, cluster, monkeypatch, step
+):
+    execute(toy_campaign(40), out, cluster)
+    execute(toy_campaign(90), tmp_path / "long", cluster)
+    stalled, woken, do = Event(), Event(), getattr(Path, step)
+
+    def stall_if_orphan(*arguments):
+        if current_thread().name.startswith("orphan"):
+            stalled.set()
+            woken.wait(60)
+        return do(*arguments)
+
+    monkeypatch.setattr(Path, step, stall_if_orphan)
+    (block,) = Chunks(out / "cube.zarr").blocks
+    batch = tasks.Computed([Piece(Span(0, 0, 5), toys.Toy(0).run(0, 5))], [], None)
+    # As a killed client leaves it: nothing has cleared up.
+    with scratch_in(out) as scratch, ThreadPoolExecutor(thread_name_prefix="orphan") as worker:
+        late = worker.submit(tasks.save, scratch, block, batch)
+        assert stalled.wait(60)
+        execute(toy_campaign(90), out, cluster)
+        woken.set()
+        error = late.exception()
+    assert digests(out) == digests(tmp_path / "long")
+    assert "another run has taken it over" in str(error)
+    assert {path.name for path in out.iterdir()} <= {"cube.zarr", ".lock"}
+
+
 def test_a_disk_that_fills_at_any_write_of_an_extension_loses_nothing(
     tmp_path, cluster, log, monkeypatch
 ):
     execute(toy_campaign(40), tmp_path / "short", cluster)
     execute(toy_campaign(90), tmp_path / "long", cluster)
-    write, room = LocalStore.set, [0]
+    rename, room = Path.replace, [0]
 
-    async def write_while_there_is_room(*arguments):
+    # Every file arrives by a rename, so this cuts the run off between any two of them.
+    def rename_while_there_is_room(*arguments):
         room[0] -= 1
         if room[0] < 0:
             raise OSError(errno.ENOSPC, "No space left on device")
-        await write(*arguments)
+        return rename(*arguments)
 
-    monkeypatch.setattr(LocalStore, "set", write_while_there_is_room)
+    monkeypatch.setattr(Path, "replace", rename_while_there_is_room)
     for writes in range(100):
         out, room[0] = shutil.copytree(tmp_path / "short", tmp_path / str(writes)), writes
         try:
@@ -149,6 +212,9 @@ def test_a_disk_that_fills_at_any_write_of_an_extension_loses_nothing(
         status = open_cube(out)["status"].values
         assert (status == Status.OK).sum() == 2 * pv.status(out).done
         room[0] = 1000
+        if open_cube(out).sizes["realisation"] == 40:
+            execute(toy_campaign(40), out, None)
+            assert open_cube(out).sizes["realisation"] == 40
         execute(toy_campaign(90, log=log), out, cluster)
         assert all(realisation >= 40 for _, realisation in logged(log))
         assert digests(out) == digests(tmp_path / "long")
