@@ -4,7 +4,7 @@
 
 Round k takes its victim and its moment from k alone. Moments are spread evenly from a run's first
 write to its last. With --at-writes, each is instead the instant at which a random file of results
-appears, which is mostly halfway through saving a block. Exits with 1 if a cube differs in any byte.
+is first drafted, halfway through saving a block. Exits with 1 if a cube differs in any byte.
 """
 
 import argparse
@@ -110,6 +110,11 @@ def separate_cluster(folder, workers, env=None):
             process.wait()
 
 
+def _any_file(folder, pattern):
+    with suppress(FileNotFoundError):
+        return any(folder.glob(pattern))
+
+
 def _is_written(file):
     with suppress(OSError, ValueError):
         return json.loads(file.read_text())
@@ -175,7 +180,11 @@ class Trial:
                 where = ["--scheduler", file]
             client = stack.enter_context(self._started(out, where))
             if isinstance(moment, str):
-                wait_until((out / "cube.zarr" / moment).exists, step=0.001)
+                draft, saved = (
+                    f".scratch-*/{moment.replace('/', '-')}-*",
+                    out / "cube.zarr" / moment,
+                )
+                wait_until(lambda: saved.exists() or _any_file(out, draft), step=0.001)
             else:
                 time.sleep(moment)
             if not (out / ".owner").exists() and (out / "cube.zarr").exists():

@@ -72,20 +72,18 @@ def run(
     ) as chosen:
         if not dry_run:
             chosen.begin()
+        from pulserr_validate.execute.folder import RUNS
         from pulserr_validate.suite.loading import load_suite
 
         loaded = load_suite(
             suite, grid=grid, methods=methods, realisations=realisations, seed=seed, engine=engine
         )
-        folder = Path("runs", loaded.name) if out is None else Path(out).expanduser()
-        if not dry_run:
-            chosen.prepare(folder)
-        campaigns = _planned(loaded, folder)
+        folder = RUNS / loaded.name if out is None else Path(out).expanduser()
         if dry_run:
             from pulserr_validate.execute.forecast import forecast
 
-            return forecast([*campaigns.values()], folder, chosen)
-        failures = _computed(loaded, campaigns, folder, chosen, progress)
+            return forecast([*_planned(loaded, folder).values()], folder, chosen)
+        failures = compute(loaded, folder, chosen, progress=progress)
     from pulserr_validate.api.reports import report
 
     result = report(folder)
@@ -126,7 +124,7 @@ def list() -> dict[str, str]:
 def _planned(loaded: "Suite | Collection", folder: Path) -> "dict[Path, Campaign]":
     """Each suite's campaign, by its folder, after every check that needs no work."""
     from pulserr_validate.execute import resume
-    from pulserr_validate.execute.from_suite import campaign_of
+    from pulserr_validate.execute.from_suite import campaign_of, check_claims
     from pulserr_validate.suite.suite import Collection
 
     if isinstance(loaded, Collection):
@@ -139,13 +137,15 @@ def _planned(loaded: "Suite | Collection", folder: Path) -> "dict[Path, Campaign
 
         check_figures(figures)
     campaigns = {place: campaign_of(suite) for place, suite in suites.items()}
+    for place, suite in suites.items():
+        check_claims(suite, campaigns[place])
     resume.check(campaigns)
     return campaigns
 
 
 def _check_collection_folder(collection: "Collection", folder: Path) -> None:
-    from pulserr_validate.execute.folder import check_usable
-    from pulserr_validate.reporting.folders import MANIFEST, read_manifest
+    from pulserr_validate.execute.folder import MANIFEST, check_usable
+    from pulserr_validate.reporting.folders import read_manifest
 
     check_usable(folder, MANIFEST, beside=[suite.name for suite in collection.suites])
     if (held := read_manifest(folder)) and held.name != collection.name:
@@ -155,17 +155,15 @@ def _check_collection_folder(collection: "Collection", folder: Path) -> None:
         )
 
 
-def _computed(
-    loaded: "Suite | Collection",
-    campaigns: "dict[Path, Campaign]",
-    folder: Path,
-    cluster: "Cluster",
-    progress: bool,
+def compute(
+    loaded: "Suite | Collection", folder: Path, cluster: "Cluster", *, progress: bool = True
 ) -> str:
-    """Fill every cube, and return the messages of those whose batches kept failing."""
+    """`run` without its report. Returns the messages of suites whose batches kept failing."""
     from pulserr_validate.execute.folder import locked
     from pulserr_validate.execute.runner import BatchesFailed, execute
 
+    cluster.prepare(folder)
+    campaigns = _planned(loaded, folder)
     failures = []
     with ExitStack() as held:
         if folder not in campaigns:

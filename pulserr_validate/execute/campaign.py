@@ -1,5 +1,6 @@
 """What a run computes: a plan for each cell of a grid, and the labels of its cube."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -62,6 +63,19 @@ class Campaign:
     def seconds(self) -> np.ndarray:
         """The estimated cost of one realisation of each cell."""
         return np.array([0.0 if plan is None else max(plan.seconds, 1e-7) for plan in self.plans])
+
+    @cached_property
+    def is_kept(self) -> np.ndarray:
+        return np.array([plan is not None for plan in self.plans])
+
+    @cached_property
+    def predictions(self) -> dict[str, np.ndarray]:
+        """Each with a value for every cell, which is NaN where the cell has none."""
+        columns: dict[str, np.ndarray] = defaultdict(lambda: np.full(len(self.plans), np.nan))
+        for cell, plan in enumerate(self.plans):
+            for name, value in ({} if plan is None else plan.predictions()).items():
+                columns[name][cell] = value
+        return dict(columns)
 
     @property
     def shape(self) -> tuple[int, ...]:

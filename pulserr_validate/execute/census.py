@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pulserr_validate.execute.folder import CUBE, is_running, recorded_failures
+from pulserr_validate.execute.folder import CUBE, LOCK, is_running, recorded_failures
 from pulserr_validate.execute.store import intact_chunks
 from pulserr_validate.recover.estimate import Status
 
@@ -40,6 +40,8 @@ class RunStatus:
 
 def census(folder: Path) -> RunStatus:
     running = is_running(folder)
+    if (folder / LOCK).exists() and not (folder / CUBE).exists():
+        return RunStatus(folder, running)
     chunks = intact_chunks(folder)
     methods, kept = chunks.labels("method"), chunks.labels("engine_used") != ""
     counts: Counter[str] = Counter()

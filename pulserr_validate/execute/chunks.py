@@ -15,8 +15,8 @@ import zarr
 from zarr.storage import MemoryStore, StorePath
 
 from pulserr_validate.execute import moments
-from pulserr_validate.execute.folder import put
 from pulserr_validate.execute.layout import Block, Span, blocks
+from pulserr_validate.execute.scratch import put
 
 CHECKSUM = "checksum"
 _ODD = np.uint64(0x9E3779B97F4A7C15)
@@ -85,7 +85,7 @@ class Chunks:
                 # NaNs differ in their bits from one CPU and operation to the next.
                 array[np.isnan(array)] = np.nan
         values[CHECKSUM][final] = self._checksums(block, values)[final]
-        put(dict(self._file(block, name, array) for name, array in values.items()), scratch)
+        put((self._file(block, name, array) for name, array in values.items()), scratch)
 
     def read(self, block: Block, name: str, unreadable: list[str] | None = None) -> np.ndarray:
         """A variable's chunk, with cells on one axis. A broken one is noted, and reads as empty."""

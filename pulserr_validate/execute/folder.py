@@ -2,27 +2,29 @@
 
 import json
 import os
-import shutil
 import socket
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 from filelock import FileLock, Timeout
 
 from pulserr_validate.errors import InputError
-from pulserr_validate.execute.wording import size_text
+from pulserr_validate.execute.scratch import SCRATCH, put
 
+#: Where runs go unless they are told otherwise.
+RUNS = Path("runs")
 CUBE = "cube.zarr"
 FAILURES = "failures.json"
+#: Marks the folder of a collection, whose suites lie in its subfolders.
+MANIFEST = "collection.json"
 #: The kernel holds the lock, so it ends with its process, however that ends.
 LOCK = ".lock"
 #: Says which process holds the lock.
 OWNER = ".owner"
-_SCRATCH = ".scratch-"
 _LEFTOVERS = {LOCK, OWNER, ".DS_Store"}
+_RUNS_SHOWN = 8
 
 
 def check_usable(folder: Path, marker: str = CUBE, *, beside: Collection[str] = ()) -> None:
@@ -32,7 +34,7 @@ def check_usable(folder: Path, marker: str = CUBE, *, beside: Collection[str] = 
             return
         if not folder.is_dir():
             raise InputError(f"{folder} is a file: choose another folder with --out")
-        names = {path.name for path in folder.iterdir() if not path.name.startswith(_SCRATCH)}
+        names = {path.name for path in folder.iterdir() if not path.name.startswith(SCRATCH)}
     except OSError as error:
         raise InputError(f"cannot use the folder {folder}: {error.strerror}") from None
     if others := sorted(names - _LEFTOVERS - set(beside)):
@@ -42,18 +44,19 @@ def check_usable(folder: Path, marker: str = CUBE, *, beside: Collection[str] = 
         )
 
 
-def check_room(folder: Path, needed: int, what: str) -> None:
-    """Refuse a run whose `needed` bytes, less those that it has stored, exceed the free space."""
-    nearest = next(
-        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
-    )
-    free = shutil.disk_usage(nearest).free
-    if needed > free and needed > free + sum(path.stat().st_size for path in folder.rglob("c.*")):
-        raise InputError(
-            f"the grid is too large for the disk: {what} need up to {size_text(needed)}, and "
-            f"{nearest} has {size_text(free)} free. Shrink the grid, lower realisations, or "
-            "choose another --out"
-        )
+def not_a_run(folder: Path) -> InputError:
+    """The error for a folder without a cube, with the runs that may have been meant."""
+    if folder.is_dir():
+        reason = f"it has no {CUBE}"
+    else:
+        reason = "it is a file" if folder.exists() else "there is no such folder"
+    inside = sorted(folder.glob("*/")) if folder.is_dir() else []
+    near = [folder.parent] * (folder.name == CUBE) + inside + [RUNS / folder.stem]
+    runs = [repr(str(path)) for path in dict.fromkeys(near) if _is_run(path)]
+    if len(runs) > _RUNS_SHOWN:
+        runs[_RUNS_SHOWN:] = [f"one of {len(runs) - _RUNS_SHOWN} more"]
+    hint = f". Did you mean {' or '.join(runs)}?" if runs else ""
+    return InputError(f"{folder} is not a run's folder: {reason}{hint}")
 
 
 @contextmanager
@@ -92,49 +95,10 @@ def is_running(folder: Path) -> bool:
         return True
 
 
-@contextmanager
-def scratch_in(folder: Path) -> Iterator[Path]:
-    """A new folder for `put`, which is taken away at the end.
-
-    A worker may outlive its client, or stall, and go on to save a block as it read it long ago.
-    Once its scratch folder is gone, it has nothing left to rename over newer results.
-    """
-    scratch = folder.absolute() / f"{_SCRATCH}{uuid4().hex}"
-    scratch.mkdir()
-    try:
-        yield scratch
-    finally:
-        _take_away(scratch)
-
-
-def put(files: Mapping[Path, bytes], scratch: Path) -> None:
-    """Replace each file whole, in order, and none until all have been written."""
-    drafts = {path: scratch / uuid4().hex for path in files}
-    for path, draft in drafts.items():
-        draft.write_bytes(files[path])
-    for path, draft in drafts.items():
-        draft.replace(path)
-
-
-def sweep(folder: Path) -> None:
-    """Shut out the workers of dead runs, and remove what their clients left half written."""
-    for scratch in list(folder.glob(f"{_SCRATCH}*")):
-        _take_away(scratch)
-    for path in (folder / CUBE).glob("*/*.partial"):
-        path.unlink()
-
-
-def _take_away(scratch: Path) -> None:
-    # A rename takes effect at one instant, even while a worker is adding files.
-    with suppress(FileNotFoundError):
-        doomed = scratch.rename(scratch.with_name(f"{_SCRATCH}{uuid4().hex}"))
-        shutil.rmtree(doomed, ignore_errors=True)
-
-
 def record_failures(scratch: Path, failures: list[dict[str, Any]]) -> None:
     path = scratch.parent / FAILURES
     if failures:
-        put({path: json.dumps(failures, indent=1).encode()}, scratch)
+        put([(path, json.dumps(failures, indent=1).encode())], scratch)
     else:
         path.unlink(missing_ok=True)
 
@@ -146,8 +110,14 @@ def recorded_failures(folder: Path) -> list[dict[str, Any]]:
         return [{key: entry[key] for key in keys} for entry in entries]
     except FileNotFoundError:
         return []
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{folder / FAILURES} is damaged: delete it") from None
+
+
+def _is_run(folder: Path) -> bool:
+    with suppress(OSError):
+        return (folder / CUBE).is_dir() or (folder / MANIFEST).is_file()
+    return False
 
 
 def _owner(folder: Path) -> str:

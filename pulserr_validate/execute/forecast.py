@@ -41,7 +41,7 @@ def forecast(campaigns: Sequence[Campaign], folder: Path, cluster: Cluster) -> F
         time += f", {duration_text(seconds / cluster.workers)} on {cluster.workers} workers"
     rows = {
         "realisations": f"{realisations:,}",
-        "engines": ", ".join(f"{name} for {counted(n, 'cell')}" for name, n in engines.items()),
+        "engines": ", ".join(f"{name} ({counted(n, 'cell')})" for name, n in engines.items()),
         "time": f"{time}, plus start-up and the report",
         "size": f"at most {size_text(size)}",
         "folder": str(folder),
@@ -62,7 +62,10 @@ def forecast(campaigns: Sequence[Campaign], folder: Path, cluster: Cluster) -> F
 
 
 def _described(campaign: Campaign) -> str:
-    sides = [f"{size} {dim}" for dim, size in zip(campaign.dims, campaign.shape, strict=True)]
+    sides = [
+        f"{counted(size, 'value')} of {dim}"
+        for dim, size in zip(campaign.dims, campaign.shape, strict=True)
+    ]
     skipped = len(campaign.plans) - len(campaign.kept)
     grid = " x ".join(sides) + (f"; {skipped:,} skipped" if skipped else "")
     return (

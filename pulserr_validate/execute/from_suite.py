@@ -2,8 +2,10 @@
 
 import json
 
+from pulserr_validate.errors import InputError
 from pulserr_validate.execute.campaign import Campaign
 from pulserr_validate.execute.trial import CellPlan, plan_cells
+from pulserr_validate.suite.claims_references import check_selections
 from pulserr_validate.suite.suite import Suite
 
 
@@ -23,3 +25,18 @@ def campaign_of(suite: Suite) -> Campaign:
         curves=suite.curves,
         expected_curve=CellPlan.expected_curve if suite.curves else None,
     )
+
+
+def check_claims(suite: Suite, campaign: Campaign) -> None:
+    """Claims may select cells by their predictions, which are known only once they are planned."""
+    sizes = dict(zip(campaign.dims, campaign.shape, strict=True))
+    columns = campaign.predictions | {
+        str(name): variable.set_dims(sizes).values.ravel()
+        for name, variable in campaign.coords.variables.items()
+    }
+    try:
+        check_selections(
+            suite.claims, {name: values[campaign.is_kept] for name, values in columns.items()}
+        )
+    except InputError as error:
+        raise InputError(f"{suite.name}: {error}") from None

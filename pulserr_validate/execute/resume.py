@@ -1,6 +1,7 @@
 """Decides whether a campaign may continue the cube that a folder holds."""
 
 import json
+import shutil
 from collections.abc import Mapping
 from os.path import commonpath
 from pathlib import Path
@@ -9,9 +10,9 @@ from typing import Any
 from pulserr_validate import __version__
 from pulserr_validate.errors import InputError
 from pulserr_validate.execute.campaign import Campaign
-from pulserr_validate.execute.folder import CUBE, check_room, check_usable
+from pulserr_validate.execute.folder import CUBE, check_usable
 from pulserr_validate.execute.store import open_chunks
-from pulserr_validate.execute.wording import counted
+from pulserr_validate.execute.wording import counted, size_text
 
 _SHOWN = 5
 
@@ -20,10 +21,32 @@ def check(campaigns: Mapping[Path, Campaign]) -> None:
     """Refuse, before any work, campaigns that do not fit their folders or, together, the disk."""
     for folder, campaign in campaigns.items():
         check_folder(campaign, folder)
-    check_room(
-        Path(commonpath(list(campaigns))),
-        sum(campaign.bytes for campaign in campaigns.values()),
-        counted(sum(campaign.size for campaign in campaigns.values()), "realisation"),
+    _check_room(campaigns)
+
+
+def _check_room(campaigns: Mapping[Path, Campaign]) -> None:
+    common = Path(commonpath(list(campaigns))).absolute()
+    disk = next(path for path in (common, *common.parents) if path.exists())
+    free = shutil.disk_usage(disk).free
+    if sum(campaign.bytes for campaign in campaigns.values()) <= free:
+        return
+    left = {folder: one.size - _stored(one, folder) for folder, one in campaigns.items()}
+    needed = sum(count * campaigns[folder].realisation_bytes for folder, count in left.items())
+    if needed > free:
+        raise InputError(
+            f"the grid is too large for the disk: {counted(sum(left.values()), 'realisation')} "
+            f"need up to {size_text(needed)}, and {disk} has {size_text(free)} free. Make room, "
+            "shrink the grid, lower realisations, or choose another --out"
+        )
+
+
+def _stored(campaign: Campaign, folder: Path) -> int:
+    if not (folder / CUBE).exists():
+        return 0
+    chunks = open_chunks(folder)
+    return sum(
+        int(chunks.condition(block).done[campaign.is_kept[block.cells]].sum())
+        for block in chunks.blocks
     )
 
 
@@ -53,10 +76,7 @@ def check_folder(campaign: Campaign, folder: Path) -> None:
             f"for, and none is ever dropped: pass --realisations {held}, or another --out"
         )
     maker = _mapping(chunks.attrs, "versions").get("pulserr-validate")
-    if maker != __version__ and (
-        campaign.realisations > held
-        or not all(chunks.condition(block).done.all() for block in chunks.blocks)
-    ):
+    if maker != __version__ and _stored(campaign, folder) < campaign.size:
         raise InputError(
             f"{folder} was started by pulserr-validate {maker!r}, and this is {__version__}, whose "
             "results may differ. `pulserr report` still reads it; to compute, choose another --out"

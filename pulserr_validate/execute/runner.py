@@ -14,10 +14,11 @@ from pulserr_validate.execute.chunks import CHECKSUM, Chunks, Piece, spans_of
 from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.crew import Crew
 from pulserr_validate.execute.dispatch import Round
-from pulserr_validate.execute.folder import CUBE, locked, record_failures, scratch_in, sweep
+from pulserr_validate.execute.folder import CUBE, locked, record_failures
 from pulserr_validate.execute.layout import Block, Span
 from pulserr_validate.execute.progress import Progress
 from pulserr_validate.execute.resume import changed_libraries, check, check_folder
+from pulserr_validate.execute.scratch import scratch_in, sweep
 from pulserr_validate.execute.tasks import Failure
 from pulserr_validate.execute.wording import counted, duration_text
 from pulserr_validate.recover.estimate import Status

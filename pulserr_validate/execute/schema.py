@@ -15,8 +15,9 @@ from pulserr_validate import __version__
 from pulserr_validate.execute import moments
 from pulserr_validate.execute.campaign import Campaign
 from pulserr_validate.execute.chunks import CHECKSUM, files_of, is_whole, writable
-from pulserr_validate.execute.folder import CUBE, put
+from pulserr_validate.execute.folder import CUBE
 from pulserr_validate.execute.layout import chunk_shape
+from pulserr_validate.execute.scratch import put
 from pulserr_validate.execute.store import FORMAT_VERSION
 from pulserr_validate.execute.variables import EXPECTED_CURVE, PREDICTED, Variable
 from pulserr_validate.recover.estimate import Caveat, Status
@@ -75,6 +76,8 @@ def update(campaign: Campaign, scratch: Path) -> None:
     Readers go by the root's metadata, which is replaced last: an update may be cut off anywhere.
     """
     cube = scratch.parent / CUBE
+    for half_written in cube.glob("*/*.partial"):
+        half_written.unlink()
     group: Any = zarr.open_group(cube, mode="r+", zarr_format=3)
     small = {name: variable.values for name, variable in _per_cell(campaign).items()}
     small |= {dim: values for dim, (values, _) in campaign.labels.items()}
@@ -107,7 +110,7 @@ def _write_root(cube: Path, attrs: dict[str, Any], scratch: Path) -> None:
         "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
         "node_type": "group",
     }
-    put({cube / "zarr.json": json.dumps(root, indent=2).encode()}, scratch)
+    put([(cube / "zarr.json", json.dumps(root, indent=2).encode())], scratch)
 
 
 def _holds(array: Any, values: np.ndarray) -> bool:
@@ -124,11 +127,9 @@ def _shape(campaign: Campaign, variable: Variable) -> tuple[int, ...]:
 
 def _per_cell(campaign: Campaign) -> dict[str, xr.Variable]:
     """The grid's coordinates, and what is known of each cell before any work."""
-    predicted = [{} if plan is None else plan.predictions() for plan in campaign.plans]
-    columns: dict[str, tuple[list[Any], Variable]] = {
-        name: ([cell.get(name, np.nan) for cell in predicted], about)
-        for name, about in (PREDICTED | dict(campaign.kept[0].variables)).items()
-        if any(name in cell for cell in predicted)
+    known = PREDICTED | dict(campaign.kept[0].variables)
+    columns: dict[str, tuple[Any, Variable]] = {
+        name: (values, known[name]) for name, values in campaign.predictions.items()
     }
     columns["engine_used"] = [plan.engine if plan else "" for plan in campaign.plans], _ENGINE
     if curve := campaign.expected_curve:

@@ -9,7 +9,7 @@ import numpy as np
 from pulserr_validate.errors import InputError
 from pulserr_validate.execute import moments
 from pulserr_validate.execute.chunks import CHECKSUM, Chunks
-from pulserr_validate.execute.folder import CUBE
+from pulserr_validate.execute.folder import CUBE, not_a_run
 from pulserr_validate.recover.estimate import Status
 
 if TYPE_CHECKING:
@@ -24,8 +24,7 @@ def cube_attrs(folder: Path) -> dict[str, Any]:
     """The attributes of the folder's cube, if its format is one that this version reads."""
     cube = folder / CUBE
     if not cube.is_dir():
-        reason = f"it has no {CUBE}" if folder.is_dir() else "there is no such folder"
-        raise InputError(f"{folder} is not a run's folder: {reason}")
+        raise not_a_run(folder)
     try:
         root = json.loads((cube / "zarr.json").read_bytes())
         attrs, found = root["attributes"], root["attributes"]["format_version"]

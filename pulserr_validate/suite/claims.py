@@ -1,33 +1,21 @@
 """The claims that a suite makes of its results. docs/checks.md says how they are judged."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
-from typing import Annotated, Literal, Self
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from pulserr_validate.errors import InputError, unknown
-from pulserr_validate.suite.claims_vocabulary import (
-    DISTRIBUTIONS,
-    METRICS,
-    POWER_LAWS,
-    Scale,
-)
+from pulserr_validate.suite.claims_vocabulary import DISTRIBUTIONS, METRICS, POWER_LAWS, Scale
 from pulserr_validate.suite.expressions import parse
+from pulserr_validate.suite.keys import Positive, choice, whole
 
-
-def _one_of(kind: str, known: Collection[str]) -> AfterValidator:
-    def check(name: str) -> str:
-        if name not in known:
-            raise unknown(kind, name, known)
-        return name
-
-    return AfterValidator(check)
-
-
-Positive = Annotated[float, Field(gt=0)]
 Formula = Annotated[str, AfterValidator(lambda text: parse(text).text)]
-MetricName = Annotated[str, _one_of("metric", METRICS), Field(examples=list(METRICS))]
+MetricName: Any = choice("metric", *METRICS)
+Parameter: Any = choice("parameter", *POWER_LAWS)
+Distribution: Any = choice("distribution", *DISTRIBUTIONS)
+RunSize: Any = whole(2)
 Label = bool | int | float | str
 
 
@@ -123,7 +111,7 @@ class Check(OfMethod, Bounded):
 class PowerLaw(OfMethod):
     """The MAD of a recovered parameter is a power law with these exponents."""
 
-    of: Annotated[str, _one_of("parameter", POWER_LAWS), Field(examples=list(POWER_LAWS))]
+    of: Parameter
     exponents: dict[str, float] = Field(min_length=1, description="Axes, with predicted values.")
     tolerance: Positive | dict[str, Positive] = Field(description="For all exponents, or for each.")
     constant: Positive | None = Field(None, description="The predicted constant.")
@@ -147,7 +135,7 @@ class Comparison(OfMethod, Bounded):
     along: str = Field(description="A dimension of the grid, or 'method'.")
     reference: Label = Field(description="The value of it that the others are compared with.")
     metric: MetricName | None = None
-    of: Annotated[str, _one_of("distribution", DISTRIBUTIONS)] | None = Field(
+    of: Distribution | None = Field(
         None, description="A variable whose whole distribution is compared, in place of a metric."
     )
 
@@ -196,7 +184,7 @@ class PublishedTable(OfMethod):
 class Convergence(OfMethod, Bounded):
     """The share of runs of a given size whose MAD comes near that of all the realisations."""
 
-    realisations: int = Field(ge=2, description="The size of one such run.")
+    realisations: RunSize = Field(description="The size of one such run.")
     within: Positive = Field(description="How near, as a share of the MAD.")
 
     @property

@@ -1,6 +1,7 @@
 """Holds a suite's claims against the rest of it, so that a slip shows before any work."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import xarray as xr
@@ -23,6 +24,9 @@ from pulserr_validate.suite.claims import (
 from pulserr_validate.suite.claims_vocabulary import CURVE_NAMES, PREDICTIONS
 from pulserr_validate.suite.expressions import Values, parse
 
+#: A smaller change in a logarithm is rounding.
+_NO_CHANGE = 1e-9
+
 
 def check_references(
     claims: Claims, *, methods: Sequence[str], coords: xr.Coordinates, curves: Curves | None
@@ -36,7 +40,7 @@ def check_references(
         str(name): array.values.flat[0] for name, array in coords.items()
     }
     for kind, claim in claims.each_claim():
-        try:
+        with _about(kind, claim):
             _check_expressions(claim, values)
             if isinstance(claim, OfMethod):
                 _check_method(claim, methods)
@@ -46,8 +50,62 @@ def check_references(
                 _check_rows(claim, coords)
             if isinstance(claim, CurveCheck | FalseAlarm):
                 _check_curves(claim, curves, coords)
-        except InputError as error:
-            raise InputError(f"{kind} {claim.name!r}: {error}") from None
+
+
+def check_selections(claims: Claims, cells: Mapping[str, np.ndarray]) -> None:
+    """Refuse a claim that no number of realisations could judge.
+
+    `cells` has every coordinate and prediction, with a value for each cell that is not skipped.
+    """
+    for kind, claim in claims.each_claim():
+        with _about(kind, claim):
+            chosen = _selected(claim.where or "true", cells)
+            if isinstance(claim, PowerLaw):
+                _check_axes({axis: chosen[axis] for axis in claim.exponents})
+            of = getattr(claim, "metric", None) or getattr(claim, "of", None) or ""
+            if of.endswith("fdot") and not np.any(chosen.get("fit_fdot", False)):
+                raise InputError(f"{of} needs fit_fdot = true in the grid")
+
+
+@contextmanager
+def _about(kind: str, claim: Claim) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{kind} {claim.name!r}: {error}") from None
+
+
+def _selected(where: str, cells: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    condition = parse(where)
+    chosen = np.broadcast_to(condition.holds(cells), cells["T"].shape)
+    if not chosen.any():
+        found = (f"; {name} {_extent(cells[name])}" for name in sorted(condition.names))
+        raise InputError(f"where: no cell meets {where!r}{''.join(found)}")
+    return {name: values[chosen] for name, values in cells.items()}
+
+
+def _extent(values: np.ndarray) -> str:
+    known = np.unique(values[values == values])
+    if values.dtype.kind in "fiu" and len(known):
+        low, high = known[[0, -1]]
+        return f"is {low:.4g}" if low == high else f"runs from {low:.4g} to {high:.4g}"
+    return f"is one of {known.tolist()!r:.200}"
+
+
+def _check_axes(axes: Mapping[str, np.ndarray]) -> None:
+    values = np.array(list(axes.values()), dtype=float)
+    logs = np.log(values[:, ((values > 0) & np.isfinite(values)).all(axis=0)])
+    if not logs.size:
+        raise InputError(f"exponents: no selected cell has a positive {' and '.join(axes)}")
+    changes = logs - logs[:, :1]
+    for axis, change, log in zip(axes, changes, logs[:, 0], strict=True):
+        if abs(change).max() < _NO_CHANGE:
+            raise InputError(
+                f"exponents: {axis} is {np.exp(log):.4g} in every selected cell, so its exponent "
+                "cannot be fitted"
+            )
+    if np.linalg.matrix_rank(changes, rtol=_NO_CHANGE) < len(axes):
+        raise InputError(f"exponents: {', '.join(axes)} do not vary independently of each other")
 
 
 def _check_expressions(claim: Claim, values: Values) -> None:

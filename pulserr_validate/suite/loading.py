@@ -4,12 +4,13 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from os import PathLike
+from os.path import isdir, isfile
 from pathlib import Path
 from typing import Any
 
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.suite.from_python import grid_tables, plain
-from pulserr_validate.suite.schema import CollectionFile
+from pulserr_validate.suite.schema import CollectionFile, SuiteFile
 from pulserr_validate.suite.suite import Collection, Suite, build_suite
 from pulserr_validate.suite.text import read_text, resolve
 from pulserr_validate.suite.validation import validate
@@ -42,9 +43,14 @@ def load_suite(
     """
     if isinstance(methods, str) or callable(methods):
         methods = [methods]
-    options = plain(
-        {"methods": methods, "realisations": realisations, "seed": seed, "engine": engine}
-    )
+    options = plain({"realisations": realisations, "seed": seed, "engine": engine})
+    # Each is checked alone, so that its fault is not laid on the file.
+    for key, value in options.items():
+        try:
+            validate(SuiteFile, {"name": "suite", key: value})
+        except InputError as error:
+            raise InputError(f"--{error}") from None
+    options |= plain({"methods": methods})
     if grid is not None:
         options |= {"draw": None, "case": [], **grid_tables(grid)}
     if isinstance(spec, Mapping):
@@ -77,8 +83,18 @@ def _find(spec: str | PathLike[str], folder: Path) -> Path:
     if isinstance(spec, str) and spec in shipped:
         return shipped[spec]
     path = resolve(spec, folder)
-    if re.fullmatch(r"[\w-]{0,200}", str(spec)) and not path.is_file():
+    # Unlike Path's, these tests give False for a name that is too long, or may not be read.
+    if isfile(path):  # noqa: PTH113
+        return path
+    if isfile(f"{path}.toml"):  # noqa: PTH113
+        raise InputError(f"unknown suite {str(spec)!r}: did you mean '{spec}.toml'?")
+    if re.fullmatch(r"[\w-]{0,200}", str(spec)) or str(spec).removesuffix(".toml") in shipped:
         raise unknown("suite", str(spec), shipped)
+    if isdir(path):  # noqa: PTH112
+        raise InputError(
+            f"{path} is a folder, not a suite. To resume a run, give its suite again, with --out "
+            "for the folder"
+        )
     return path
 
 

@@ -11,6 +11,7 @@ from pulserr_validate.model.window import Window
 from pulserr_validate.recover.method import Method
 from pulserr_validate.suite.axes import Axis, Row, read_axes
 from pulserr_validate.suite.cell import Curves
+from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.claims_references import check_references
 from pulserr_validate.suite.grid import Grid, build_grid
 from pulserr_validate.suite.keys import KEYS
@@ -34,6 +35,7 @@ class Suite:
     methods: tuple[Method, ...]
     curves: Curves | None
     figures: tuple[str, ...]
+    claims: Claims = field(repr=False)
     grid: Grid = field(repr=False)
     _resolved: str = field(repr=False)
     _identity: str = field(repr=False)
@@ -87,6 +89,7 @@ def build_suite(data: dict[str, Any], folder: Path) -> Suite:
         methods=methods,
         curves=curves,
         figures=tuple(file.figures),
+        claims=file,
         grid=grid,
         _resolved=json.dumps(resolved, allow_nan=False, default=name_of),
         _identity=json.dumps(_identity(file, methods, curves, defaults, shared, axes)),

@@ -6,14 +6,12 @@
 
 from pulserr_validate.testing.case import Case
 from pulserr_validate.testing.contract import check_method, method_tests
-from pulserr_validate.testing.findings import ContractError, Finding, Findings
+from pulserr_validate.testing.findings import ContractError
 from pulserr_validate.testing.strategies import cases, event_lists, gtis, profiles, sources, suites
 
 __all__ = [
     "Case",
     "ContractError",
-    "Finding",
-    "Findings",
     "cases",
     "check_method",
     "event_lists",

@@ -23,10 +23,10 @@ def profiles() -> st.SearchStrategy[dict[str, Any]]:
 
 
 @st.composite
-def gtis(draw: st.DrawFn, *, max_gaps: int = 3) -> list[list[int]]:
+def gtis(draw: st.DrawFn) -> list[list[int]]:
     """Good time intervals in seconds, such as [[0, 100], [120, 170]]. Gaps take under a third."""
     lengths = st.sampled_from([100, 50, 70, 200])
-    later = draw(st.lists(st.tuples(st.sampled_from([20, 10, 5]), lengths), max_size=max_gaps))
+    later = draw(st.lists(st.tuples(st.sampled_from([20, 10, 5]), lengths), max_size=3))
     edges = [0, *accumulate([draw(lengths), *(step for pair in later for step in pair)])]
     return [edges[index : index + 2] for index in range(0, len(edges), 2)]
 
@@ -70,11 +70,11 @@ def cases(draw: st.DrawFn) -> Case:
 
 
 @st.composite
-def event_lists(draw: st.DrawFn, *, max_photons: int = 50) -> Events:
+def event_lists(draw: st.DrawFn) -> Events:
     """Any few photons, with no pulse, or none at all: for the corners of a method."""
     gti = draw(gtis())
     inside = st.one_of([st.integers(100 * start, 100 * stop) for start, stop in gti])
-    times = draw(st.lists(inside.map(lambda ticks: ticks / 100), max_size=max_photons))
+    times = draw(st.lists(inside.map(lambda ticks: ticks / 100), max_size=50))
     return _Shown(times, gti)
 
 

@@ -20,9 +20,10 @@ import pulserr_validate as pv
 from benchmarks.faults import digests, wait_until
 from pulserr_validate.execute import resume, tasks
 from pulserr_validate.execute.chunks import Chunks, Piece
-from pulserr_validate.execute.folder import locked, scratch_in
+from pulserr_validate.execute.folder import locked
 from pulserr_validate.execute.layout import Span
 from pulserr_validate.execute.runner import BatchesFailed, execute
+from pulserr_validate.execute.scratch import scratch_in
 from pulserr_validate.execute.store import open_cube
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.suite.cell import Curves
@@ -58,6 +59,7 @@ def test_each_realisation_is_computed_once_and_lands_in_its_place(out, cluster, 
 def test_a_complete_run_is_left_alone_and_starts_no_cluster(out, cluster, log):
     execute(toy_campaign(), out, cluster)
     before = digests(out)
+    (out / "cube.zarr" / "a" / "zarr.0123.partial").write_text("of a client that was killed")
     execute(toy_campaign(log=log), out, None)
     assert not logged(log)
     assert digests(out) == before
@@ -283,6 +285,16 @@ def test_another_suite_is_refused_by_name_and_nothing_changes(out, cluster, chan
     with pytest.raises(pv.InputError, match=message):
         execute(toy_campaign(**{"identity": {"seed": 1}} | change), out, cluster)
     assert digests(out) == before
+
+
+def test_only_what_is_not_yet_stored_needs_room(out, cluster, monkeypatch):
+    execute(toy_campaign(100, skip=[1]), out, cluster)
+    ten_more = toy_campaign(10, skip=[1]).bytes
+    nearly_full = shutil.disk_usage(out)._replace(free=ten_more)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: nearly_full)
+    with pytest.raises(pv.InputError, match="55 realisations need up to"):
+        execute(toy_campaign(111, skip=[1]), out, cluster)
+    assert execute(toy_campaign(110, skip=[1]), out, cluster) == 50
 
 
 def test_another_release_does_not_add_to_a_cube(out, cluster, monkeypatch):

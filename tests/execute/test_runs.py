@@ -18,6 +18,7 @@ import xarray as xr
 import pulserr_validate as pv
 from benchmarks.faults import digests
 from pulserr_validate.cli.app import main
+from pulserr_validate.execute.folder import locked
 from pulserr_validate.execute.from_suite import campaign_of
 from pulserr_validate.execute.runner import BatchesFailed, execute
 from pulserr_validate.execute.trial import CellPlan
@@ -131,6 +132,8 @@ def test_a_dry_run_forecasts_and_writes_nothing(command):
         (["--out", "notes"], "holds something other than this run ('thesis.tex')"),
         (["--out", "notes/thesis.tex"], "is a file"),
         (["--out", "notes/thesis.tex/run"], "cannot write to the folder"),
+        (["--realisations", 0], "error: --realisations: must be"),
+        (["--engine", "photon"], "error: --engine: unknown engine"),
         (["--workers", 0], "--workers must be"),
         (["--workers", 10**6], "--workers"),
         (["--mpi", "--scheduler", "tcp://127.0.0.1:1"], "exclude each other"),
@@ -149,6 +152,68 @@ def test_bad_usage_exits_2_and_touches_nothing(command, arguments, message):
     assert (status, output) == (2, "")
     assert message in errors
     assert sorted(map(str, Path().rglob("*"))) == ["notes", "notes/thesis.tex", "small.toml"]
+
+
+def check(**keys):
+    claim = {"name": "x", "method": "aw", "metric": "sd", "at_most": 1}
+    return {"check": [claim | keys]}
+
+
+def law(*axes, **keys):
+    claim = {"name": "x", "method": "aw", "of": "frequency", "tolerance": 0.1}
+    return {"power_law": [claim | {"exponents": dict.fromkeys(axes, 1)} | keys]}
+
+
+@pytest.mark.parametrize(
+    ("claim", "message"),
+    [
+        (check(where="cycles > 1e4"), "no cell meets 'cycles > 1e4'; cycles runs from 100 to 5000"),
+        (check(where="profile == 'sin'"), "profile is one of ['sine']"),
+        (check(where="a == 50 and b == 80"), "no cell meets"),
+        (check(metric="mad_fdot"), "mad_fdot needs fit_fdot"),
+        (law("a", "f0"), "f0 is 5 in every selected cell"),
+        (law("a", "b", where="a < 100"), "a is 50 in every selected cell"),
+        (law("T", "cycles"), "T, cycles do not vary independently"),
+        (law("T", of="fdot"), "fdot needs fit_fdot"),
+    ],
+)
+def test_a_claim_that_no_run_could_judge_is_refused_before_any_work(tmp_path, claim, message):
+    with pytest.raises(pv.InputError, match=r"small: \w+ 'x': ") as refusal:
+        pv.run(SMALL | claim, out=tmp_path / "run", workers=1)
+    assert message in str(refusal.value)
+    assert not (tmp_path / "run").exists()
+
+
+def test_claims_that_need_only_more_realisations_are_run(tmp_path, client):
+    claims = check(where="cycles >= 5000 and A > 900") | law("a", "b", "T")
+    summary = pv.run(SMALL | claims, realisations=2, out=tmp_path, client=client).summary
+    assert [claim["verdict"] for claim in summary["checks"] + summary["power_laws"]] == [
+        "inconclusive"
+    ] * 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("status runs", "it has no cube.zarr. Did you mean 'runs/small'?"),
+        ("status small", "there is no such folder. Did you mean 'runs/small'?"),
+        ("status small.toml", "it is a file. Did you mean 'runs/small'?"),
+        ("report runs/small/cube.zarr", "Did you mean 'runs/small'?"),
+        ("run small", "did you mean 'small.toml'?"),
+        ("run quick.toml", "did you mean 'quick'?"),
+        ("run runs/small", "is a folder, not a suite"),
+    ],
+)
+def test_a_near_miss_of_a_name_is_pointed_to_the_right_one(made, command, arguments, message):
+    shutil.copytree(made, "runs/small")
+    status, _, errors = command(*arguments.split())
+    assert status == 2
+    assert message in errors
+
+
+def test_status_knows_a_run_that_has_no_cube_yet(command):
+    with locked(Path("early")):
+        assert command("status", "early")[:2] == (0, "early: starting\n")
 
 
 def test_a_grid_too_large_for_the_disk_is_refused_before_any_work(command, monkeypatch):

@@ -36,7 +36,9 @@ def list_suites() -> None:
 
 
 def run(
-    suite: Annotated[str, typer.Argument(help="A bundled name, or a .toml file.")],
+    suite: Annotated[
+        str, typer.Argument(metavar="SUITE", help="A .toml file, or a name from `pulserr list`.")
+    ],
     out: Annotated[Path | None, _option("DIR", "The run's folder; by default runs/<name>.")] = None,
     workers: Annotated[
         int | None, _option("N", "Worker processes; by default one for each core.")
@@ -97,7 +99,9 @@ def run(
 
 
 def status(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A run's folder, such as runs/quick.")
+    ],
 ) -> None:
     """Show how far a run has come, and what failed."""
     from pulserr_validate.api import runs
@@ -114,7 +118,7 @@ def _described(state: "RunStatus") -> Iterator[str]:
             yield from _described(member)
         return
     if not state.total:
-        yield f"{state.folder}: not started"
+        yield f"{state.folder}: {'starting' if state.running else 'not started'}"
         return
     share = 100 * state.done // state.total
     yield (
@@ -137,7 +141,7 @@ def _described(state: "RunStatus") -> Iterator[str]:
     if places:
         yield f"  every failure, with its traceback: {state.folder / 'failures.json'}"
     if not (state.complete or state.running):
-        yield "  the command that started it resumes it"
+        yield "  to resume it, repeat the `pulserr run` or `calibrate` command that started it"
 
 
 def _stage(state: "RunStatus") -> str:
