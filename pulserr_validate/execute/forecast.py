@@ -62,10 +62,7 @@ def forecast(campaigns: Sequence[Campaign], folder: Path, cluster: Cluster) -> F
 
 
 def _described(campaign: Campaign) -> str:
-    sides = [
-        f"{counted(size, 'value')} of {dim}"
-        for dim, size in zip(campaign.dims, campaign.shape, strict=True)
-    ]
+    sides = [f"{size} {dim}" for dim, size in zip(campaign.dims, campaign.shape, strict=True)]
     skipped = len(campaign.plans) - len(campaign.kept)
     grid = " x ".join(sides) + (f"; {skipped:,} skipped" if skipped else "")
     return (

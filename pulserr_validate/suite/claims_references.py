@@ -22,7 +22,7 @@ from pulserr_validate.suite.claims import (
     is_same_label,
 )
 from pulserr_validate.suite.claims_vocabulary import CURVE_NAMES, PREDICTIONS
-from pulserr_validate.suite.expressions import Values, parse
+from pulserr_validate.suite.expressions import Expression, Values, parse
 
 #: A smaller change in a logarithm is rounding.
 _NO_CHANGE = 1e-9
@@ -58,8 +58,11 @@ def check_selections(claims: Claims, cells: Mapping[str, np.ndarray]) -> None:
     `cells` has every coordinate and prediction, with a value for each cell that is not skipped.
     """
     for kind, claim in claims.each_claim():
+        condition = parse(claim.where or "true")
+        if not condition.names.isdisjoint(CURVE_NAMES):
+            continue  # It selects points of curves, which the grid does not show.
         with _about(kind, claim):
-            chosen = _selected(claim.where or "true", cells)
+            chosen = _selected(condition, cells)
             if isinstance(claim, PowerLaw):
                 _check_axes({axis: chosen[axis] for axis in claim.exponents})
             of = getattr(claim, "metric", None) or getattr(claim, "of", None) or ""
@@ -75,12 +78,11 @@ def _about(kind: str, claim: Claim) -> Iterator[None]:
         raise InputError(f"{kind} {claim.name!r}: {error}") from None
 
 
-def _selected(where: str, cells: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    condition = parse(where)
+def _selected(condition: Expression, cells: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     chosen = np.broadcast_to(condition.holds(cells), cells["T"].shape)
     if not chosen.any():
         found = (f"; {name} {_extent(cells[name])}" for name in sorted(condition.names))
-        raise InputError(f"where: no cell meets {where!r}{''.join(found)}")
+        raise InputError(f"where: no cell meets {condition.text!r}{''.join(found)}")
     return {name: values[chosen] for name, values in cells.items()}
 
 

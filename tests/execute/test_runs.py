@@ -184,6 +184,11 @@ def test_a_claim_that_no_run_could_judge_is_refused_before_any_work(tmp_path, cl
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.parametrize("name", ["quick", "engines", "paper", "atlas"])
+def test_no_claim_of_a_bundled_suite_is_refused(tmp_path, name):
+    assert pv.run(name, out=tmp_path, realisations=1, dry_run=True).cells
+
+
 def test_claims_that_need_only_more_realisations_are_run(tmp_path, client):
     claims = check(where="cycles >= 5000 and A > 900") | law("a", "b", "T")
     summary = pv.run(SMALL | claims, realisations=2, out=tmp_path, client=client).summary
