@@ -68,7 +68,7 @@ def wide_search(folder, rounds):
     import numpy as np
 
     from pulserr_validate.observe.detection import best_candidate
-    from pulserr_validate.observe.observation import load
+    from pulserr_validate.observe.reading.observation import load
     from pulserr_validate.observe.trials import OVERSAMPLING, Trials
 
     with warnings.catch_warnings():

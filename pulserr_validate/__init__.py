@@ -1,7 +1,7 @@
 """Error bars for pulsar spin frequencies, and the Monte Carlo that checks them.
 
-The names in `__all__`, and those of `pulserr_validate.testing`, are the whole public interface.
-They load on first use, so that the command line starts quickly.
+The names below, and those of `pulserr_validate.testing`, are the whole public interface: all other
+modules are private. They load on first use, so that the command line starts quickly.
 """
 
 from importlib import import_module
@@ -14,9 +14,9 @@ _HOMES = {
     "run": "api.runs",
     "status": "api.runs",
     "report": "api.reports",
-    "measure": "api.observations",
-    "calibrate": "api.observations",
-    "simulate": "api.observations",
+    "measure": "api.measuring",
+    "calibrate": "api.calibration",
+    "simulate": "api.simulation",
     "predict": "api.planning",
     "check_method": "testing",
     "Events": "model.events",

@@ -1,17 +1,17 @@
-"""Makes the reports in this folder again.
+"""Makes the reports of bundled collections in this folder again.
 
-    python reports/remake.py [--atlas] [--crab [FOLDER]] [--runs FOLDER] [--workers N]
+    python reports/remake.py [paper] [atlas] [--runs FOLDER] [--workers N]
 
-It runs the `paper` collection, or resumes it, and writes paper/ and README.md.
+It runs each collection, by default `paper`, or resumes it. crab/ has a script of its own.
 """
 
 import argparse
 import re
 import shutil
-import subprocess
 import sys
 import time
 import timeit
+import warnings
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,6 +20,8 @@ from typing import Any
 import numpy as np
 
 import pulserr_validate as pulserr
+from pulserr_validate.api.runs import compute
+from pulserr_validate.execute.clusters.choice import choose_cluster
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.profiles import sine
 from pulserr_validate.model.source import Source
@@ -28,9 +30,10 @@ from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.search import Search
 from pulserr_validate.reporting.verdicts import claims_of, headline
 from pulserr_validate.simulation.photons import PhotonEngine
-from pulserr_validate.suite.loading import bundled, read_toml
+from pulserr_validate.suite.loading import bundled, load_suite, read_toml
 
 HERE = Path(__file__).parent
+COLLECTIONS = ("paper", "atlas")
 TIMED_SOURCE = Source(sine(), a=10.0, b=5.0, f0=1.0, window=Window([[0, 1000]]))
 TIMED_ROUNDS = 20
 CRAB_SECTION = """
@@ -43,33 +46,42 @@ observations, in [the Crab report](../crab/README.md).
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--atlas", action="store_true", help="also make atlas/")
-    parser.add_argument(
-        "--crab", nargs="*", metavar="FOLDER", help="also make crab/; FOLDER has its event files"
-    )
+    parser.add_argument("names", nargs="*", metavar="NAME", help=" or ".join(COLLECTIONS))
     parser.add_argument("--runs", type=Path, default=Path("runs"), help="where the cubes are kept")
     parser.add_argument("--workers", type=int, help="by default, one for each core")
     options = parser.parse_args()
+    if not {*options.names} <= {*COLLECTIONS}:
+        parser.error(f"choose from {' and '.join(COLLECTIONS)}")
+    warnings.filterwarnings("error", "The figure .* could not be drawn")
 
-    folder = pulserr.run("paper", out=options.runs / "paper", workers=options.workers).folder
+    ok = True
+    for name in options.names or ["paper"]:
+        summary = remake(name, options.runs / name, options.workers, HERE / name)
+        print(f"{name}:", *headline(summary))
+        ok &= summary["ok"]
+        if name == "paper":
+            with (HERE / name / "README.md").open("a", encoding="utf-8") as index:
+                index.write(CRAB_SECTION)
+            (HERE / "README.md").write_text(front_page(summary), encoding="utf-8")
+    if not ok:
+        print("A verdict contradicts its suite: revise the pages that quote it.", file=sys.stderr)
+    return int(not ok)
+
+
+def remake(suite: str, folder: Path, workers: int | None, pages: Path) -> dict[str, Any]:
+    """Run the suite into `folder`, replace the folder `pages`, and return the summary."""
+    # Not `pulserr.run`, whose own report would draw everything a second time.
+    with choose_cluster(workers=workers) as cluster:
+        cluster.begin()
+        if failures := compute(load_suite(suite), folder, cluster):
+            sys.exit(failures)
     # Replaced whole and at the end: no old figure stays, and an interruption loses nothing.
-    with TemporaryDirectory() as draft:
-        result = pulserr.report(folder, markdown=Path(draft, "paper"))
-        with Path(draft, "paper", "README.md").open("a", encoding="utf-8") as index:
-            index.write(CRAB_SECTION)
-        shutil.rmtree(HERE / "paper", ignore_errors=True)
-        shutil.move(Path(draft, "paper"), HERE)
-    (HERE / "README.md").write_text(front_page(result.summary), encoding="utf-8")
-    shared = [f"--runs={options.runs}", *[f"--workers={options.workers}"] * bool(options.workers)]
-    others = {"atlas": shared if options.atlas else None, "crab": options.crab}
-    statuses = [
-        subprocess.call([sys.executable, HERE / name / "remake.py", *arguments])
-        for name, arguments in others.items()
-        if arguments is not None
-    ]
-    if not result.ok:
-        print("A verdict contradicts its suite: revise README.template.", file=sys.stderr)
-    return int(not result.ok or any(statuses))
+    with TemporaryDirectory() as scratch:
+        draft = Path(scratch, "pages")
+        summary = pulserr.report(folder, markdown=draft).summary
+        shutil.rmtree(pages, ignore_errors=True)
+        shutil.move(draft, pages)
+    return summary
 
 
 def front_page(summary: dict[str, Any]) -> str:

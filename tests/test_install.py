@@ -22,7 +22,7 @@ def installed(tmp_path, *arguments):
     done = subprocess.run(
         [sys.executable, *arguments], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0 and "could not be drawn" not in done.stderr, done.stderr
     return done.stdout
 
 

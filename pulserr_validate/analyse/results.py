@@ -26,6 +26,10 @@ class Measured:
     value: float = math.nan
     error: float = math.nan
 
+    def is_clearly_below(self, other: "Measured") -> bool:
+        """By three times the error of the difference, the two being taken as independent."""
+        return other.value - self.value >= 3 * math.hypot(self.error, other.error)
+
     def __str__(self) -> str:
         """Both to the error's second digit.
 

@@ -1,18 +1,17 @@
 """The error that a planned observation will have. It loads no kernels, and so answers at once."""
 
 import os
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from pulserr_validate.arguments import Place, fixed_harmonics, names_a_file, one_of
 from pulserr_validate.errors import InputError
 from pulserr_validate.model import planning, profiles
 from pulserr_validate.model.planning import Prediction
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
-from pulserr_validate.recover.search import MAX_HARMONICS
 from pulserr_validate.suite.profile_files import profile_from_file
 
 MAX_GTIS = 10_000
@@ -31,7 +30,7 @@ def predict(
     target_period_sigma: float | None = None,
     orbit: float | None = None,
     gap_fraction: float | None = None,
-    profile: str | os.PathLike[str] = "sine",
+    profile: Place = "sine",
     width: float | None = None,
     harmonics: int | str = "auto",
 ) -> Prediction:
@@ -48,17 +47,17 @@ def predict(
     >>> round(predict(a=100, b=10, f0=30, target_sigma=1e-6).exposure, -1)
     8470.0
     """
-    name, spin = _one_of(f0=f0, period=period)
+    name, spin = one_of(f0=f0, period=period)
     frequency = _number(name, spin) ** (1 if name == "f0" else -1)
     steady, pulsed = _number("a", a, least=0.0), _number("b", b)
-    shape, n = _profile(profile, width), _harmonics(harmonics)
+    shape, n = _profile(profile, width), fixed_harmonics(harmonics)
     gaps = _gaps(orbit, gap_fraction)
 
     def source_for(span: float) -> Source:
         window = planning.orbit_window(span, *gaps) if gaps else Window([[0.0, span]])
         return Source(shape, steady, pulsed, frequency, window)
 
-    name, extent = _one_of(
+    name, extent = one_of(
         T=T, gti=gti, target_sigma=target_sigma, target_period_sigma=target_period_sigma
     )
     if name == "gti":
@@ -75,14 +74,6 @@ def predict(
             f"the laws need {planning.FEWEST_CYCLES:g} cycles, and f0·T is {source.cycles:.3g}"
         )
     return planning.prediction(source, n)
-
-
-def _one_of(**options: Any) -> tuple[str, Any]:
-    given = [name for name, value in options.items() if value is not None]
-    if len(given) != 1:
-        instead = f", not {' and '.join(given)}" if given else ""
-        raise InputError(f"give one of {', '.join(options)}{instead}")
-    return given[0], options[given[0]]
 
 
 def _number(name: str, value: Any, least: float = _SMALLEST, most: float = _LARGEST) -> float:
@@ -110,23 +101,12 @@ def _window(gti: ArrayLike) -> Window:
     return Window(window.gti - window.start)
 
 
-def _harmonics(given: int | str) -> int | None:
-    if given == "auto":
-        return None
-    whole = isinstance(given, Integral | str) and str(given).isdecimal() and len(str(given)) < 4
-    if not (whole and 1 <= int(given) <= MAX_HARMONICS):
-        raise InputError(f'harmonics must be 1 to {MAX_HARMONICS} or "auto", not {given!r}')
-    return int(given)
-
-
-def _profile(given: str | os.PathLike[str], width: float | None) -> profiles.Profile:
+def _profile(given: Place, width: float | None) -> profiles.Profile:
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"profile must be a name or a path, not {given!r}")
-    # Unlike pathlib's, these two never raise.
-    path = Path(os.path.expanduser(given))  # noqa: PTH111
-    is_file = given not in profiles.PROFILES and bool(path.suffix or os.path.isfile(path))  # noqa: PTH113
+    is_file = names_a_file(given)
     if width is not None and (is_file or given == "sine"):
         raise InputError("width applies only to the profiles rect, gauss and two_peaks")
     if is_file:
-        return profile_from_file(path)
+        return profile_from_file(Path(os.path.expanduser(given)))  # noqa: PTH111 (pathlib's may raise)
     return profiles.named_profile(str(given), None if width is None else _number("width", width))

@@ -1,24 +1,27 @@
 """A run's folder becomes its report."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import xarray as xr
 
 from pulserr_validate.analyse.cube import analyse
-from pulserr_validate.execute.folder import CUBE
+from pulserr_validate.arguments import Place
+from pulserr_validate.execute.folder import CUBE, MANIFEST
 from pulserr_validate.execute.store import open_cube
 from pulserr_validate.reporting import folders, html
 from pulserr_validate.reporting.blocks import Document
 from pulserr_validate.reporting.document import run_document
 from pulserr_validate.reporting.index import index_document, joint_summary
+from pulserr_validate.reporting.markdown import FORMATS as MARKDOWN_FORMATS
 from pulserr_validate.reporting.markdown import check_markdown_folder, markdown_files
 from pulserr_validate.reporting.repeat import suite_files, without_paths
 from pulserr_validate.reporting.run import Run
 from pulserr_validate.reporting.style import styled
+
+Summary = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Report:
 
     folder: Path
     #: The content of summary.json.
-    summary: dict[str, Any] = field(repr=False)
+    summary: Summary = field(repr=False)
 
     @property
     def ok(self) -> bool:
@@ -45,14 +48,13 @@ class Report:
         return self.folder / html.PAGE
 
 
-def report(
-    folder: str | os.PathLike[str], *, markdown: str | os.PathLike[str] | None = None
-) -> Report:
+def report(folder: Place, *, markdown: Place | None = None) -> Report:
     """Analyse and draw a run from its cube alone, whether or not it has finished.
 
     Writes report.html, summary.json, repeat.toml, figures/*.pdf and tables/*.csv into `folder`.
     For the folder of a collection, does so for each of its runs and writes their index.
     With `markdown`, also writes the report into that folder as a README.md with PNG figures.
+    A figure that cannot be drawn is named on the page, and in a `RuntimeWarning`.
 
     Example::
 
@@ -78,52 +80,55 @@ def describe_collection(
     manifest = folders.Manifest(
         name=name, title=title, description=description, members=list(members)
     )
-    folders.write_files(folder, {folders.MANIFEST: folders.json_file(manifest.model_dump())})
+    folders.write_files(folder, {MANIFEST: folders.json_file(manifest.model_dump())})
 
 
-class _Draft(NamedTuple):
-    summary: dict[str, Any]
-    document: Document
-    suite_files: dict[str, bytes]
-
-    def write(self, folder: Path, form: Callable[[Document], dict[str, bytes]]) -> dict[str, Any]:
-        """Write it in that form, and hand back its summary."""
-        summary_file = {"summary.json": folders.json_file(self.summary)}
-        # The verdicts first, so that they survive an interruption of the slower drawing.
-        folders.write_files(folder, self.suite_files | summary_file)
-        folders.write_files(folder, form(self.document))
-        return self.summary
-
-
-def _report_run(folder: Path, copy: Path | None) -> tuple[dict[str, Any], dict[str, Any]]:
+def _report_run(folder: Path, copy: Path | None) -> tuple[Summary, Summary]:
     """The summaries of the report and of its copy, which names no absolute path."""
     cube = open_cube(folder)
-    draft = _run_draft(cube)
-    summary = draft.write(folder, html.html_files)
-    if not copy:
+    public = without_paths(cube) if copy else cube
+    if public is cube:
+        summary = _write_run(cube, folder, copy)
         return summary, summary
-    public = without_paths(cube)
-    return summary, (draft if public is cube else _run_draft(public)).write(copy, markdown_files)
+    return _write_run(cube, folder, None), _write_run(public, None, copy)
 
 
-def _run_draft(cube: xr.Dataset) -> _Draft:
+def _write_run(cube: xr.Dataset, folder: Path | None, copy: Path | None) -> Summary:
     run = Run(cube, analyse(cube))
     summary = run.analysis.summary()
-    return _Draft(summary, run_document(run, summary), suite_files(run))
+    # The verdicts first, so that they survive whatever stops the slower drawing.
+    for place in filter(None, (folder, copy)):
+        folders.write_files(place, suite_files(run) | _summary_file(summary))
+    formats = [*(html.FORMATS if folder else ()), *(MARKDOWN_FORMATS if copy else ())]
+    document = run_document(run, summary, formats)
+    if folder:
+        folders.write_files(folder, html.html_files(document))
+    if copy:
+        folders.write_files(copy, markdown_files(document))
+    return summary
 
 
-def _report_collection(
-    folder: Path, manifest: folders.Manifest, copy: Path | None
-) -> dict[str, Any]:
+def _report_collection(folder: Path, manifest: folders.Manifest, copy: Path | None) -> Summary:
     own, public = dict.fromkeys(manifest.members), dict.fromkeys(manifest.members)
     for member in manifest.members:
         if (folder / member / CUBE).exists():
             own[member], public[member] = _report_run(folder / member, copy and copy / member)
     if copy:
-        _index_draft(manifest, public).write(copy, markdown_files)
-    return _index_draft(manifest, own).write(folder, html.html_files)
+        _write_index(manifest, public, copy, markdown_files)
+    return _write_index(manifest, own, folder, html.html_files)
 
 
-def _index_draft(manifest: folders.Manifest, runs: dict[str, Any]) -> _Draft:
+def _write_index(
+    manifest: folders.Manifest,
+    runs: dict[str, Any],
+    place: Path,
+    files_of: Callable[[Document], dict[str, bytes]],
+) -> Summary:
     summary = joint_summary(manifest.name, manifest.title, runs)
-    return _Draft(summary, index_document(summary, manifest.description), {})
+    document = index_document(summary, manifest.description)
+    folders.write_files(place, _summary_file(summary) | files_of(document))
+    return summary
+
+
+def _summary_file(summary: Summary) -> dict[str, bytes]:
+    return {"summary.json": folders.json_file(summary)}

@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.table import Table
 
 from pulserr_validate.api.reports import Report
+from pulserr_validate.cli.output import encodable
 from pulserr_validate.reporting.text import one_line
 from pulserr_validate.reporting.verdicts import Claim, badge, claims_of, headline
 
@@ -19,12 +20,6 @@ def print_verdicts(result: Report) -> None:
     if not console.is_terminal:
         console.width = _WIDTH_OF_A_FILE
 
-    def printable(text: object) -> str:
-        line = one_line(text)
-        if console.encoding == "ascii":
-            line = line.replace("±", "+/-")
-        return line.encode(console.encoding, "replace").decode(console.encoding)
-
     folders = [run["folder"] for run in result.summary.get("suites", ())]
     claims = claims_of(result.summary)
     if folders:
@@ -32,20 +27,24 @@ def print_verdicts(result: Report) -> None:
     for folder, group in groupby(claims, key=lambda claim: claim.get("folder")):
         table = Table(box=None, pad_edge=False, header_style="dim")
         table.add_column("verdict", no_wrap=True)
-        table.add_column(printable(f"claim of {folder}" if folder else "claim"), overflow="fold")
+        table.add_column(_printable(f"claim of {folder}" if folder else "claim"), overflow="fold")
         table.add_column("measured", overflow="fold")
         for claim in group:
             measured = claim["measured"]
             if claim["verdict"] == "inconclusive":
                 measured += f". {claim['explanation']}"
             entries = (badge(claim), claim["name"], measured)
-            table.add_row(*map(printable, entries), style=_style(claim))
+            table.add_row(*map(_printable, entries), style=_style(claim))
         with console.capture() as drawn:
             console.print(table)
         print(*(line.rstrip() for line in drawn.get().splitlines()), "", sep="\n")
     for line in headline(result.summary):
-        console.print(printable(line), style="bold")
-    console.print(printable(f"Report: {result.page}"), soft_wrap=True)
+        console.print(_printable(line), style="bold")
+    console.print(_printable(f"Report: {result.page}"), soft_wrap=True)
+
+
+def _printable(text: object) -> str:
+    return encodable(one_line(text))
 
 
 def _style(claim: Claim) -> str:

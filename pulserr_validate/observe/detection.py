@@ -9,6 +9,7 @@ from scipy.special import betainc
 
 from pulserr_validate.model.arrays import Floats
 from pulserr_validate.observe.clocks import without_spin_down
+from pulserr_validate.observe.slow_rate import own_power
 from pulserr_validate.observe.spectrum import Spectrum
 from pulserr_validate.observe.trials import DRIFT, Trials, log_tail
 from pulserr_validate.observe.wide_search import find_peaks, octave
@@ -86,10 +87,17 @@ def term_at(spectrum: Spectrum, frequency: float) -> Term:
     half = max(1, min(_NEIGHBOURHOODS[-1] // 2, int(frequency / (2 * step))))
     power, left = spectrum.beside(frequency, step, 2 * half + 1)
     distance = np.abs(np.arange(left.size) - half)
-    terms = [
-        _against(power, left[(distance > 0) & (distance <= size // 2)]) for size in _NEIGHBOURHOODS
-    ]
-    return min(terms, key=lambda term: term.fair_power)
+    neighbourhoods = [left[(distance > 0) & (distance <= size // 2)] for size in _NEIGHBOURHOODS]
+
+    def judged(power: float) -> Term:
+        terms = (_against(power, neighbours) for neighbours in neighbourhoods)
+        return min(terms, key=lambda term: term.fair_power)
+
+    term = judged(power)
+    if not spectrum.joins_gtis:
+        return term
+    own = own_power(spectrum.events, frequency, power, term.noise)
+    return term._replace(fair_power=judged(own).fair_power)
 
 
 def _against(power: float, neighbours: Floats) -> Term:

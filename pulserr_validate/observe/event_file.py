@@ -1,16 +1,20 @@
 """Writes simulated photons as an OGIP event file."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from astropy.io import fits
 
 from pulserr_validate import __version__
+from pulserr_validate.arguments import names_a_file
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.source import Source
 from pulserr_validate.simulation.engine import Resolution
 from pulserr_validate.simulation.photons import PhotonEngine
 from pulserr_validate.simulation.seeds import Streams, source_name
+from pulserr_validate.suite.keys import SETTINGS_KEYS
 from pulserr_validate.suite.loading import load_suite
 from pulserr_validate.suite.suite import Suite
 
@@ -18,8 +22,18 @@ MAX_PHOTONS = 5e7
 _MJDREF = 58000
 
 
-def source_of(grid: dict[str, Any], seed: int) -> Source:
-    """The source that these keys of a suite's grid describe."""
+def source_of(keys: dict[str, Any], seed: int) -> Source:
+    """The source that these keys of a suite's grid describe. None leaves a key to its default."""
+    grid = {key: value for key, value in keys.items() if value is not None}
+    if unused := sorted(grid.keys() & {*SETTINGS_KEYS, "engine"}):
+        raise InputError(f"{unused[0]} is not a property of a source, so a file cannot have it")
+    if not {"b", "b_over_a"} & grid.keys():
+        grid["b_over_a"] = 0.25
+    if "gti" not in grid:
+        grid.setdefault("T", 1000.0)
+    profile = grid.get("profile")
+    if isinstance(profile, str | os.PathLike) and names_a_file(profile):
+        grid["profile"] = {"table": os.fspath(profile)}
     try:
         suite = load_suite({"grid": grid}, seed=seed)
     except InputError as error:
@@ -77,6 +91,12 @@ def simulated_file(source: Source, seed: int) -> fits.HDUList:
     primary = fits.PrimaryHDU()
     primary.header.update(clock)
     return fits.HDUList([primary, events, gti])
+
+
+def contents(path: Path) -> str:
+    """What a file that `simulated_file` made holds, in a few words."""
+    header = fits.getheader(path, "EVENTS")
+    return f"{header['NAXIS2']:,} photons in {header['ONTIME']:.6g} s"
 
 
 def _seconds(name: str, values: np.ndarray) -> fits.Column:

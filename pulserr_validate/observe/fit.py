@@ -8,7 +8,7 @@ import numpy as np
 
 from pulserr_validate.observe import detection
 from pulserr_validate.observe.detection import Candidate
-from pulserr_validate.observe.observation import Observation
+from pulserr_validate.observe.reading.observation import Observation
 from pulserr_validate.observe.request import Request, settings_for
 from pulserr_validate.observe.trials import Trials
 from pulserr_validate.recover.estimate import Estimate, Status
@@ -51,6 +51,10 @@ class Fit:
         """The chosen method's, or where it has none, the wide search's."""
         found = self.chosen.frequency
         return self.candidate.frequency if math.isnan(found) else found
+
+    @property
+    def sigma(self) -> float | None:
+        return float(self.chosen.sigma) if math.isfinite(self.chosen.sigma) else None
 
     @property
     def fdot(self) -> float:

@@ -123,7 +123,7 @@ def rounded(value: float | None, sigma: float | None) -> str:
 def measurement_of(fit: Fit) -> Measurement:
     observation, window = fit.observation, fit.observation.events.window
     frequency = float(fit.frequency) if fit.detected else None
-    sigma = _known(fit.chosen.sigma)
+    sigma = fit.sigma
     has_fdot = fit.detected and fit.trials.fdot_range is not None
     return Measurement(
         detected=fit.detected,

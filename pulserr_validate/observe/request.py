@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any
 
+from pulserr_validate.arguments import Pair, fixed_harmonics, ordered_pair, positive
 from pulserr_validate.errors import InputError, unknown
-from pulserr_validate.observe.observation import Observation
-from pulserr_validate.observe.photon_list import Pair, ordered_pair
+from pulserr_validate.observe.reading.observation import Observation
 from pulserr_validate.observe.trials import (
     DRIFT,
     Trials,
@@ -16,7 +15,7 @@ from pulserr_validate.observe.trials import (
     widest_range,
 )
 from pulserr_validate.recover.methods import METHODS
-from pulserr_validate.recover.search import MAX_HARMONICS, Settings
+from pulserr_validate.recover.search import Settings
 
 #: The search reaches this share of a guess to each side.
 _GUESS_REACH = 0.01
@@ -121,31 +120,4 @@ def make_request(
     fdot = (
         bool(fdot) if fdot is None or isinstance(fdot, bool) else ordered_pair("fdot range", fdot)
     )
-    return Request(low, high, guess, _harmonics(harmonics), method, fdot, float(threshold))
-
-
-def positive(name: str, value: Any) -> float:
-    try:
-        if 1e-100 < float(value) < 1e100:
-            return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"{name} must be a positive number, not {value!r}")
-
-
-def whole_number(name: str, value: Any, least: int, most: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
-    return int(value)
-
-
-def _harmonics(given: int | str) -> int | None:
-    if isinstance(given, str):
-        if (text := given.strip().casefold()) == "auto":
-            return None
-        given = int(text) if text.isdecimal() and len(text) < 9 else given
-    return whole_number("harmonics, if not 'auto',", given, 1, MAX_HARMONICS)
+    return Request(low, high, guess, fixed_harmonics(harmonics), method, fdot, float(threshold))

@@ -12,7 +12,7 @@ from pulserr_validate.model.arrays import Complexes, Floats
 from pulserr_validate.model.compiled import cos_sin, kernel
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.window import Window
-from pulserr_validate.observe.residual import residual_counts
+from pulserr_validate.observe.slow_rate import residual_counts
 
 _CHUNK = 1 << 18
 #: A stretch lasts at least this many cycles, so that its trend takes at most 1% of a pulse with it.
@@ -44,6 +44,11 @@ class Spectrum:
         self._lowest = lowest
         self._cuts = _stretch_ends(events.window, _STRETCH_CYCLES / lowest)
         self._trend = _fit_trend(events, self._cuts)
+
+    @property
+    def joins_gtis(self) -> bool:
+        """Whether several GTIs share a line, so that the gaps can alias what it leaves."""
+        return len(self.events.gti) > self._cuts.size + 1
 
     def around(self, centre: float, step: float, points: int) -> Complexes:
         """S at centre + step·i, for i from −(points // 2)."""

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln, logsumexp, xlogy
 
+from pulserr_validate.arguments import Pair
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.events import Events
-from pulserr_validate.observe.photon_list import Pair
 
 #: Points of each harmonic's spectrum in 1/T.
 OVERSAMPLING = 4

@@ -1,7 +1,7 @@
 """What a report is made of. Every string is plain text: each format escapes it in its own way."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,6 +84,8 @@ class Plot:
     name: str
     caption: str
     figure: Figure
+    #: The figure's files by format. The registry fills them in.
+    images: Mapping[str, bytes] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,8 @@ class Section:
     name: str
     title: str
     blocks: Sequence[Block]
+    #: Whether an error kept some of it from being drawn.
+    broken: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

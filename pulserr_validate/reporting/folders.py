@@ -9,8 +9,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, ValidationError
 
 from pulserr_validate.errors import InputError
-
-MANIFEST = "collection.json"
+from pulserr_validate.execute.folder import MANIFEST
 
 
 def _subfolder(name: str) -> str:

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from pulserr_validate import __version__
-from pulserr_validate.reporting import images, tables
+from pulserr_validate.reporting import tables
 from pulserr_validate.reporting.blocks import (
     MOST_ROWS,
     Document,
@@ -22,6 +22,7 @@ from pulserr_validate.reporting.blocks import (
 from pulserr_validate.reporting.text import one_line, slug
 
 PAGE = "report.html"
+FORMATS = ("pdf", "svg")
 
 
 def html_files(document: Document) -> dict[str, bytes]:
@@ -29,7 +30,7 @@ def html_files(document: Document) -> dict[str, bytes]:
     written = {}
     for block in document.blocks:
         if isinstance(block, Plot):
-            written[f"figures/{slug(block.name)}.pdf"] = images.render(block.figure, "pdf")
+            written[f"figures/{slug(block.name)}.pdf"] = block.images["pdf"]
         elif isinstance(block, Table):
             written[f"tables/{slug(block.name)}.csv"] = tables.table_csv(block)
         elif isinstance(block, Download):
@@ -53,7 +54,7 @@ def _page(document: Document) -> str:
         "page_of": lambda link: f"{quote(link.folder, safe='')}/{PAGE}",
         "shown": lambda entry: _line(tables.shown(entry)),
         "slug": slug,
-        "svg": lambda plot: b64encode(images.render(plot.figure, "svg")).decode(),
+        "svg": lambda plot: b64encode(plot.images["svg"]).decode(),
     }
     explores = any(isinstance(block, Explorer) for block in document.blocks)
     script = _asset("scales.js") + _asset("explorer.js") if explores else ""

@@ -7,7 +7,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from pulserr_validate.errors import InputError
-from pulserr_validate.reporting import images, tables
+from pulserr_validate.reporting import tables
 from pulserr_validate.reporting.blocks import (
     MOST_ROWS,
     Badge,
@@ -27,6 +27,7 @@ from pulserr_validate.reporting.blocks import (
 from pulserr_validate.reporting.text import one_line, slug
 
 PAGE = "README.md"
+FORMATS = ("png",)
 #: Ends every page, and tells it from a README that somebody wrote.
 SIGNATURE = "<!-- Written by pulserr report, which will overwrite any edit. -->"
 
@@ -46,7 +47,7 @@ def markdown_files(document: Document) -> dict[str, bytes]:
     written = {}
     for block in document.blocks:
         if isinstance(block, Plot):
-            written[f"figures/{slug(block.name)}.png"] = images.render(block.figure, "png")
+            written[f"figures/{slug(block.name)}.png"] = block.images["png"]
         elif isinstance(block, Table) and len(block.rows) > MOST_ROWS:
             written[f"tables/{slug(block.name)}.csv"] = tables.table_csv(block)
     return written | {PAGE: ("\n\n".join(_page(document)) + "\n").encode(errors="replace")}

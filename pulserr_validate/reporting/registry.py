@@ -1,14 +1,16 @@
 """The figures that a report may hold, each a small function in a module of `figures`."""
 
 import pkgutil
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from importlib import import_module
 
 from pulserr_validate.errors import unknown
-from pulserr_validate.reporting import figures
-from pulserr_validate.reporting.blocks import Block, Paragraph, Section
+from pulserr_validate.reporting import figures, images
+from pulserr_validate.reporting.blocks import Block, Paragraph, Plot, Section
 from pulserr_validate.reporting.run import Run
+from pulserr_validate.reporting.text import one_line
 
 Draw = Callable[[Run], Iterable[Block]]
 
@@ -56,21 +58,39 @@ def check_figures(names: Iterable[str]) -> None:
             raise unknown("figure", name, _registered())
 
 
-def sections(run: Run) -> list[Section]:
-    """Draw every figure that applies to the run. Call it inside `style.styled`."""
+def sections(run: Run, formats: Sequence[str] = ()) -> list[Section]:
+    """Draw every figure that applies to the run, in those formats. Call it in `style.styled`."""
     known, asked = _registered(), list(run.suite.get("figures") or ())
     names = dict.fromkeys([*asked, *(name for name in known if not known[name].on_request)])
     drawn = []
     for name in sorted(known.keys() & names, key=lambda n: (known[n].order, [*names].index(n))):
-        blocks = list(known[name].draw(run))
-        if not blocks and name in asked:
-            blocks = [Paragraph("This run does not hold the results that this figure needs.")]
-        if blocks:
-            drawn.append(Section(name, known[name].title, blocks))
+        section = _section(name, run, formats)
+        if section.blocks:
+            drawn.append(section)
+        elif name in asked:
+            note = "This run does not hold the results that this figure needs."
+            drawn.append(replace(section, blocks=[Paragraph(note)]))
     if missing := [name for name in asked if name not in known]:
         note = f"This version of pulserr-validate cannot draw: {', '.join(missing)}."
         drawn.append(Section("not-drawn", "Figures not drawn", [Paragraph(note)]))
     return drawn
+
+
+def _section(name: str, run: Run, formats: Sequence[str]) -> Section:
+    """An error costs only the rest of its own section. It shows there, and as a warning."""
+    entry, blocks = _REGISTERED[name], []
+    try:
+        for block in entry.draw(run):
+            if isinstance(block, Plot):
+                block = replace(block, images={x: images.render(block.figure, x) for x in formats})
+            blocks.append(block)
+    except Exception as error:
+        # Only the kind goes onto the page, which may be published: the words could hold a path.
+        note = f"The figure {name!r} could not be drawn: {type(error).__name__}"
+        warnings.warn(f"{note}: {one_line(error)}", RuntimeWarning, stacklevel=1)
+        blocks.append(Paragraph(f"{note}. That is a fault in pulserr-validate.", prominent=True))
+        return Section(name, entry.title, blocks, broken=True)
+    return Section(name, entry.title, blocks)
 
 
 def _registered() -> dict[str, _Registered]:

@@ -7,22 +7,29 @@ FOLDER holds crab_laxpc.fits and crab_nicer.evt. Without it, only the simulated 
 
 import argparse
 import json
+import sys
+import warnings
 from pathlib import Path
 from string import Template
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
 import pulserr_validate as pulserr
 from pulserr_validate.analyse.cube import analyse
+from pulserr_validate.analyse.reference_curves import peak_shape
 from pulserr_validate.analyse.results import Analysis, Measured
+from pulserr_validate.api.calibration import compute
+from pulserr_validate.execute.clusters.base import Cluster
+from pulserr_validate.execute.clusters.choice import choose_cluster
 from pulserr_validate.execute.store import open_cube
 from pulserr_validate.observe.folded import folded_rates
-from pulserr_validate.observe.observation import load
+from pulserr_validate.observe.reading.observation import load
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import Search
 from pulserr_validate.reporting import images, style
-from pulserr_validate.reporting.figures.observation_peak import draw_peak, draw_profile, z_name
+from pulserr_validate.reporting.measurement import draw_peak, draw_profile, z_name
 
 HERE = Path(__file__).parent
 RANGE = (29.4, 29.9)
@@ -74,17 +81,25 @@ PAPERS_CLAIMS = {
 }
 
 
-def real_part(data: Path, scratch: Path, workers: int | None) -> None:
+def calibrated(path: Path, folder: Path, cluster: Cluster, **options: Any) -> Path:
+    """The folder of `pulserr.calibrate`, whose own report would be drawn for nothing."""
+    if failure := compute(path, folder, cluster, seed=1, **options):
+        sys.exit(failure)
+    return folder
+
+
+def real_part(data: Path, scratch: Path, cluster: Cluster) -> None:
     for name, file in REAL.items():
-        run = pulserr.calibrate(data / file, range=RANGE, out=scratch / name, workers=workers)
-        pulserr.report(run.folder, markdown=HERE / name)
+        options = {"range": RANGE, "segments": None, "realisations": 500}
+        folder = calibrated(data / file, scratch / name, cluster, **options)
+        pulserr.report(folder, markdown=HERE / name)
         page = HERE / name / "README.md"
         title, _, rest = page.read_text(encoding="utf-8").partition("\n")
         page.write_text(f"{title}\n\n{CREDIT}\n{rest}", encoding="utf-8")
         pulserr.measure(data / file, range=RANGE, plot=HERE / f"{name}.png")
 
 
-def simulated_part(scratch: Path, workers: int | None) -> None:
+def simulated_part(scratch: Path, cluster: Cluster) -> None:
     path = pulserr.simulate(
         scratch / "simulated_crab.evt",
         a=RATE,
@@ -94,17 +109,17 @@ def simulated_part(scratch: Path, workers: int | None) -> None:
         T=SPAN,
         profile={"fourier": PULSE},
     )
-    run = pulserr.calibrate(
+    folder = calibrated(
         path,
+        scratch / "simulated",
+        cluster,
         range=(29.65, 29.66),
         harmonics=4,
         method="aw",
         segments=[50, 100],
         realisations=300,
-        out=scratch / "simulated",
-        workers=workers,
     )
-    cube = open_cube(run.folder)
+    cube = open_cube(folder)
     suite = json.loads(cube.attrs["suite"]) | PAPERS_CLAIMS
     suite |= {"name": "crab", "title": "The paper's Crab test, on a simulated Crab"}
     analysis = analyse(cube.assign_attrs(suite=json.dumps(suite)))
@@ -160,7 +175,7 @@ def _peaks_figure(path: Path) -> list[str]:
             axes.set_title(f"Simulated Crab, {z_name(n)}")
             fit, top = periodogram.fit, periodogram.peak.height
             near = fit.frequency + np.linspace(-2, 2, 401) / (np.pi * SPAN)
-            curve = fit.height * np.sinc((near - fit.frequency) / (np.pi * fit.width)) ** 2
+            curve = peak_shape(near - fit.frequency, fit.height, fit.width)
             worst = np.abs(curve - periodogram.power(near)).max() / top
             rows.append(f"| {n} | {top:,.0f} | {fit.height / top:.2f} | {worst:.1%} |")
         (HERE / "simulated-peaks.png").write_bytes(images.render(sheet, "png"))
@@ -175,10 +190,11 @@ def main() -> None:
     data = options.folder
     if data and (missing := [file for file in REAL.values() if not (data / file).is_file()]):
         parser.error(f"{data} lacks {' and '.join(missing)}")
-    with TemporaryDirectory() as scratch:
-        simulated_part(Path(scratch), options.workers)
+    warnings.filterwarnings("error", "The figure .* could not be drawn")
+    with TemporaryDirectory() as scratch, choose_cluster(workers=options.workers) as cluster:
+        simulated_part(Path(scratch), cluster)
         if data:
-            real_part(data, Path(scratch), options.workers)
+            real_part(data, Path(scratch), cluster)
 
 
 if __name__ == "__main__":

@@ -5,11 +5,12 @@ import pytest
 import xarray as xr
 
 from pulserr_validate import Events, InputError, calibrate
-from pulserr_validate.observe.calibration import calibration
+from pulserr_validate.api.calibration import _command
+from pulserr_validate.observe.calibration.campaign import calibration
+from pulserr_validate.observe.calibration.samples import RandomSets, cut_segments
 from pulserr_validate.observe.fit import fit_observation
-from pulserr_validate.observe.observation import load
+from pulserr_validate.observe.reading.observation import load
 from pulserr_validate.observe.request import make_request
-from pulserr_validate.observe.samples import RandomSets, cut_segments
 from tests.observe.making import pulsed
 
 TIMES = pulsed(1, rate=30, depth=0.6, f0=50.0)
@@ -19,7 +20,7 @@ def plans(times, realisations, lengths=None, gti=None, **asked):
     """Each test's plan at one harmonic, by its label."""
     request = make_request(range=(49.9, 50.1), harmonics=1, method="sandwich", **asked)
     fit = fit_observation(load(times, gti=gti), request)
-    campaign = calibration(fit, command="", lengths=lengths, realisations=realisations, seed=1)
+    campaign = calibration(fit, command="", segments=lengths, realisations=realisations, seed=1)
     return dict(zip(campaign.coords["test"].values.tolist(), campaign.plans[::4], strict=True))
 
 
@@ -93,6 +94,8 @@ def test_fitted_spin_down_is_taken_out():
         ({"segments": [0.01]}, "too short"),
         ({"segments": [-1]}, "positive"),
         ({"realisations": 0}, "realisations"),
+        ({"harmonic": 2}, "did you mean 'harmonics'"),
+        ({"plot": "peak.png"}, "unknown argument 'plot'"),
         ({"frequency": 70}, "no pulsation"),
     ],
 )
@@ -100,6 +103,20 @@ def test_refusals_come_before_any_work(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         calibrate(TIMES, out=tmp_path / "run", progress=False, **({"frequency": 50} | options))
     assert not (tmp_path / "run").exists()
+
+
+def test_the_stated_command_leaves_no_option_out():
+    options = {"range": np.array([4, 6.5]), "fdot": (-1e-6, 0), "time": None, "segments": [5.0, 9]}
+    assert _command(["a b.evt"], options | {"seed": 0}) == (
+        "pulserr calibrate 'a b.evt' --range 4.0 6.5 --fdot-range -1e-06 0.0 --segment 5"
+        " --segment 9 --seed 0"
+    )
+    assert _command(["a.evt"], {"fdot": False}) == "pulserr calibrate a.evt"
+    # No flag gives GTIs, or photons that are in memory.
+    assert _command(["a.evt"], {"period": 2, "gti": [[0, 9]]}) == (
+        "pulserr_validate.calibrate(['a.evt'], period=2, gti=gti)"
+    )
+    assert _command([], {"period": 2}) == "pulserr_validate.calibrate(photons, period=2)"
 
 
 def test_timing_noise_fails_in_segments_though_the_twin_holds(tmp_path):

@@ -7,8 +7,8 @@ import pytest
 from astropy.io import fits
 
 from pulserr_validate import InputError
-from pulserr_validate.observe.observation import load
-from pulserr_validate.observe.photon_list import Selection
+from pulserr_validate.observe.reading.observation import load
+from pulserr_validate.observe.reading.photon_list import Selection
 from tests.observe.making import gti_table, pulsed, table, write
 
 TIMES = pulsed(1, rate=4, gti=[(0, 100)])
@@ -138,6 +138,47 @@ def test_each_detector_has_its_own_gti(tmp_path, column, keywords, tables):
     good = np.where(ccd == 1, TIMES <= 40, (TIMES >= 30) & (TIMES <= 70))
     np.testing.assert_allclose(times, TIMES[good], atol=1e-12)
     np.testing.assert_allclose(window, [[0, 70]], atol=1e-12)
+
+
+def fermi_file(path, **clock):
+    """Laid out as the LAT's photon files are, with bit columns ahead of the weights."""
+    clock |= {"TELESCOP": "GLAST", "INSTRUME": "LAT", "MJDREFI": 51910.0, "TIMEUNIT": "s"}
+    clock |= {"MJDREFF": 7.428703703703703e-4, "TIMEZERO": 0.0}
+    columns = [
+        fits.Column("ENERGY", "E", "MeV", array=100 + 10.0 * CHANNELS),
+        fits.Column("EVENT_CLASS", "32X", array=np.ones((TIMES.size, 32), bool)),
+        fits.Column("CALIB_VERSION", "3I", array=np.zeros((TIMES.size, 3))),
+        fits.Column("TIME", "D", "s", array=TIMES + 2.592e8),
+        fits.Column("LIVETIME", "D", "s", array=TIMES),
+        fits.Column("4FGL J0835.3-4510", "E", array=CHANNELS / 100),
+    ]
+    photons = fits.BinTableHDU.from_columns(columns, name="EVENTS")
+    photons.header.update(clock | {
+        "DSTYP1": "BIT_MASK(EVENT_CLASS,128,P8R3)", "DSVAL1": "1:1",
+        "DSTYP2": "POS(RA,DEC)", "DSVAL2": "CIRCLE(128.8,-45.2,1)",
+        "DSTYP3": "TIME", "DSVAL3": "TABLE", "DSREF3": ":GTI",
+        "DSTYP4": "TIME", "DSVAL4": "259200000:259200100",
+        "DSTYP5": "ENERGY", "DSVAL5": "100:300000",
+    })  # fmt: skip
+    return write(path, photons, gti_table(np.add([[0, 40], [50, 100]], 2.592e8), **clock), **clock)
+
+
+@pytest.mark.filterwarnings("ignore:It is strongly recommended that column names")
+@pytest.mark.parametrize(
+    ("system", "place", "barycentred"),
+    [("TT", "LOCAL", False), ("TT", "GEOCENTRIC", False), ("TDB", "SOLARSYSTEM", True)],
+)
+def test_fermi(tmp_path, system, place, barycentred):
+    path = fermi_file(tmp_path / "ft1.fits", TIMESYS=system, TIMEREF=place)
+    observation = load(path, Selection(energy=(3e5, 8e5)))
+    times, window = on_own_clock(observation)
+    good = (abs(TIMES - 45) >= 5) & (CHANNELS >= 20) & (CHANNELS <= 70)
+    np.testing.assert_allclose(times - 2.592e8, TIMES[good], atol=1e-7, rtol=0)
+    np.testing.assert_allclose(window - 2.592e8, [[0, 40], [50, 100]], atol=1e-7, rtol=0)
+    start = observation.mjd(observation.events.gti[0, 0])
+    assert start == pytest.approx(54910 + 64.184 / 86400, abs=1e-10)
+    assert (observation.time_system, observation.barycentred) == (system, barycentred)
+    assert "weights_ignored" in codes(observation)
 
 
 def test_gtis_that_claim_too_much_are_trimmed(tmp_path):

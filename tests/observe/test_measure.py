@@ -8,7 +8,9 @@ import pytest
 from PIL import Image
 
 from pulserr_validate import Events, InputError, Search, measure, simulate
+from pulserr_validate.observe import advice
 from pulserr_validate.observe.measurement import rounded
+from pulserr_validate.recover.estimate import Caveat
 from pulserr_validate.recover.methods import METHODS
 from tests.observe.making import pulsed
 
@@ -126,6 +128,25 @@ def test_red_noise_is_no_detection_and_hides_none(tmp_path, gaps, slope):
     assert found.frequency == pytest.approx(0.9, abs=3e-4)
 
 
+def test_flares_seen_through_gaps_are_no_pulsar_and_hide_none():
+    """The gaps carry the flares' power to just beside their own frequency, 0.01 Hz."""
+    gti = [(100 * orbit, 100 * orbit + 55) for orbit in range(20)]
+
+    def flaring(seed, depth):
+        rng, times = np.random.default_rng([seed, 1]), pulsed(seed, 100, depth, 0.0732, gti)
+        flares = np.exp(-0.5 * ((times - rng.uniform(0, 2000, (5, 1))) / 100) ** 2).sum(axis=0)
+        times = times[5.1 * rng.random(times.size) < 0.1 + flares]
+        return measure(times, gti=gti, range=(0.005, 0.1), harmonics=1)
+
+    # At the threshold of 0.001, two or more of 20 come once in 5,000 times.
+    assert sum(flaring(seed, 0).detected for seed in range(20)) <= 1
+    assert flaring(0, 0.5).frequency == pytest.approx(0.0732, abs=1e-4)
+
+
+def test_every_caveat_of_a_method_has_its_advice():
+    assert set(advice._ADVICE) == set(Caveat)
+
+
 def test_the_window_is_no_detection():
     gti = [(100 * orbit, 100 * orbit + 55) for orbit in range(20)]
     result = measure(pulsed(4, rate=100, depth=0, gti=gti), gti=gti, range=(0.005, 0.2))
@@ -233,6 +254,9 @@ def test_simulate_is_seeded_and_overwrites_nothing(tmp_path):
         ({"b": 50}, "negative"),
         ({"a": 1e6}, "limit"),
         ({"T": [5, 9]}, "one"),
+        ({"harmonics": 2}, "not a property of a source"),
+        ({"profile": "absent.txt"}, "absent.txt"),
+        ({"seed": -1}, "seed"),
     ]:
         with pytest.raises(InputError, match=message):
             simulate(tmp_path / "c.evt", **options)
@@ -240,11 +264,12 @@ def test_simulate_is_seeded_and_overwrites_nothing(tmp_path):
 
 
 def test_the_command_line(tmp_path):
-    assert pulserr("simulate", "a.evt.gz", "--f0", 2, "--T", 300, cwd=tmp_path).returncode == 0
+    made = pulserr("simulate", "a.evt.gz", "--f0", 2, "--T", 300, cwd=tmp_path)
     done = pulserr(
         "measure", "a.evt.gz", "--period", 0.5, "--json", "--plot", "a.png", cwd=tmp_path
     )
     result = measure(tmp_path / "a.evt.gz", period=0.5)
+    assert (made.returncode, made.stdout) == (0, f"a.evt.gz: {result.photons:,} photons in 300 s\n")
     assert (done.returncode, json.loads(done.stdout)) == (0, result.to_dict())
     assert result.epoch_mjd == pytest.approx(58000 + 150 / 86400, abs=1e-10)
     assert Image.open(tmp_path / "a.png").width > 1000

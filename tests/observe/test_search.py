@@ -9,6 +9,7 @@ from scipy.stats import binom, chi2
 from pulserr_validate import Events
 from pulserr_validate.observe import trials as trials_module
 from pulserr_validate.observe.detection import best_candidate
+from pulserr_validate.observe.slow_rate import own_power
 from pulserr_validate.observe.spectrum import Spectrum, z_on_grid
 from pulserr_validate.observe.trials import Trials, log_tail
 from pulserr_validate.observe.wide_search import find_peaks
@@ -96,6 +97,20 @@ def test_false_alarms_come_no_oftener_than_stated(stages, fdot_range, runs, leas
     )
     alarms = (chances < 0.2).sum()
     assert binom.ppf(1e-3, runs, 0.2 * least_share) <= alarms <= binom.isf(1e-3, runs, 0.2)
+
+
+@pytest.mark.parametrize("length", [55, 20])
+def test_a_true_pulse_keeps_its_power_and_an_alias_of_slow_change_loses_it(length):
+    gti = [(100 * orbit, 100 * orbit + length) for orbit in range(20)]
+
+    def kept(seed, f0):
+        events = Events(pulsed(seed, f0=f0, depth=0.5, gti=gti), gti)
+        power = abs(Spectrum(events, 0.0112).around(0.0112, 1e-4, 1)[0]) ** 2
+        assert power > 200
+        return own_power(events, 0.0112, power, 1.0) / power
+
+    assert sum(kept(seed, 0.0112) < 1 for seed in range(30)) <= binom.isf(1e-3, 30, 1 / 700)
+    assert kept(1, 0.0012) < 0.05
 
 
 def test_more_trials_make_a_peak_less_significant():

@@ -3,8 +3,8 @@ import pytest
 from astropy import units
 
 from pulserr_validate import InputError
-from pulserr_validate.observe.observation import load
-from pulserr_validate.observe.photon_list import Selection
+from pulserr_validate.observe.reading.observation import load
+from pulserr_validate.observe.reading.photon_list import Selection
 from tests.observe.making import pulsed
 
 TIMES = (pulsed(1, rate=2, gti=[(0, 60)]) + 980).round(5)
@@ -96,6 +96,8 @@ def test_dates_need_their_unit(tmp_path):
         ("time,pi\nn/a,3\n" + rows("{t},{i}"), "line 2"),
         ("time\n#DIV/0!\n" + rows("{t}"), "line 2"),
         ("time\n" + rows("1,{i:03}"), "decimals or thousands"),
+        (rows("{t} {e}") + "1041\n" + rows("1{t} {e}"), "'1041' has 1 column where"),
+        ("time pi det\n" + rows("{t} {i} 1") + "77 1\n", "has 2 columns where"),
         ("1.5\n2.25\n", "at least 10"),
         ("time\tenergy\n" + rows("\t{t}"), "line 2.*no number in column 1"),
         ("time\tenergy\n" + rows("{t}\t{e}") + "\t2.5\n", "no number in column 1"),
@@ -105,6 +107,22 @@ def test_dates_need_their_unit(tmp_path):
 def test_refusals_name_the_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "form", ["{t:.5f}", "{t:.5f} {e}", "{t:.5f} {e} {i}", "{t:.5f},{e}", "{e}\t{t:.5f}", "{t:.8e}"]
+)
+def test_a_file_cut_off_in_its_last_line_never_gives_a_wrong_time(tmp_path, form):
+    text = rows(form)
+    np.testing.assert_allclose(read(tmp_path, text.rstrip()), TIMES, atol=1e-9, rtol=0)
+    for length in range(text.rindex("\n", 0, -1) + 2, len(text)):
+        try:
+            found = read(tmp_path, text[:length])
+        except InputError as error:
+            assert "line" in str(error)
+        else:
+            np.testing.assert_allclose(found[:-1], TIMES[:-1], atol=1e-9, rtol=0)
+            assert TIMES[-2] <= found[-1] <= TIMES[-1] + 1e-9
 
 
 def test_arrays_are_left_unchanged_and_take_gtis():

@@ -16,7 +16,7 @@ from pulserr_validate.reporting.figures import coverage, error_ratio, power_laws
 from pulserr_validate.reporting.run import Run
 from tests.analyse.cubes import analysed, gaussian_cube, with_status
 from tests.reporting.colour_vision import distances
-from tests.reporting.runs import LAW, ordinary_cube, saved
+from tests.reporting.runs import COVERS, LAW, ordinary_cube, saved
 
 
 def drawn(draw, cube, **suite):
@@ -110,6 +110,34 @@ def test_a_registered_figure_appears_in_every_format_when_asked_for(tmp_path, mo
         assert len((page.parent / "tables/extra.csv").read_text().split()) == MOST_ROWS + 2
     assert (folder / "figures/extra.pdf").is_file()
     assert (tmp_path / "copy/figures/extra.png").is_file()
+
+
+@pytest.mark.parametrize("when", ["drawing", "rendering"])
+def test_a_figure_that_raises_costs_only_itself_and_is_named(tmp_path, monkeypatch, when):
+    monkeypatch.setattr(registry, "_REGISTERED", dict(registry._registered()))
+
+    @registry.figure("faulty", "A faulty one")
+    def faulty(run):
+        yield Paragraph("So far, so good.")
+        sheet, (axes,) = style.panels(1)
+        if when == "drawing":
+            raise ZeroDivisionError(str(tmp_path))
+        axes.xaxis.set_major_formatter(lambda *_: 1 / 0)
+        yield Plot("faulty", "Never seen.", sheet)
+
+    folder, copy = saved(tmp_path / "run", gaussian_cube(), check=[COVERS]), tmp_path / "copy"
+    # The tests' own settings make it an error, and even then the verdicts are saved.
+    with pytest.raises(RuntimeWarning):
+        report(folder)
+    assert (folder / "summary.json").is_file()
+
+    with pytest.warns(RuntimeWarning, match="'faulty' could not be drawn: ZeroDivisionError"):
+        assert report(folder, markdown=copy).ok
+    for page in (folder / "report.html", copy / "README.md"):
+        text = page.read_text("utf-8")
+        for words in ("left “A faulty one” incomplete", "So far", "ZeroDivisionError", "pulls.p"):
+            assert words in text
+        assert "Never seen" not in text and str(tmp_path) not in text
 
 
 def test_an_unknown_figure_is_refused_with_the_nearest_name():

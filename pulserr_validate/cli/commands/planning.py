@@ -1,13 +1,12 @@
 """`pulserr predict`."""
 
-import json
 import re
-import sys
 from typing import Annotated
 
 import typer
-from typer import Option
 
+from pulserr_validate.cli.options import Json, Profile, Width, option
+from pulserr_validate.cli.output import print_result
 from pulserr_validate.errors import InputError
 
 
@@ -16,33 +15,29 @@ def register(app: typer.Typer) -> None:
 
 
 def predict(
-    a: Annotated[float, Option("--a", metavar="RATE", help="The steady rate, in counts/s.")],
-    b: Annotated[float, Option("--b", metavar="RATE", help="The pulse's amplitude, in counts/s.")],
-    f0: Annotated[float | None, Option(metavar="F", help="The frequency, in Hz.")] = None,
-    period: Annotated[float | None, Option(metavar="P", help="Or the period, in s.")] = None,
-    span: Annotated[float | None, Option("--T", metavar="SECONDS", help="The span.")] = None,
+    a: Annotated[float, option("RATE", "The steady rate, in counts/s.", "--a")],
+    b: Annotated[float, option("RATE", "The pulse's amplitude, in counts/s.", "--b")],
+    f0: Annotated[float | None, option("F", "The frequency, in Hz.")] = None,
+    period: Annotated[float | None, option("P", "Or the period, in s.")] = None,
+    span: Annotated[float | None, option("SECONDS", "The span.", "--T")] = None,
     gti: Annotated[
         list[str] | None,
-        Option(metavar="START:STOP", help="Or a good time interval, in s. Repeatable."),
+        option("START:STOP", "Or a good time interval, in s. Repeatable."),
     ] = None,
     target_sigma: Annotated[
-        float | None, Option(metavar="HZ", help="Or find the span that gives this error.")
+        float | None, option("HZ", "Or find the span that gives this error.")
     ] = None,
     target_period_sigma: Annotated[
-        float | None, Option(metavar="SECONDS", help="The same, for an error of the period.")
+        float | None, option("SECONDS", "The same, for an error of the period.")
     ] = None,
-    orbit: Annotated[
-        float | None, Option(metavar="SECONDS", help="The satellite's orbital period.")
-    ] = None,
+    orbit: Annotated[float | None, option("SECONDS", "The satellite's orbital period.")] = None,
     gap_fraction: Annotated[
-        float | None, Option(metavar="SHARE", help="The share of each orbit that is lost.")
+        float | None, option("SHARE", "The share of each orbit that is lost.")
     ] = None,
-    profile: Annotated[
-        str, Option(metavar="NAME", help="sine, rect, gauss, two_peaks, or a file with a table.")
-    ] = "sine",
-    width: Annotated[float | None, Option(metavar="W", help="The width of the pulse.")] = None,
-    harmonics: Annotated[str, Option(metavar="N|auto", help="The n of Z^2_n.")] = "auto",
-    as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
+    profile: Profile = "sine",
+    width: Width = None,
+    harmonics: Annotated[str, option("N|auto", "The n of Z^2_n.")] = "auto",
+    as_json: Json = False,
 ) -> None:
     """The error that a planned observation will have, or the exposure that an error needs."""
     options = dict(locals())
@@ -50,12 +45,7 @@ def predict(
 
     del options["as_json"]
     options |= {"T": options.pop("span"), "gti": [_interval(text) for text in gti or ()] or None}
-    result = planning.predict(**options)
-    print(
-        json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result, flush=True
-    )
-    for warning in result.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    print_result(planning.predict(**options), as_json=as_json)
 
 
 def _interval(text: str) -> tuple[float, float]:

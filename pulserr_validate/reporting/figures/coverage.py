@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
+from pulserr_validate.analyse.reference_curves import gaussian
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Entry, Plot, Table
 from pulserr_validate.reporting.registry import figure
@@ -79,7 +80,7 @@ def _histogram(axes: Axes, centres: np.ndarray, counts: np.ndarray) -> None:
     axes.stairs(density[1:-1], edges[1:-1], fill=True, color=style.COLOURS[5])
     axes.bar(centres[[0, -1]], density[[0, -1]], step, color=style.COLOURS[1])
     pull = np.linspace(edges[0], edges[-1], 121)
-    axes.plot(pull, np.exp(-(pull**2) / 2) / np.sqrt(2 * np.pi), color=style.GUIDE, linewidth=0.9)
+    axes.plot(pull, gaussian(pull), color=style.GUIDE, linewidth=0.9)
     axes.set_yticks([])
     axes.spines["left"].set_visible(False)
     axes.locator_params("x", nbins=5, symmetric=True)

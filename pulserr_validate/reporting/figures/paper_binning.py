@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pulserr_validate.analyse.reference_curves import gaussian
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Plot
 from pulserr_validate.reporting.figures.paper_cells import (
     cells_of,
     frequency_errors,
-    gaussian,
     plot_metric,
     source_label,
 )

@@ -76,10 +76,6 @@ def plot_metric(axes: Axes, x: Any, cells: pd.DataFrame, metric: str, **look: An
     return axes.plot(x, y, **look)[0]
 
 
-def gaussian(x: Floats, mean: float = 0.0, sd: float = 1.0) -> Floats:
-    return np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
-
-
 def frequency_errors(run: Run, cell: pd.Series, method: str) -> Floats:
     """Of the realisations with a result, in units of the AW law."""
     found = one_cell(run.cube, int(cell.name))["frequency"].sel({"method": method}).values

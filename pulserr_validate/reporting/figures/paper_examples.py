@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from pulserr_validate.analyse.reference_curves import peak_shape
 from pulserr_validate.analyse.results import Measured
 from pulserr_validate.execute.wording import counted
 from pulserr_validate.model.events import Events
@@ -72,8 +73,8 @@ def one_realisation(run: Run) -> Iterator[Block]:
     frequencies = source.f0 + _OFFSETS / window.span
     peak.plot(_OFFSETS, periodogram.power(frequencies), color=_DATA)
     near = abs(frequencies - fit.frequency) <= 2 / (np.pi * window.span)
-    shape = np.sinc((frequencies[near] - fit.frequency) / (np.pi * fit.peak_width)) ** 2
-    peak.plot(_OFFSETS[near], fit.peak_height * shape, "--", color=_FIT)
+    shape = peak_shape(frequencies[near] - fit.frequency, fit.peak_height, fit.peak_width)
+    peak.plot(_OFFSETS[near], shape, "--", color=_FIT)
     peak.set(xlabel=OFFSET_LABEL, ylabel="Z₁²", title="the peak")
     edges, folded = np.linspace(0, 1, 33), fold(periodogram, fit)
     phases = (events.times - window.centre) * fit.frequency % 1

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pulserr_validate.analyse.curves import term_name
+from pulserr_validate.analyse.reference_curves import peak_shape
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Plot
 from pulserr_validate.reporting.figures.paper_cells import (
@@ -43,7 +44,9 @@ def harmonic_terms(run: Run) -> Iterator[Block]:
         # The fit's usual height and width, over its own window.
         x = np.linspace(-1, 1, 101) * cell["fit_window"] / np.pi
         height = cell["peak_height_ratio"] * (cell["A"] + 2 * cell["harmonics"])
-        axes.plot(x, height * np.sinc(x / cell["peak_width_ratio"]) ** 2, color=style.COLOURS[1])
+        axes.plot(
+            x, peak_shape(x, height, cell["peak_width_ratio"] / np.pi), color=style.COLOURS[1]
+        )
     sheet.supxlabel(OFFSET_LABEL)
     caption = (
         "The mean over realisations (points), and the law from the profile's Fourier amplitudes"

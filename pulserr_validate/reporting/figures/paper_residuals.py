@@ -3,18 +3,15 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
-from pulserr_validate.analyse.blocks import one_cell
-from pulserr_validate.analyse.convergence import short_runs
+from pulserr_validate.analyse.convergence import settling
+from pulserr_validate.analyse.reference_curves import MAD_ERROR, gaussian, gaussian_quantiles
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Plot
 from pulserr_validate.reporting.figures.paper_cells import (
     cells_of,
     distinct_sources,
     frequency_errors,
-    gaussian,
     main_method,
     measured,
     source_label,
@@ -22,8 +19,6 @@ from pulserr_validate.reporting.figures.paper_cells import (
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
 
-#: The error of a Gaussian's MAD from R values is this much of itself, over √R.
-_MAD_ERROR = 1.166
 _MOST_CELLS = 12
 
 
@@ -41,7 +36,7 @@ def residuals(run: Run) -> Iterator[Block]:
     along = np.linspace(-reach, reach, 200)
     left.plot(along, gaussian(along), **drawing.DASHED)
     left.set(xlabel="frequency error over the AW law", ylabel="density")
-    expected = special.ndtri((np.arange(len(errors)) + 0.5) / len(errors))
+    expected = gaussian_quantiles(len(errors))
     right.plot(expected, errors, ".", ms=2.5, mew=0)
     right.plot(expected[[0, -1]], expected[[0, -1]], **drawing.DASHED)
     right.set(xlabel="quantile of a unit Gaussian", ylabel="quantile of the errors")
@@ -63,20 +58,12 @@ def mad_convergence(run: Run) -> Iterator[Block]:
     counts = np.unique(np.geomspace(10, total, 80).astype(int))
     sizes = np.unique(np.geomspace(10, total / 4, 10).astype(int))
     sheet, (left, right) = style.panels(2, height=2.5)
-    strays: dict[int, list[np.ndarray]] = {size: [] for size in sizes}
-    for index in cells.index:
-        cube = one_cell(run.cube, index)[["status", "frequency"]].sel({"method": [method]}).load()
-        errors = abs(cube["frequency"].values[0] - cells.loc[index, "f0"])
-        running = pd.Series(errors).expanding().median().to_numpy()
-        left.plot(counts, running[counts - 1] / running[-1], linewidth=0.7)
-        for size in sizes:
-            strays[size] += [ratios.ravel() - 1 for ratios in short_runs(cube, 0, size)]
+    running, spread = settling(run.cube, cells.index, method, sizes)
+    left.plot(counts, running[:, counts - 1].T, linewidth=0.7)
     left.axhspan(0.9, 1.1, color=style.BAND, zorder=0)
     left.set(xscale="log", xlabel="realisations", ylabel="MAD over its final value")
-    spread = np.array([np.nanstd(np.concatenate(strays[size])) for size in sizes])
-    # A short run is part of the whole, so it strays from that a little less than from the truth.
-    right.loglog(sizes, 100 * spread / np.sqrt(1 - sizes / total), "o")
-    right.plot(sizes, 100 * _MAD_ERROR / np.sqrt(sizes), **drawing.DASHED)
+    right.loglog(sizes, 100 * spread, "o")
+    right.plot(sizes, 100 * MAD_ERROR / np.sqrt(sizes), **drawing.DASHED)
     right.set(xlabel="realisations in a run, R", ylabel="SD of the runs' MADs (%)")
     caption = (
         "Left: the MAD of each source as its realisations add up; the band is 10% either side."

@@ -21,8 +21,6 @@ from pulserr_validate.reporting.run import Run
 from pulserr_validate.suite.claims_vocabulary import METRICS
 
 _MOST_SOURCES = 6
-#: A recipe counts as better only by this many times the two Monte Carlo errors combined.
-_CLEAR = 3
 
 
 @figure("bars-compared", "Each error bar over the true scatter", on_request=True)
@@ -121,7 +119,6 @@ def _best(recipes: pd.DataFrame) -> str:
             f" its bar covers {cell['coverage']:.0%}"
         )
 
-    noise = np.hypot(usual["rms_ratio_error"], best["rms_ratio_error"])
-    if usual["rms_ratio"] - best["rms_ratio"] < _CLEAR * noise:
+    if not measured(best, "rms_ratio").is_clearly_below(measured(usual, "rms_ratio")):
         return f"no recipe clearly beats the first. {told(usual)}."
     return f"the best is “{best.name}”. {told(best)}; {told(usual)}."

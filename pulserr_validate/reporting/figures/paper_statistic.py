@@ -4,19 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from pulserr_validate.analyse.blocks import one_cell
 from pulserr_validate.analyse.curves import term_name
 from pulserr_validate.analyse.false_alarms import exceedances
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate.analyse.reference_curves import (
+    gaussian,
+    noncentral_chi_square,
+    sd_of_z,
+    sine_terms,
+)
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Plot
 from pulserr_validate.reporting.figures.paper_cells import (
     OFFSET_LABEL,
     cells_of,
     curves_of,
-    gaussian,
     plot_curve,
     source_label,
     unbinned,
@@ -39,14 +42,6 @@ def _slowest_sine(run: Run) -> pd.Series | None:
     return None if cells.empty else cells.loc[cells["cycles"].idxmin()]
 
 
-def _amplitudes(cell: pd.Series, f: Floats, span: float) -> tuple[Floats, Floats, Floats]:
-    """The square roots of the three terms of Z₁²: at +f0, at 0 and at −f0."""
-    a, b, f0 = cell[["a", "b", "f0"]]
-    scale = np.sqrt(span / (2 * a))
-    plus, minus = (scale * b * np.sinc(span * (f - sign * f0)) for sign in (1, -1))
-    return plus, scale * 2 * a * np.sinc(span * f), minus
-
-
 @figure("whole-spectrum", "The whole spectrum of a sine", on_request=True)
 def whole_spectrum(run: Run) -> Iterator[Block]:
     if run.analysis.curves is None or (cell := _slowest_sine(run)) is None:
@@ -54,7 +49,9 @@ def whole_spectrum(run: Run) -> Iterator[Block]:
     curve = curves_of(run, cell).isel(term=1)
     f = np.linspace(curve["f"].values[0], curve["f"].values[-1], 1500)
     sheet, (axes,) = style.panels(1, height=2.6)
-    axes.plot(f, sum(x**2 for x in _amplitudes(cell, f, cell["T"])) + 2, **drawing.DASHED)
+    axes.plot(
+        f, sum(x**2 for x in sine_terms(f, *cell[["T", "a", "b", "f0"]])) + 2, **drawing.DASHED
+    )
     axes.plot(curve["f"], curve["mean"], "o", ms=2.5, mew=0, color=_DATA)
     axes.set(yscale="log", xlabel="frequency (Hz)", ylabel="Z₁²")
     caption = (
@@ -73,7 +70,7 @@ def cross_terms(run: Run) -> Iterator[Block]:
     handles = {}
     for cycles in cell["cycles"] + np.array([0, 0.25, 0.5, 9 * cell["cycles"]]):
         span = cycles / cell["f0"]
-        plus, mean, minus = _amplitudes(cell, cell["f0"] + x / span, span)
+        plus, mean, minus = sine_terms(cell["f0"] + x / span, span, *cell[["a", "b", "f0"]])
         for axes, other in zip(panels, (minus, mean), strict=True):
             (handles[f"T = {span:.4g} s"],) = axes.plot(x, 200 * plus * other / plus.max() ** 2)
     panels[0].set(title="of f₀ with −f₀", xlabel=OFFSET_LABEL, ylabel="share of the peak (%)")
@@ -113,8 +110,7 @@ def z_moments(run: Run) -> Iterator[Block]:
         x, mean = curve["offset"], curve["z_expected"]
         bottom.plot(x, curve["sd"], "o", ms=2.5, mew=0, color=_DATA)
         bottom.plot(x, 2 * np.sqrt(mean), ":", color=_SECOND)
-        variance = 4 * (mean - 1) - 3 * (mean - 2) ** 2 / cell["photons"]
-        bottom.plot(x, np.sqrt(variance.clip(min=0)), **drawing.DASHED)
+        bottom.plot(x, sd_of_z(mean.values, cell["photons"]), **drawing.DASHED)
     panels[0].set_ylabel("mean")
     panels[len(cells)].set_ylabel("SD")
     sheet.supxlabel(OFFSET_LABEL)
@@ -123,11 +119,6 @@ def z_moments(run: Run) -> Iterator[Block]:
         " the SD, on the paper's 2√mean (dotted) and on √(4(mean − 1) − 3(mean − 2)²/N) (dashed)."
     )
     yield Plot("z-moments", caption, sheet)
-
-
-def _noncentral_chi_square(z: Floats, shift: float) -> Floats:
-    """The density, for two degrees of freedom."""
-    return 0.5 * np.exp(-0.5 * (np.sqrt(z) - shift**0.5) ** 2) * special.i0e(np.sqrt(shift * z))
 
 
 @figure("z-histograms", "The distribution of Z at one frequency", on_request=True)
@@ -149,7 +140,7 @@ def z_histograms(run: Run) -> Iterator[Block]:
             edges = axes.hist(z, 40, density=True, color=style.COLOURS[5])[1]
             along = np.linspace(edges[0], edges[-1], 200)
             shift = max(float(curve["z_expected"][point]) - 2, 1e-9)
-            axes.plot(along, _noncentral_chi_square(along, shift), **drawing.DASHED)
+            axes.plot(along, noncentral_chi_square(along, shift), **drawing.DASHED)
             axes.plot(along, gaussian(along, z.mean(), z.std()), ":", color=_SECOND)
             axes.set(xlabel=term_name(term), yticks=[])
             axes.set_title(f"{OFFSET_LABEL} = {round(float(curve['offset'][point]), 3) + 0:g}")

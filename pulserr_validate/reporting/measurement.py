@@ -1,18 +1,19 @@
 """The picture of one measurement: the search, the peak with its fit, and the folded profile."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pulserr_validate.analyse.reference_curves import peak_shape
+from pulserr_validate.observe.clocks import without_spin_down
+from pulserr_validate.observe.fit import Fit
+from pulserr_validate.observe.folded import folded_rates
+from pulserr_validate.observe.measurement import rounded
+from pulserr_validate.observe.spectrum import z_on_grid
 from pulserr_validate.recover.estimate import Estimate, Status
 from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.reporting import style
-
-if TYPE_CHECKING:
-    from pulserr_validate.observe.fit import Fit
 
 #: The overview reaches this far to each side of the peak, in units of 1/T.
 _OVERVIEW_REACH = 300
@@ -24,14 +25,8 @@ def z_name(harmonics: int) -> str:
     return f"Z{str(harmonics).translate(_SUBSCRIPTS)}²"
 
 
-def measurement_figure(fit: "Fit") -> Figure:
+def measurement_figure(fit: Fit) -> Figure:
     """Call it inside `style.styled`."""
-    # Every report imports this module, and none of them needs astropy.
-    from pulserr_validate.observe.clocks import without_spin_down
-    from pulserr_validate.observe.folded import folded_rates
-    from pulserr_validate.observe.measurement import rounded
-    from pulserr_validate.observe.spectrum import z_on_grid
-
     sheet, (overview, peak, profile) = style.panels(3, width=9.0, height=2.9)
     events = without_spin_down(fit.observation.events, fit.frequency, fit.fdot)
     span = fit.periodogram.span
@@ -56,8 +51,7 @@ def measurement_figure(fit: "Fit") -> Figure:
     peak.set_title("The peak")
     draw_profile(profile, *folded_rates(events, fit.frequency, fit.harmonics))
     profile.set_title("Folded at the peak")
-    sigma = fit.chosen.sigma if np.isfinite(fit.chosen.sigma) else None
-    found = f"{rounded(fit.frequency, sigma)} Hz" if fit.detected else "not detected"
+    found = f"{rounded(fit.frequency, fit.sigma)} Hz" if fit.detected else "not detected"
     sheet.suptitle(f"{style.short(fit.observation.name, 60)}: {found}")
     return sheet
 
@@ -79,9 +73,7 @@ def draw_peak(
     if (fitted := METHODS["aw"].apply(periodogram)).status is Status.OK:
         reach = search.settings.fit_window / (np.pi * periodogram.span)
         near = fitted.frequency + np.linspace(-reach, reach, 200)
-        curve = (
-            fitted.peak_height * np.sinc((near - fitted.frequency) / fitted.peak_width / np.pi) ** 2
-        )
+        curve = peak_shape(near - fitted.frequency, fitted.peak_height, fitted.peak_width)
         axes.plot((near - centre) / unit, curve, "--", label="sinc² fit")
     for label, bar in bars.items():
         if np.isfinite(bar.sigma):

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.window import Window, intersection, union
-from pulserr_validate.observe.fits_tables import Table
+from pulserr_validate.observe.reading.fits_tables import Table
 
 _DETECTOR_COLUMNS = ("CCD_ID", "CCDNR", "TM_NR")
 _OF_ONE_DETECTOR = re.compile(r"(?:STDGTI|GTI|GTI_MPU)(\d{1,2})")

@@ -1,4 +1,4 @@
-"""Can the error bar be trusted for this observation? The tests, as one campaign for Dask."""
+"""The tests of a calibration and their claims, as one campaign for Dask."""
 
 import hashlib
 import json
@@ -12,15 +12,13 @@ import xarray as xr
 from pulserr_validate.errors import InputError
 from pulserr_validate.execute.campaign import Campaign
 from pulserr_validate.execute.trial import plan_cells
+from pulserr_validate.execute.wording import counted
 from pulserr_validate.model import laws
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
-from pulserr_validate.observe.calibration_plan import CalibrationPlan
-from pulserr_validate.observe.clocks import without_spin_down
-from pulserr_validate.observe.fit import Fit
-from pulserr_validate.observe.measurement import measurement_of, rounded
-from pulserr_validate.observe.samples import (
+from pulserr_validate.observe.calibration.plan import CalibrationPlan
+from pulserr_validate.observe.calibration.samples import (
     LEAST_FILLING,
     RandomSets,
     Sampler,
@@ -29,6 +27,9 @@ from pulserr_validate.observe.samples import (
     cut_segments,
     twin_of,
 )
+from pulserr_validate.observe.clocks import without_spin_down
+from pulserr_validate.observe.fit import Fit
+from pulserr_validate.observe.measurement import measurement_of, rounded
 from pulserr_validate.recover.estimate import Estimate
 from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.search import AUTO_HARMONICS
@@ -53,16 +54,16 @@ class _Test(NamedTuple):
 
 
 def calibration(
-    fit: Fit, *, command: str, lengths: Sequence[float] | None, realisations: int, seed: int
+    fit: Fit, *, command: str, segments: Sequence[float] | None, realisations: int, seed: int
 ) -> Campaign:
     """A grid of tests by harmonics: the paper's 1 to 4, and those that were asked for."""
     events = without_spin_down(fit.observation.events, fit.frequency, fit.fdot)
     twin = twin_of(fit.periodogram, Estimate(fit.frequency, np.nan, fdot=fit.fdot))
-    if lengths is None:
-        segments = _default_segments(events, twin, fit.harmonics, realisations)
+    if segments is None:
+        cuts = _default_segments(events, twin, fit.harmonics, realisations)
     else:
-        segments = [_given_segments(events, twin, length, realisations) for length in lengths]
-    tests = [_Test(f"segments of {cut.length:g} s", "segments", cut) for cut in segments]
+        cuts = [_given_segments(events, twin, length, realisations) for length in segments]
+    tests = [_Test(f"segments of {cut.length:g} s", "segments", cut) for cut in cuts]
     tests += [_Test("random sets", "sets"), _Test("twin", "twin")]
     judged = fit.request.harmonics or AUTO_HARMONICS
     harmonics = sorted({*_PAPERS_HARMONICS, judged})
@@ -80,7 +81,7 @@ def calibration(
     suite = {
         "name": NAME,
         "title": f"Does the error bar hold for {fit.observation.name}?",
-        "description": _description(fit, weak, bool(segments)),
+        "description": _description(fit, weak, bool(cuts)),
         "seed": seed,
         "realisations": realisations,
         "methods": methods,
@@ -204,11 +205,10 @@ def _check(test: _Test, method: str, harmonics: int) -> dict[str, Any]:
 
 
 def _description(fit: Fit, weak: list[str], has_segments: bool) -> str:
-    sigma = fit.chosen.sigma if np.isfinite(fit.chosen.sigma) else None
     text = (
-        f"The whole observation gives {rounded(fit.frequency, sigma)} Hz, by {fit.request.method}"
-        f" with {fit.harmonics} harmonic{'s' * (fit.harmonics > 1)}. Segments and random sets are"
-        " real photons, held against that frequency; the twin is simulated."
+        f"The whole observation gives {rounded(fit.frequency, fit.sigma)} Hz, by"
+        f" {fit.request.method} with {counted(fit.harmonics, 'harmonic')}. Segments and random"
+        " sets are real photons, held against that frequency; the twin is simulated."
     )
     if fit.trials.fdot_range:
         text += " The fitted spin-down was taken out first, so its own error is not tested."

@@ -1,18 +1,19 @@
 """What every reader gives back, and the cuts that it applies on the way."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pulserr_validate.arguments import Pair, ordered_pair
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.notice import Notice
-from pulserr_validate.observe.quoting import file_name, printable
+from pulserr_validate.observe.reading.quoting import file_name, printable
 
 DAY = 86400.0
+MIN_PHOTONS = 10
 MAX_PHOTONS = 200_000_000
 #: Seconds in each unit that a user may name. `mjd` is days, from MJD 0.
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "d": DAY, "mjd": DAY}
@@ -23,8 +24,6 @@ _SPELLINGS = {
     "μs": "us",
 }
 _DATE_RANGES = {"MJD": (40_000, 70_000), "Julian dates": (2_440_000, 2_470_000)}
-
-Pair = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -71,17 +70,6 @@ class PhotonList:
     resolution: float = 0.0
     target: str = ""
     notices: tuple[Notice, ...] = ()
-
-
-def ordered_pair(name: str, value: object, *, strict: bool = True) -> Pair:
-    try:
-        low, high = np.asarray(value, dtype=float).tolist()
-        valid = math.isfinite(high - low) and (low < high if strict else low <= high)
-    except (TypeError, ValueError):
-        valid = False
-    if not valid:
-        raise InputError(f"{name} needs two finite numbers, the lower first, not {value!r}")
-    return low, high
 
 
 def unit_named(text: object) -> str | None:

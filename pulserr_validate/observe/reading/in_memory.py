@@ -8,7 +8,7 @@ import numpy as np
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.window import union
-from pulserr_validate.observe.photon_list import (
+from pulserr_validate.observe.reading.photon_list import (
     TIME_UNITS,
     PhotonList,
     Selection,

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.window import union
-from pulserr_validate.observe.fits_gti import good_times, is_gti
-from pulserr_validate.observe.fits_tables import Table, open_tables
-from pulserr_validate.observe.photon_list import (
+from pulserr_validate.observe.reading.fits_gti import good_times, is_gti
+from pulserr_validate.observe.reading.fits_tables import Table, open_tables
+from pulserr_validate.observe.reading.photon_list import (
     TIME_UNITS,
     PhotonList,
     Selection,
@@ -22,7 +22,7 @@ from pulserr_validate.observe.photon_list import (
     weights_notice,
     within,
 )
-from pulserr_validate.observe.quoting import printable
+from pulserr_validate.observe.reading.quoting import printable
 
 #: Energy in keV as offset + gain·PI, by the start of "TELESCOP INSTRUME".
 _ENERGY_SCALES = {

@@ -10,8 +10,7 @@ from pulserr_validate.reporting import style
 from pulserr_validate.reporting.blocks import Block, Entry, Paragraph, Plot, Table
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
-
-_GAUSSIAN_COVERAGE = 0.683
+from pulserr_validate.suite.claims_vocabulary import METRICS
 
 
 @figure("calibration", "The bar against the scatter", on_request=True)
@@ -83,7 +82,7 @@ def _coverages(run: Run) -> Figure:
     for axes, test in zip(panels, tests, strict=True):
         cells = np.flatnonzero(run.cells["test"].values == test)
         places = np.arange(cells.size)
-        axes.axhline(_GAUSSIAN_COVERAGE, color=style.GUIDE, linewidth=0.7)
+        axes.axhline(METRICS["coverage"].ideal or 0, color=style.GUIDE, linewidth=0.7)
         for index, name in enumerate(run.methods):
             nudge = 0.2 * (index - (len(run.methods) - 1) / 2)
             axes.errorbar(

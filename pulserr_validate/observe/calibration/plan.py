@@ -9,7 +9,7 @@ import numpy as np
 from pulserr_validate.execute.trial import CellPlan
 from pulserr_validate.execute.variables import RECOVERED, Variable
 from pulserr_validate.model.events import Events
-from pulserr_validate.observe.samples import RandomSets, Sampler, Twins
+from pulserr_validate.observe.calibration.samples import RandomSets, Sampler, Twins
 from pulserr_validate.recover.estimate import Estimate
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import Search

@@ -10,17 +10,25 @@ from pathlib import Path
 import numpy as np
 
 from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.execute.wording import counted
 from pulserr_validate.model.arrays import Floats
-from pulserr_validate.observe.in_memory import from_stamps
-from pulserr_validate.observe.photon_list import (
+from pulserr_validate.observe.reading.in_memory import from_stamps
+from pulserr_validate.observe.reading.photon_list import (
+    MIN_PHOTONS,
     PhotonList,
     Selection,
     unit_named,
     weights_notice,
     within,
 )
-from pulserr_validate.observe.quoting import printable
-from pulserr_validate.observe.text_layout import TIME_WORDS, Layout, find_layout, is_blank, words_of
+from pulserr_validate.observe.reading.quoting import printable
+from pulserr_validate.observe.reading.text_layout import (
+    TIME_WORDS,
+    Layout,
+    find_layout,
+    is_blank,
+    words_of,
+)
 from pulserr_validate.suite.text import read_text
 
 MAX_TEXT_BYTES = 1 << 30
@@ -38,7 +46,9 @@ def read_text_list(path: Path, selection: Selection) -> PhotonList:
     _refuse_binned(name, layout)
     column = _time_column(name, layout, sample, selection.column)
     unit = selection.time_unit or _stated_unit(name, layout, column)
-    photons = from_stamps(name, _read_column(name, text, layout, column), unit)
+    stamps = _read_column(name, text, layout, column)
+    _refuse_cut_off(name, text, layout, column, stamps)
+    photons = from_stamps(name, stamps, unit)
     wanted = np.ones(photons.times.size, dtype=bool)
     if selection.channels:
         channel = _named(name, layout, "channel", _CHANNEL_WORDS)
@@ -75,23 +85,39 @@ def _read_column(name: str, text: str, layout: Layout, column: int) -> Floats:
                 f"{name}, line {number}: {printable(line)!r} {fault} in column {column + 1}."
                 " Correct the line, or start it with #"
             )
-        # With spaces a missing cell shifts the rest, and with commas so does a stray comma.
-        if len(fields) != layout.width and _shifted(layout, fields, column):
+        if len(fields) != layout.width and _in_doubt(layout, fields, column):
             raise InputError(
-                f"{name}, line {number}: {printable(line)!r} has {len(fields)} columns where the"
-                f" other rows have {layout.width}"
+                f"{name}, line {number}: {printable(line)!r} has {counted(len(fields), 'column')}"
+                f" where the other rows have {layout.width}. Correct the line, or start it with #"
             )
         values.append(value)
     return np.array(values)
 
 
-def _shifted(layout: Layout, fields: list[str], column: int) -> bool:
+def _in_doubt(layout: Layout, fields: list[str], column: int) -> bool:
+    """Whether a row of another width may have been cut short, or have its cells shifted."""
     if len(fields) < layout.width:
-        return layout.separator is None and column > 0
+        # Only a separator after it shows that a number is whole, and in its own column.
+        return layout.separator is None or column == len(fields) - 1
     return layout.separator in (None, ",") and any(
         layout.number(field) is not None
         for field in fields[max(layout.width, len(layout.header)) :]
     )
+
+
+def _refuse_cut_off(name: str, text: str, layout: Layout, column: int, stamps: Floats) -> None:
+    """A file that ends inside a time may have lost digits. Order shows if that did harm."""
+    last = text[-1000:].splitlines()[-1]
+    ends_in_a_time = text[-1] in "0123456789." and len(layout.split(last)) == column + 1
+    if not ends_in_a_time or is_blank(last) or stamps.size < MIN_PHOTONS:
+        return
+    steps = np.diff(stamps)
+    in_order = (steps[:-1] >= 0).all()
+    if (in_order and steps[-1] < 0) or stamps[-1] < stamps[:-1].min() - np.ptp(stamps[:-1]):
+        raise InputError(
+            f"{name} seems to be truncated: its last line, {printable(last)!r}, has no line end,"
+            " and its time is out of place. Fetch the file again, or remove that line"
+        )
 
 
 def _refuse_binned(name: str, layout: Layout) -> None:
@@ -131,6 +157,8 @@ def _time_column(name: str, layout: Layout, sample: list[str], wanted: str | int
 def _likely_times(layout: Layout, sample: list[str]) -> list[int]:
     """Without a name to go by: the columns of fractions, and of those the ones in order."""
     rows = [layout.split(line) for line in sample[layout.first_line - 1 :] if not is_blank(line)]
+    # The last row may be cut off, which is reported once the column is known.
+    rows = rows[:-1] or rows
     fractional, ordered = [], []
     for column in range(layout.width):
         values = np.array([layout.number(row[column]) for row in rows if column < len(row)], float)

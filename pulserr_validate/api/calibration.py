@@ -1,0 +1,150 @@
+"""Does the error bar hold for a real observation?"""
+
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from inspect import getfullargspec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pulserr_validate.api.measuring import fit_source, measure
+from pulserr_validate.api.reports import Report, report
+from pulserr_validate.arguments import Place, positive, whole_number
+from pulserr_validate.errors import InputError, RunError, unknown
+from pulserr_validate.execute import resume
+from pulserr_validate.execute.clusters.base import Cluster
+from pulserr_validate.execute.clusters.choice import choose_cluster
+from pulserr_validate.execute.folder import RUNS
+from pulserr_validate.execute.runner import BatchesFailed, execute
+from pulserr_validate.observe.calibration.campaign import NAME, calibration
+from pulserr_validate.observe.measurement import measurement_of
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_MOST_LENGTHS = 8
+_MOST_REALISATIONS = 100_000
+
+
+class NotDetected(InputError):
+    """There is no pulsation, and so no error bar to check."""
+
+
+def calibrate(
+    source: Any,
+    *,
+    out: Place | None = None,
+    segments: Sequence[float] | None = None,
+    realisations: int = 500,
+    seed: int = 1,
+    workers: int | None = None,
+    client: "Client | None" = None,
+    scheduler: Place | None = None,
+    cluster: Place | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Report:
+    """Test whether the error bar of `measure` holds for this observation, and return the `report`.
+
+    `source` and `options` are those of `measure`, but for `plot`. The bar is held against the
+    scatter of overlapping segments (`segments` gives their lengths in seconds), of the photons
+    dealt into random sets, and of a simulated twin, with `realisations` samples of each. `out` is
+    the run's folder, by default runs/calibration-<file>. The other arguments are those of `run`.
+
+    Raises `InputError` if no pulsation is detected.
+
+    Example::
+
+        result = calibrate("crab.evt", range=(29.4, 29.9), segments=[50, 100])
+        print(result.ok, [check["verdict"] for check in result.summary["checks"]])
+    """
+    known = [name for each in (measure, calibrate) for name in getfullargspec(each).kwonlyargs]
+    known.remove("plot")
+    if strangers := [name for name in options if name not in known]:
+        raise unknown("argument", strangers[0], known)
+    stem = "".join(c if c.isalnum() else "_" for c in [*_file_names(source), ""][0].split(".")[0])
+    folder = RUNS / f"{NAME}-{stem}".rstrip("-") if out is None else Path(out).expanduser()
+    sampling: dict[str, Any] = {"segments": segments, "realisations": realisations, "seed": seed}
+    with choose_cluster(
+        workers=workers, client=client, scheduler=scheduler, cluster=cluster
+    ) as chosen:
+        failure = compute(source, folder, chosen, progress=progress, **sampling, **options)
+    result = report(folder)
+    if failure:
+        raise RunError(f"{failure}\nThe report on the rest: {result.page}")
+    return result
+
+
+def compute(
+    source: Any,
+    folder: Path,
+    cluster: Cluster,
+    *,
+    segments: Sequence[float] | None,
+    realisations: int,
+    seed: int,
+    progress: bool = True,
+    **options: Any,
+) -> str:
+    """`calibrate` without its report. Returns a message if batches kept failing."""
+    sampling: dict[str, Any] = {
+        "segments": None if segments is None else _lengths(segments),
+        "realisations": whole_number("realisations", realisations, 10, _MOST_REALISATIONS),
+        "seed": whole_number("seed", seed, 0, 2**63 - 1),
+    }
+    fit = fit_source(source, **options)
+    if progress:
+        measurement = measurement_of(fit)
+        warnings = (f"warning: {notice}" for notice in measurement.warnings)
+        print(measurement, *warnings, sep="\n", file=sys.stderr)
+    if not fit.detected:
+        raise NotDetected("no pulsation was detected, so there is no error bar to check")
+    command = _command(_file_names(source), options | sampling)
+    campaign = calibration(fit, command=command, **sampling)
+    resume.check({folder: campaign})
+    cluster.prepare(folder)
+    try:
+        execute(campaign, folder, cluster, progress=progress)
+    except BatchesFailed as failure:
+        return str(failure)
+    return ""
+
+
+def _lengths(segments: Any) -> list[float]:
+    given = (
+        segments if hasattr(segments, "__len__") and not isinstance(segments, str) else [segments]
+    )
+    lengths = sorted({float(f"{positive('a segment', length):g}") for length in given})
+    if len(lengths) > _MOST_LENGTHS:
+        raise InputError(f"the limit is {_MOST_LENGTHS} lengths of segment, not {len(lengths)}")
+    return lengths
+
+
+def _file_names(source: Any) -> list[str]:
+    parts = source if isinstance(source, list | tuple) else [source]
+    return [Path(part).name for part in parts if isinstance(part, str | os.PathLike)]
+
+
+def _command(files: list[str], options: dict[str, Any]) -> str:
+    """The command that does the same, for the report, or the call where no command can."""
+    given = {name: np.asarray(value).tolist() for name, value in options.items()}
+    given = {name: value for name, value in given.items() if value is not None}
+    if not files or "gti" in given:
+        shown = {name: "gti" if name == "gti" else repr(value) for name, value in given.items()}
+        keywords = ", ".join(f"{name}={text}" for name, text in shown.items())
+        return f"pulserr_validate.calibrate({files or 'photons'}, {keywords})"
+    words = ["pulserr", "calibrate", *files]
+    for name, value in given.items():
+        flag = "--" + name.replace("_", "-")
+        if isinstance(value, bool):
+            words += [flag] * value
+        elif name == "segments":
+            words += [word for length in value for word in ("--segment", f"{length:g}")]
+        elif isinstance(value, list):
+            words += [flag + "-range" * (name == "fdot"), *map(str, value)]
+        else:
+            words += [flag, str(value)]
+    return shlex.join(words)

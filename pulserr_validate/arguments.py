@@ -1,0 +1,83 @@
+"""Checks that several public functions make of their arguments."""
+
+import math
+import os
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pulserr_validate.errors import InputError
+from pulserr_validate.model.profiles import PROFILES
+from pulserr_validate.recover.search import MAX_HARMONICS
+
+Pair = tuple[float, float]
+Place = str | os.PathLike[str]
+
+
+def one_of(**options: Any) -> tuple[str, Any]:
+    given = [name for name, value in options.items() if value is not None]
+    if len(given) != 1:
+        instead = f", not {' and '.join(given)}" if given else ""
+        raise InputError(f"give one of {', '.join(options)}{instead}")
+    return given[0], options[given[0]]
+
+
+def positive(name: str, value: Any) -> float:
+    try:
+        if not isinstance(value, bool) and 1e-100 < float(value) < 1e100:
+            return float(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} must be a positive number, not {value!r}")
+
+
+def whole_number(name: str, value: Any, least: int, most: int) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)
+
+
+def ordered_pair(name: str, value: object, *, strict: bool = True) -> Pair:
+    try:
+        low, high = np.asarray(value, dtype=float).tolist()
+        valid = math.isfinite(high - low) and (low < high if strict else low <= high)
+    except (TypeError, ValueError, OverflowError):
+        valid = False
+    if not valid:
+        raise InputError(f"{name} needs two finite numbers, the lower first, not {value!r}")
+    return low, high
+
+
+def fixed_harmonics(given: int | str) -> int | None:
+    """None for "auto"."""
+    text = str(given).strip().casefold()
+    if text == "auto":
+        return None
+    if not (text.isdecimal() and len(text) < 4 and 1 <= int(text) <= MAX_HARMONICS):
+        raise InputError(f'harmonics must be 1 to {MAX_HARMONICS} or "auto", not {given!r}')
+    return int(text)
+
+
+def names_a_file(profile: Place) -> bool:
+    """Whether a profile is given as a table's path, and not as a built-in or as `file:function`."""
+    text = os.fspath(profile)
+    # Unlike pathlib's, this never raises.
+    exists = os.path.isfile(os.path.expanduser(text))  # noqa: PTH111, PTH113
+    return text not in PROFILES and (exists or bool(Path(text).suffix and ":" not in text))
+
+
+def writable(place: Place) -> Path:
+    path = Path(place).expanduser()
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: permission denied")
+    return path

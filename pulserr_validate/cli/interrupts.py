@@ -1,0 +1,21 @@
+"""How a command that fills a cube is stopped."""
+
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import typer
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    """A queue's cancel or a closed terminal acts as Ctrl-C: work is saved, and our jobs stop."""
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        print("interrupted: what was saved is kept, and the same command resumes", file=sys.stderr)
+        raise typer.Exit(130) from None

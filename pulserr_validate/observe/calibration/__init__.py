@@ -1,0 +1,1 @@
+"""Can the error bar be trusted for this observation?"""

@@ -1,0 +1,66 @@
+"""Several lists of photons, brought onto one clock."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from pulserr_validate.errors import InputError
+from pulserr_validate.model.events import Events
+from pulserr_validate.model.notice import Notice
+from pulserr_validate.observe.reading.photon_list import DAY, PhotonList
+from pulserr_validate.recover.methods.automatic_noise import read_detector
+
+
+def on_one_clock(lists: list[PhotonList]) -> list[PhotonList]:
+    """On the clock of the first, or `InputError` if they cannot be measured together."""
+    _check_compatible(lists)
+    lists = [lists[0], *(_on_clock_of(lists[0], other) for other in lists[1:])]
+    _refuse_repeats(lists)
+    return lists
+
+
+def targets_notice(lists: list[PhotonList]) -> list[Notice]:
+    targets = {"".join(filter(str.isalnum, p.target)).casefold(): p.target for p in lists}
+    targets.pop("", None)
+    if len(targets) < 2:
+        return []
+    names = ", ".join(targets.values())
+    return [Notice("different_targets", f"The files name {names}. Check that this is one source.")]
+
+
+def _check_compatible(lists: list[PhotonList]) -> None:
+    for one, other in combinations(lists, 2):
+        if (one.mjdref is None) != (other.mjdref is None):
+            fault = "only one has a reference date (MJDREF)"
+        elif {one.barycentred, other.barycentred} == {True, False}:
+            fault = "only one is barycentred"
+        elif one.time_system and other.time_system and one.time_system != other.time_system:
+            fault = f"their time systems are {one.time_system} and {other.time_system}"
+        else:
+            continue
+        raise InputError(f"{one.name} and {other.name} cannot be joined: {fault}")
+
+
+def _on_clock_of(first: PhotonList, other: PhotonList) -> PhotonList:
+    days = np.subtract(other.mjdref or (0, 0), first.mjdref or (0, 0))
+    shift = (days[0] * DAY + (other.origin - first.origin)) + days[1] * DAY
+    gti = None if other.gti is None else other.gti + shift
+    return replace(other, times=other.times + shift, gti=gti, origin=first.origin)
+
+
+def _refuse_repeats(lists: list[PhotonList]) -> None:
+    """Photons counted twice would double Z and shrink the error bar."""
+    for pair in combinations(lists, 2):
+        fewer, more = sorted((part.times for part in pair), key=len)
+        if fewer.min() > more.max() or fewer.max() < more.min():
+            continue
+        ordered = np.sort(more)
+        probes = fewer[:: max(1, fewer.size // 1000)]
+        slack = 4 * np.spacing(float(np.abs(ordered[[0, -1]]).max()))
+        shared = np.searchsorted(ordered, probes + slack) > np.searchsorted(ordered, probes - slack)
+        # Detectors that stamp whole frames share many times by chance.
+        step = max(read_detector(Events(ordered)).frame_time, *(part.resolution for part in pair))
+        by_chance = step > 0.1 * np.median(np.diff(ordered, prepend=ordered[0]))
+        if np.array_equal(fewer, more) or (shared.mean() > 0.5 and not by_chance):
+            raise InputError(f"{pair[0].name} and {pair[1].name} hold the same photons: give one")
