@@ -1,5 +1,6 @@
 import json
 import os
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -38,6 +39,7 @@ def queued(slurm, tmp_path, monkeypatch):
     def make(**keys):
         cluster = queue.Queue(cluster_file(tmp_path, **keys), None)
         cluster.prepare(tmp_path / "run")
+        (tmp_path / "run").mkdir()
         return cluster
 
     yield make
@@ -77,6 +79,20 @@ def test_a_cancelled_job_is_replaced_and_only_key_holders_get_in(slurm, queued, 
     assert_whole(out, 100)
 
 
+def test_a_run_stops_once_all_its_jobs_are_cancelled_in_the_queue(slurm, queued, monkeypatch):
+    monkeypatch.setattr(queue, "ASK_SECONDS", 2.0)
+    with queued(jobs=2, directives=["--hold"]) as cluster:
+        assert cluster.client.status == "running"
+        cluster.tend(100)
+        first, second = jobs(slurm)
+        ask(slurm, "scancel", first)
+        time.sleep(queue.ASK_SECONDS)
+        cluster.tend(100)
+        ask(slurm, "scancel", second)
+        with pytest.raises(pv.RunError, match="every job left the queue"):
+            wait_until(lambda: cluster.tend(100), 30)
+
+
 def test_workers_retire_before_their_walltime_and_a_new_job_finishes(queued, tmp_path):
     out = tmp_path / "run"
     with queued(walltime="00:01:00") as cluster:
@@ -92,7 +108,6 @@ def test_workers_retire_before_their_walltime_and_a_new_job_finishes(queued, tmp
 def test_an_adaptive_cluster_asks_for_what_the_work_calls_for(
     slurm, queued, tmp_path, core_seconds, wanted
 ):
-    (tmp_path / "run").mkdir()
     with queued(max_jobs=5, directives=["--hold"]) as cluster:
         assert cluster.client.status == "running"
         cluster.tend(core_seconds)

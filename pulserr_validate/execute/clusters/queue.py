@@ -1,9 +1,11 @@
 """Workers in the jobs of a batch queue, started through dask-jobqueue."""
 
 import logging
+import os
 import shutil
+import subprocess
 import time
-from math import ceil
+from math import ceil, inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -21,6 +23,8 @@ from pulserr_validate.execute.clusters.queue_file import read_queue_file
 WORTH_A_WORKER_SECONDS = 60.0
 #: A job that has had no worker for this long has ended. A crashed worker is back sooner.
 GONE_SECONDS = 10.0
+#: While no job has started, Slurm is asked this often whether any is still queued.
+ASK_SECONDS = 30.0
 
 
 class Queue(Cluster):
@@ -33,6 +37,8 @@ class Queue(Cluster):
         self._interface = file.scheduler_interface or file.interface
         #: When each job that has started last had a worker.
         self._seen: dict[str, float] = {}
+        self._listed: set[str] = set()
+        self._asked = -inf
 
     def job_script(self, folder: Path) -> str:
         return job_script.sample_script(self._file, folder.absolute())
@@ -60,7 +66,13 @@ class Queue(Cluster):
             said = str(error).rpartition("stderr:")[2].strip()
             raise RunError(f"the queue refused a job: {said!r}") from None
         if not self._seen:
+            have_left = self._all_have_left()
             self._check_logs()
+            if have_left:
+                raise RunError(
+                    "every job left the queue before a worker arrived: they were cancelled, or "
+                    f"their nodes cannot write to {self._logs}"
+                )
 
     async def _adjust(self, seconds_left: float) -> None:
         """Replace the jobs that have ended, as far as the work that is left calls for."""
@@ -83,6 +95,20 @@ class Queue(Cluster):
         if len(jobs.worker_spec) < wanted:
             jobs.scale(jobs=wanted)
             await jobs
+
+    def _all_have_left(self) -> bool:
+        if self._file.system != "slurm" or time.monotonic() < self._asked + ASK_SECONDS:
+            return False
+        self._asked = time.monotonic()
+        command = ["squeue", "--noheader", "--format=%i", f"--user={os.getuid()}"]
+        try:
+            listed = set(subprocess.check_output(command, text=True, timeout=ASK_SECONDS).split())
+        except (OSError, subprocess.SubprocessError):
+            return False
+        ours = {job.job_id for job in self._jobs.workers.values()}
+        # A job that was never listed may only be hidden, as on another cluster of a federation.
+        self._listed |= ours & listed
+        return bool(ours) and ours <= self._listed - listed
 
     def _check_logs(self) -> None:
         """A job that ends before any worker has come would only be followed by more of the same."""
