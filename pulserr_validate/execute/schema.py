@@ -10,8 +10,10 @@ import numpy as np
 import xarray as xr
 import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.errors import ContainsArrayError
 
 from pulserr_validate import __version__
+from pulserr_validate.errors import InputError
 from pulserr_validate.execute import moments
 from pulserr_validate.execute.campaign import Campaign
 from pulserr_validate.execute.chunks import CHECKSUM, files_of, is_whole, writable
@@ -50,7 +52,13 @@ def create(campaign: Campaign, scratch: Path) -> None:
     }
     group = zarr.create_group(draft, zarr_format=3)
     for name, variable in _per_cell(campaign).items():
-        _add_filled(group, name, variable, variable.shape)
+        try:
+            _add_filled(group, name, variable, variable.shape)
+        except ContainsArrayError:
+            raise InputError(
+                f"{scratch.parent} is on a disk that ignores case, where the cube's {name!r} and "
+                f"{name.swapcase()!r} would be one folder: choose an --out on a case-sensitive one"
+            ) from None
     for dim, (values, about) in campaign.labels.items():
         step = 2**20 if dim in _GROWING else len(values)
         _add_filled(group, dim, xr.Variable(dim, values, about), (step,))

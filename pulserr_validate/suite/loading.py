@@ -61,7 +61,7 @@ def load_suite(
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, max_bytes=MAX_BYTES)
+    text = read_text(path, max_bytes=MAX_BYTES, has_words=True)
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -1,6 +1,7 @@
 """Text files as editors, Windows and spreadsheets save them."""
 
 import codecs
+import logging
 import os
 from pathlib import Path
 
@@ -15,8 +16,11 @@ _MARKS = (
 )
 
 
-def read_text(path: str | Path, *, max_bytes: int | None = None) -> str:
-    """A file's text, without a byte-order mark and with "\\n" for every line end."""
+def read_text(path: str | Path, *, max_bytes: int | None = None, has_words: bool = False) -> str:
+    """A file's text, without a byte-order mark and with "\\n" for every line end.
+
+    If it `has_words` that are kept, such as titles, a guess at its encoding is not made silently.
+    """
     try:
         with Path(path).open("rb") as file:
             data = file.read(-1 if max_bytes is None else max_bytes + 1)
@@ -27,11 +31,19 @@ def read_text(path: str | Path, *, max_bytes: int | None = None) -> str:
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{path} is not a text file, or is cut short") from None
         # The legacy code pages agree on ASCII, which is all that keys and numbers are made of.
         text = data.decode("cp1252", errors="replace")
+        if has_words:
+            logging.getLogger(__name__).warning(
+                "warning: %s is not UTF-8, so it is read as Windows-1252, and line %d has %r. If "
+                "that is wrong, save it as UTF-8",
+                path,
+                len(data[: error.start + 1].splitlines()),
+                text[max(error.start - 10, 0) : error.start + 10],
+            )
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     # Ctrl-Z ends the files of some old Windows programs.

@@ -144,6 +144,12 @@ def test_any_value_of_any_key_loads_or_is_refused(key, value, data):
         assert any(loaded.grid.cells)
 
 
+def test_a_guess_at_a_code_page_is_said(tmp_path, caplog):
+    (tmp_path / "old.toml").write_text(toml("\ntitle = 'Cramér'"), encoding="cp1252")
+    assert load_suite(tmp_path / "old.toml").title == "Cramér"
+    assert re.search("old.toml is not UTF-8.*line 2 has .*Cramér", caplog.text)
+
+
 def test_defaults_and_options(load):
     suite = load(toml("realisations = 1e3"), "my suite (2).toml")
     assert (suite.name, suite.title, suite.realisations) == ("my-suite-2", "my-suite-2", 1000)

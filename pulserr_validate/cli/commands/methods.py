@@ -5,6 +5,9 @@ from typing import Annotated
 
 import typer
 
+from pulserr_validate.cli.options import option
+from pulserr_validate.cli.output import encodable
+
 
 def check_method(
     target: Annotated[
@@ -14,22 +17,18 @@ def check_method(
         ),
     ],
     only: Annotated[
-        list[str] | None,
-        typer.Option("--property", metavar="NAME", help="Test only this property. Repeatable."),
+        list[str] | None, option("NAME", "Test only this property. Repeatable.", "--property")
     ] = None,
     lacks: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=REASON", help="Declare a known failure. Repeatable."),
+        list[str] | None, option("NAME=REASON", "Declare a known failure. Repeatable.")
     ] = None,
-    examples: Annotated[
-        int | None, typer.Option(metavar="N", help="Observations to try for each property.")
-    ] = None,
+    examples: Annotated[int | None, option("N", "Observations to try for each property.")] = None,
     realisations: Annotated[
-        int | None, typer.Option(metavar="N", help="Realisations of each source, for coverage.")
+        int | None, option("N", "Realisations of each source, for coverage.")
     ] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Try other observations.")] = None,
+    seed: Annotated[int | None, option("N", "Try other observations.")] = None,
     timeout: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="The longest that one call may take.")
+        float | None, option("SECONDS", "The longest that one call may take.")
     ] = None,
 ) -> None:
     """Hold an estimator to the contract for methods. This runs the code that it names."""
@@ -48,7 +47,7 @@ def check_method(
             target, properties=only or None, lacks=reasons, raises=False, **options
         )
         set_hypothesis_home_dir(None)
-    print(findings)
+    print(encodable(str(findings)))
     if not findings.ok:
         raise typer.Exit(1)
 

@@ -1,13 +1,15 @@
 """`pulserr list`, `pulserr run` and `pulserr status`."""
 
-import signal
-import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from pulserr_validate.cli.interrupts import resumable
+from pulserr_validate.cli.options import option
+from pulserr_validate.cli.output import encodable
 
 if TYPE_CHECKING:
     from pulserr_validate.execute.census import RunStatus
@@ -19,10 +21,6 @@ def register(app: typer.Typer) -> None:
     app.command("list")(list_suites)
     app.command()(run)
     app.command()(status)
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def list_suites() -> None:
@@ -39,37 +37,33 @@ def run(
     suite: Annotated[
         str, typer.Argument(metavar="SUITE", help="A .toml file, or a name from `pulserr list`.")
     ],
-    out: Annotated[Path | None, _option("DIR", "The run's folder; by default runs/<name>.")] = None,
+    out: Annotated[Path | None, option("DIR", "The run's folder; by default runs/<name>.")] = None,
     workers: Annotated[
-        int | None, _option("N", "Worker processes; by default one for each core.")
+        int | None, option("N", "Worker processes; by default one for each core.")
     ] = None,
     realisations: Annotated[
-        int | None, _option("N", "Realisations of each cell. Raising it extends a run.")
+        int | None, option("N", "Realisations of each cell. Raising it extends a run.")
     ] = None,
-    seed: Annotated[int | None, _option("N", "Replace the suite's seed.")] = None,
-    engine: Annotated[str | None, _option("NAME", "auto, cells, photons or stingray.")] = None,
+    seed: Annotated[int | None, option("N", "Replace the suite's seed.")] = None,
+    engine: Annotated[str | None, option("NAME", "auto, cells, photons or stingray.")] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show cells, engines, time and size; write nothing.")
     ] = False,
     scheduler: Annotated[
-        str | None, _option("ADDRESS", "Join a Dask cluster, by address or scheduler file.")
+        str | None, option("ADDRESS", "Join a Dask cluster, by address or scheduler file.")
     ] = None,
     cluster: Annotated[
-        Path | None, _option("FILE", "Start workers through the batch queue that FILE describes.")
+        Path | None, option("FILE", "Start workers through the batch queue that FILE describes.")
     ] = None,
     mpi: Annotated[bool, typer.Option("--mpi", help="Use the ranks of mpirun.")] = False,
     interface: Annotated[
-        str | None, _option("NAME", "With --mpi: the network interface, such as ib0.")
+        str | None, option("NAME", "With --mpi: the network interface, such as ib0.")
     ] = None,
 ) -> None:
     """Run a suite, judge its claims and write its report. The same command resumes."""
     from pulserr_validate.api import runs
 
-    # A queue's cancel, or a closed terminal, then saves finished work and stops our jobs too.
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
-            signal.signal(getattr(signal, name), signal.default_int_handler)
-    try:
+    with resumable():
         result = runs.run(
             suite,
             out=out,
@@ -83,9 +77,6 @@ def run(
             mpi=mpi,
             interface=interface,
         )
-    except KeyboardInterrupt:
-        print("interrupted: what was saved is kept, and the same command resumes", file=sys.stderr)
-        raise typer.Exit(130) from None
     from pulserr_validate.execute.forecast import Forecast
 
     if isinstance(result, Forecast):
@@ -152,5 +143,4 @@ def _stage(state: "RunStatus") -> str:
 
 def _print(line: str) -> None:
     """A cube may be someone else's, so its text never commands the terminal."""
-    plain = "".join(letter if letter.isprintable() else " " for letter in line)
-    print(plain.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding))
+    print(encodable("".join(letter if letter.isprintable() else " " for letter in line)))
