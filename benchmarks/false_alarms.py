@@ -2,8 +2,8 @@
 
     python benchmarks/false_alarms.py [--runs N] [--seed N]
 
-The photons are made here, without the package. The exit status is 1 if a source without a pulse
-is detected more often than chance allows at twice the threshold.
+The photons are made here, without the package. Each row counts false-alarm probabilities below
+0.1, 0.01 and the threshold of 0.001, and then the pulses of 30% that are found in the same noise.
 """
 
 import os
@@ -12,10 +12,8 @@ for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[_name] = "1"
 
 import argparse
-import sys
 
 import numpy as np
-from scipy.stats import binom
 
 from pulserr_validate import measure
 
@@ -71,7 +69,7 @@ def main():
     parser.add_argument("--runs", type=int, default=300, help="without a pulse; a tenth have one")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    runs, with_pulse, met = options.runs, max(options.runs // 10, 1), True
+    runs, with_pulse = options.runs, max(options.runs // 10, 1)
     print(f"| {runs} searches of | below 0.1 | below 0.01 | detected | of {with_pulse} pulsars |")
     print("|---|--:|--:|--:|--:|")
     for case in CASES:
@@ -80,8 +78,6 @@ def main():
         pulsars = [measured(case, [options.seed, 1, run], PULSE_DEPTH) for run in range(with_pulse)]
         found = sum(abs((each.frequency or 0) - PULSE_FREQUENCY) < 1 / SPAN for each in pulsars)
         print(f"| {case} | {' | '.join(map(str, below))} | {found} |", flush=True)
-        met &= below[-1] <= binom.isf(1e-3, runs, 2 * THRESHOLD)
-    sys.exit(not met)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,10 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from astropy import units
+from hypothesis import given
+from hypothesis import strategies as st
 
 from pulserr_validate import InputError
 from pulserr_validate.observe.reading.observation import load
@@ -123,6 +127,33 @@ def test_a_file_cut_off_in_its_last_line_never_gives_a_wrong_time(tmp_path, form
         else:
             np.testing.assert_allclose(found[:-1], TIMES[:-1], atol=1e-9, rtol=0)
             assert TIMES[-2] <= found[-1] <= TIMES[-1] + 1e-9
+
+
+@given(
+    st.permutations(["t", "e", "i"]),
+    st.sampled_from([" ", "   ", "\t", ",", ", ", ";", "|"]),
+    st.sampled_from(["\n", "\r\n", "\n\n"]),
+    st.sampled_from(["", "# a comment\n", "A title\n"]),
+)
+def test_generated_tables_give_their_times(tmp_path_factory, order, separator, line_end, top):
+    header = separator.join({"t": "time", "e": "energy", "i": "pi"}[key] for key in order)
+    text = f"{top}{header}\n" + rows(separator.join(f"{{{key}}}" for key in order))
+    found = read(tmp_path_factory.mktemp("list"), text.replace("\n", line_end))
+    np.testing.assert_allclose(found, TIMES, atol=1e-9, rtol=0)
+
+
+@given(
+    st.sampled_from(list(FORMS)),
+    st.integers(0, 60) | st.integers(-40, -1),
+    st.text('0123456789.,;e-# \t\n\r"|t²\x0c', max_size=12),
+    st.booleans(),
+)
+def test_a_spoilt_list_is_read_or_refused_and_never_crashes(
+    tmp_path_factory, form, place, junk, is_cut
+):
+    text = FORMS[form][:place] + junk + ("" if is_cut else FORMS[form][place:])
+    with suppress(InputError):
+        assert np.isfinite(read(tmp_path_factory.mktemp("list"), text)).all()
 
 
 def test_arrays_are_left_unchanged_and_take_gtis():

@@ -1,0 +1,153 @@
+"""What users may rely on. After a release, lines here may be added to, but never changed."""
+
+import ast
+import inspect
+import re
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+
+import pytest
+import typer
+
+import pulserr_validate
+from pulserr_validate import testing
+from pulserr_validate.api.reports import Report
+from pulserr_validate.cli.app import app
+from pulserr_validate.execute.census import RunStatus
+from pulserr_validate.execute.forecast import Forecast
+from pulserr_validate.model.notice import Notice
+from pulserr_validate.model.planning import Prediction
+from pulserr_validate.observe.measurement import Alias, Measurement, MethodResult
+from pulserr_validate.testing.findings import Finding, Findings
+
+CHECK_METHOD = """method * properties=None lacks=None case=None examples=20 realisations=300 seed=0
+    timeout=30.0 raises=True"""
+#: By name; None for an exception.
+SIGNATURES = {
+    pulserr_validate: {
+        "list": "",
+        "run": """suite * out=None realisations=None seed=None engine=None grid=None methods=None
+            workers=None client=None scheduler=None cluster=None mpi=False interface=None
+            dry_run=False progress=True""",
+        "status": "folder",
+        "report": "folder * markdown=None",
+        "measure": """source * frequency=None period=None range=None harmonics='auto' method='auto'
+            fdot=False threshold=0.001 gti=None time=None channels=None energy=None time_unit=None
+            column=None plot=None""",
+        "calibrate": """source * out=None segments=None realisations=500 seed=1 workers=None
+            client=None scheduler=None cluster=None progress=True **options""",
+        "predict": """* a b f0=None period=None T=None gti=None target_sigma=None
+            target_period_sigma=None orbit=None gap_fraction=None profile='sine' width=None
+            harmonics='auto'""",
+        "simulate": """path * a=20.0 b=None f0=5.0 T=None profile='sine' seed=1 overwrite=False
+            **keys""",
+        "check_method": CHECK_METHOD,
+        "Events": "times gti=None",
+        "Search": "low high harmonics=1",
+        "InputError": None,
+        "RunError": None,
+    },
+    testing: {
+        "check_method": CHECK_METHOD,
+        "method_tests": "method **options",
+        "Case": "* a b f0 gti profile='sine' width=None harmonics=1 offset=0.21 seed=0",
+        "ContractError": None,
+        **dict.fromkeys(["profiles", "gtis", "sources", "cases", "event_lists", "suites"], ""),
+    },
+}
+ATTRIBUTES = {
+    Report: "folder summary ok partial page",
+    Forecast: "folder cells realisations engines core_seconds bytes job_script",
+    RunStatus: "folder running total done failed damaged no_result failures members complete",
+    Measurement: """detected method harmonics statistic false_alarm noise photons frequency
+        frequency_sigma period period_sigma fdot fdot_sigma epoch epoch_mjd time_system span
+        exposure range best_peak methods aliases warnings to_dict""",
+    MethodResult: "frequency frequency_sigma",
+    Alias: "frequency odds",
+    Notice: "code message",
+    Prediction: """frequency_sigma period_sigma fdot_sigma law harmonics aw_sigma aw_ratio aw_holds
+        cramer_rao_sigma peak_height photons cycles span exposure warnings to_dict""",
+    Findings: "method properties ok failed",
+    Finding: "name outcome detail case code reason",
+    testing.Case: "a b f0 gti profile width harmonics offset seed events search",
+}
+SEARCH_FLAGS = """FILE --frequency --period --range --harmonics=auto --method=auto
+    --fdot --fdot-range --threshold=0.001 --time --channels --energy --time-unit --column"""
+FLAGS = {
+    "list": "",
+    "run": """SUITE --out --workers --realisations --seed --engine --dry-run --scheduler --cluster
+        --mpi --interface""",
+    "status": "DIR",
+    "report": "DIR --markdown",
+    "measure": f"{SEARCH_FLAGS} --json --plot",
+    "calibrate": f"""{SEARCH_FLAGS} --segment --realisations=500 --seed=1 --out --workers
+        --scheduler --cluster""",
+    "predict": """--a --b --f0 --period --T --gti --target-sigma --target-period-sigma --orbit
+        --gap-fraction --profile=sine --width --harmonics=auto --json""",
+    "simulate": """FILE --a=20.0 --b --f0=5.0 --T=1000.0 --profile=sine --width --fdot
+        --gap-fraction --gaps --gap-layout --dead-time --frame-time --red-noise-rms --seed=1
+        --overwrite""",
+    "check-method": "TARGET --property --lacks --examples --realisations --seed --timeout",
+}
+
+
+def spelt(function):
+    signature = inspect.signature(function)
+    bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+    if function is pulserr_validate.Search:  # Its keywords are for the built-in methods.
+        bare = [each for each in bare if each.kind is not each.KEYWORD_ONLY]
+    return str(inspect.Signature(bare)).strip("()").replace(",", "").split()
+
+
+def flag(parameter):
+    if parameter.param_type_name == "argument":
+        return (parameter.metavar or parameter.name).upper()
+    has_default = not (parameter.required or parameter.is_flag or parameter.default is None)
+    return "/".join(parameter.opts) + f"={parameter.default}" * has_default
+
+
+def test_the_names():
+    names = SIGNATURES[pulserr_validate].keys()
+    assert set(dir(pulserr_validate)) == names | {"__version__"}
+    assert set(pulserr_validate.__all__) == names - {"list"}
+    assert set(testing.__all__) == SIGNATURES[testing].keys()
+    stub = ast.parse(Path(pulserr_validate.__file__).with_suffix(".pyi").read_text("utf-8"))
+    imports = [line for line in stub.body if isinstance(line, ast.ImportFrom)]
+    assert {line.names[0].asname: line.module.partition(".")[2] for line in imports} == (
+        pulserr_validate._HOMES
+    )
+
+
+@pytest.mark.parametrize("module", SIGNATURES, ids=lambda module: module.__name__)
+def test_the_signatures(module):
+    for name, expected in SIGNATURES[module].items():
+        if expected is not None:
+            assert spelt(getattr(module, name)) == expected.split(), name
+
+
+def test_the_exceptions():
+    assert issubclass(pulserr_validate.InputError, ValueError)
+    assert issubclass(pulserr_validate.RunError, RuntimeError)
+    assert issubclass(testing.ContractError, AssertionError)
+
+
+@pytest.mark.parametrize("result", ATTRIBUTES, ids=lambda result: result.__name__)
+def test_the_attributes(result):
+    assert is_dataclass(result)
+    names = {*dir(result), *(each.name for each in fields(result))}
+    assert {name for name in names if name[0] != "_"} == set(ATTRIBUTES[result].split())
+
+
+def test_the_commands_and_their_flags():
+    commands = typer.main.get_command(app).commands
+    assert {name: {*map(flag, command.params)} for name, command in commands.items()} == {
+        name: set(flags.split()) for name, flags in FLAGS.items()
+    }
+
+
+def test_the_manual_lists_it_all():
+    page = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text("utf-8")
+    listed = set(re.findall(r"\w+", page.partition("## The public interface")[2]))
+    named = [f"{name} {text or ''}" for each in SIGNATURES.values() for name, text in each.items()]
+    words = " ".join([*named, *ATTRIBUTES.values()]).split()
+    assert {word.partition("=")[0].strip("*") for word in words} - {""} <= listed
