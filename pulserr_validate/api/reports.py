@@ -16,6 +16,7 @@ from pulserr_validate.reporting.blocks import Document
 from pulserr_validate.reporting.document import run_document
 from pulserr_validate.reporting.index import index_document, joint_summary
 from pulserr_validate.reporting.markdown import FORMATS as MARKDOWN_FORMATS
+from pulserr_validate.reporting.markdown import PAGE as MARKDOWN_PAGE
 from pulserr_validate.reporting.markdown import check_markdown_folder, markdown_files
 from pulserr_validate.reporting.repeat import suite_files, without_paths
 from pulserr_validate.reporting.run import Run
@@ -52,6 +53,7 @@ def report(folder: Place, *, markdown: Place | None = None) -> Report:
     """Analyse and draw a run from its cube alone, whether or not it has finished.
 
     Writes report.html, summary.json, repeat.toml, figures/*.pdf and tables/*.csv into `folder`.
+    Its own earlier figures and tables are replaced; nobody else's file is deleted.
     For the folder of a collection, does so for each of its runs and writes their index.
     With `markdown`, also writes the report into that folder as a README.md with PNG figures.
     A figure that cannot be drawn is named on the page, and in a `RuntimeWarning`.
@@ -102,9 +104,9 @@ def _write_run(cube: xr.Dataset, folder: Path | None, copy: Path | None) -> Summ
     formats = [*(html.FORMATS if folder else ()), *(MARKDOWN_FORMATS if copy else ())]
     document = run_document(run, summary, formats)
     if folder:
-        folders.write_files(folder, html.html_files(document))
+        folders.replace_report(folder, html.PAGE, html.html_files(document))
     if copy:
-        folders.write_files(copy, markdown_files(document))
+        folders.replace_report(copy, MARKDOWN_PAGE, markdown_files(document))
     return summary
 
 
@@ -114,19 +116,21 @@ def _report_collection(folder: Path, manifest: folders.Manifest, copy: Path | No
         if (folder / member / CUBE).exists():
             own[member], public[member] = _report_run(folder / member, copy and copy / member)
     if copy:
-        _write_index(manifest, public, copy, markdown_files)
-    return _write_index(manifest, own, folder, html.html_files)
+        _write_index(manifest, public, copy, MARKDOWN_PAGE, markdown_files)
+    return _write_index(manifest, own, folder, html.PAGE, html.html_files)
 
 
 def _write_index(
     manifest: folders.Manifest,
     runs: dict[str, Any],
     place: Path,
+    page: str,
     files_of: Callable[[Document], dict[str, bytes]],
 ) -> Summary:
     summary = joint_summary(manifest.name, manifest.title, runs)
     document = index_document(summary, manifest.description)
-    folders.write_files(place, _summary_file(summary) | files_of(document))
+    folders.write_files(place, _summary_file(summary))
+    folders.replace_report(place, page, files_of(document))
     return summary
 
 

@@ -153,6 +153,27 @@ def _check_collection_folder(collection: "Collection", folder: Path) -> None:
             f"{folder} holds the collection {held.name!r}, and is never overwritten: choose "
             "another folder with --out"
         )
+    _check_member_names([suite.name for suite in collection.suites], folder)
+
+
+def _check_member_names(members: Sequence[str], folder: Path) -> None:
+    """Each suite needs a subfolder of its own, on whatever disk the run is copied to."""
+    from pulserr_validate.reporting.folders import RESERVED
+    from pulserr_validate.suite.loading import caseless
+
+    reserved = {caseless(name): name for name in RESERVED}
+    present = {caseless(path.name): path for path in folder.glob("*") if path.name not in members}
+    for member in members:
+        if name := reserved.get(caseless(member)):
+            raise InputError(
+                f"suites: none can be called {member!r}, since a run's folder keeps the name "
+                f"{name!r} for itself, in any case: give that suite another name"
+            )
+        if path := present.get(caseless(member)):
+            raise InputError(
+                f"the suite {member!r} and {path} would be one folder on a disk that ignores "
+                "case: rename one of them, or choose another folder with --out"
+            )
 
 
 def compute(

@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Collection
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -10,17 +11,15 @@ import numpy as np
 import xarray as xr
 import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.errors import ContainsArrayError
 
 from pulserr_validate import __version__
-from pulserr_validate.errors import InputError
 from pulserr_validate.execute import moments
 from pulserr_validate.execute.campaign import Campaign
 from pulserr_validate.execute.chunks import CHECKSUM, files_of, is_whole, writable
 from pulserr_validate.execute.folder import CUBE
 from pulserr_validate.execute.layout import chunk_shape
 from pulserr_validate.execute.scratch import put
-from pulserr_validate.execute.store import FORMAT_VERSION
+from pulserr_validate.execute.store import FORMAT_VERSION, STORED_AS
 from pulserr_validate.execute.variables import EXPECTED_CURVE, PREDICTED, Variable
 from pulserr_validate.recover.estimate import Caveat, Status
 
@@ -52,13 +51,7 @@ def create(campaign: Campaign, scratch: Path) -> None:
     }
     group = zarr.create_group(draft, zarr_format=3)
     for name, variable in _per_cell(campaign).items():
-        try:
-            _add_filled(group, name, variable, variable.shape)
-        except ContainsArrayError:
-            raise InputError(
-                f"{scratch.parent} is on a disk that ignores case, where the cube's {name!r} and "
-                f"{name.swapcase()!r} would be one folder: choose an --out on a case-sensitive one"
-            ) from None
+        _add_filled(group, name, variable, variable.shape)
     for dim, (values, about) in campaign.labels.items():
         step = 2**20 if dim in _GROWING else len(values)
         _add_filled(group, dim, xr.Variable(dim, values, about), (step,))
@@ -87,7 +80,8 @@ def update(campaign: Campaign, scratch: Path) -> None:
     for half_written in cube.glob("*/*.partial"):
         half_written.unlink()
     group: Any = zarr.open_group(cube, mode="r+", zarr_format=3)
-    small = {name: variable.values for name, variable in _per_cell(campaign).items()}
+    per_cell = _per_cell(campaign, held=set(group.array_keys()))
+    small = {name: variable.values for name, variable in per_cell.items()}
     small |= {dim: values for dim, (values, _) in campaign.labels.items()}
     for name, values in small.items():
         array = writable(group[name], group.store_path / name)
@@ -106,8 +100,8 @@ def update(campaign: Campaign, scratch: Path) -> None:
 def _write_root(cube: Path, attrs: dict[str, Any], scratch: Path) -> None:
     """Consolidate the metadata, in a fixed order.
 
-    Zarr's own function leaves names that differ only in case, as A and a do, in the order in which
-    its threads happen to read them.
+    Zarr's own function leaves names that differ only in case, as A and a do in a cube that holds
+    both, in the order in which its threads happen to read them.
     """
     files = {path.parent.name: path for path in cube.glob("*/zarr.json")}
     names = sorted(files, key=lambda name: (name.casefold(), name))
@@ -133,11 +127,15 @@ def _shape(campaign: Campaign, variable: Variable) -> tuple[int, ...]:
     return (*campaign.shape, *(len(campaign.labels[dim][0]) for dim in variable.dims))
 
 
-def _per_cell(campaign: Campaign) -> dict[str, xr.Variable]:
-    """The grid's coordinates, and what is known of each cell before any work."""
+def _per_cell(campaign: Campaign, held: Collection[str] = ()) -> dict[str, xr.Variable]:
+    """The grid's coordinates, and what is known of each cell before any work.
+
+    They are under their stored names, unless the cube has `held` them under their own.
+    """
     known = PREDICTED | dict(campaign.kept[0].variables)
     columns: dict[str, tuple[Any, Variable]] = {
-        name: (values, known[name]) for name, values in campaign.predictions.items()
+        name if name in held else STORED_AS.get(name, name): (values, known[name])
+        for name, values in campaign.predictions.items()
     }
     columns["engine_used"] = [plan.engine if plan else "" for plan in campaign.plans], _ENGINE
     if curve := campaign.expected_curve:

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
+#: Each variable is a folder, and to many disks `A` is the same folder as the grid's `a`.
+#: A cube may hold either name.
+STORED_AS = {"A": "peak_height_law"}
 #: These only decode data. Zarr knows others, such as pickle, that run what they read.
 _CODECS = {"bytes", "vlen-utf8", "blosc", "zstd", "gzip", "crc32c"}
 
@@ -38,11 +41,11 @@ def cube_attrs(folder: Path) -> dict[str, Any]:
             f"{cube} has format version {found!r}, but this pulserr-validate reads version "
             f"{FORMAT_VERSION}: upgrade to a newer release"
         )
-    _check_codecs(folder, root)
+    _check_arrays(folder, root)
     return attrs
 
 
-def _check_codecs(folder: Path, root: dict[str, Any]) -> None:
+def _check_arrays(folder: Path, root: dict[str, Any]) -> None:
     try:
         listed = (root.get("consolidated_metadata") or {}).get("metadata") or {
             path.parent.name: json.loads(path.read_bytes())
@@ -61,6 +64,15 @@ def _check_codecs(folder: Path, root: dict[str, Any]) -> None:
             f"{folder / CUBE} is not read: {foreign[0]!r} is not a plain Zarr 3 array, and "
             "decoding it could run code"
         )
+    for name in STORED_AS.keys() & listed.keys():
+        # Not `samefile`: some disks give each spelling an inode of its own.
+        pair = {folder / CUBE / name, folder / CUBE / name.lower()}
+        if all(path.exists() for path in pair) and not pair <= {*(folder / CUBE).iterdir()}:
+            raise InputError(
+                f"{folder / CUBE} is spoilt: its variables {name!r} and {name.lower()!r} are one "
+                "folder on this disk, which ignores case. Use the original on its own disk, or run "
+                "the suite with another --out: a new cube works on any disk"
+            )
 
 
 def open_chunks(folder: Path) -> Chunks:
@@ -82,6 +94,7 @@ def intact_chunks(folder: Path) -> Chunks:
 def open_cube(folder: str | Path) -> "xr.Dataset":
     """The cube, lazily, once its checksums have been verified.
 
+    Its variables have the names that suites use, not those of `STORED_AS`.
     Of a run in progress it is a snapshot: what is unfinished now stays pending.
     """
     import xarray as xr
@@ -94,6 +107,9 @@ def open_cube(folder: str | Path) -> "xr.Dataset":
         cube = xr.open_zarr(folder / CUBE, zarr_format=3)
     except (ValueError, KeyError, TypeError, RuntimeError) as error:
         raise _bad_metadata(folder, error) from None
+    cube = cube.rename_vars(
+        {stored: name for name, stored in STORED_AS.items() if stored in cube and name not in cube}
+    )
     if chunks is None:
         return cube
     unfinished = {}

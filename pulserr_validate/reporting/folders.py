@@ -3,13 +3,18 @@
 import json
 import os
 from collections.abc import Mapping
+from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ValidationError
 
 from pulserr_validate.errors import InputError
-from pulserr_validate.execute.folder import MANIFEST
+from pulserr_validate.execute.folder import CUBE, MANIFEST
+
+_ATTACHED = ("figures", "tables")
+#: Names with a meaning in a collection's folder or its Markdown, which no suite there may take.
+RESERVED = (*_ATTACHED, "report.html", "README.md", "summary.json", "logs", MANIFEST, CUBE)
 
 
 def _subfolder(name: str) -> str:
@@ -56,3 +61,28 @@ def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def replace_report(folder: Path, page: str, contents: Mapping[str, bytes]) -> None:
+    """Write a page with its figures and tables, and delete those that it no longer has.
+
+    A hidden list keeps their hashes, so a file that anyone else has added or changed stays.
+    """
+    record = folder / f".{page}.sha256"
+    earlier = set(record.read_bytes().splitlines()) if record.is_file() else set()
+    write_files(folder, contents)
+    for path in [path for kind in _ATTACHED for path in folder.glob(f"{kind}/*")]:
+        name = path.relative_to(folder).as_posix()
+        listed = any(line.endswith(os.fsencode(f"  {name}")) for line in earlier)
+        if name in contents or not listed or path.is_symlink() or not path.is_file():
+            continue
+        if _hash_line(name, path.read_bytes()) in earlier:
+            path.unlink(missing_ok=True)
+    if lines := [_hash_line(name, content) for name, content in contents.items() if name != page]:
+        write_files(folder, {record.name: b"\n".join([*lines, b""])})
+    else:
+        record.unlink(missing_ok=True)
+
+
+def _hash_line(name: str, content: bytes) -> bytes:
+    return os.fsencode(f"{sha256(content).hexdigest()}  {name}")

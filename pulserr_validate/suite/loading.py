@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from os.path import isdir, isfile
@@ -58,6 +59,11 @@ def load_suite(
     if not isinstance(spec, str | PathLike):
         raise InputError(f"a suite is a name, a path or a mapping, not {type(spec).__name__}")
     return _load(_find(spec, Path()), options, nested=False)
+
+
+def caseless(name: str) -> str:
+    """Equal for names that macOS or Windows would take for one file."""
+    return unicodedata.normalize("NFD", name).casefold()
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -118,7 +124,12 @@ def _build(
     suites: dict[str, Any] = {}
     for member in file.suites:
         suite = _load(_find(member, folder), options, nested=True)
-        # Folders that differ only in case are one folder on macOS and Windows.
-        if suites.setdefault(suite.name.casefold(), suite) is not suite:
+        other = suites.setdefault(caseless(suite.name), suite)
+        if other.name != suite.name:
+            raise InputError(
+                f"suites: {other.name!r} and {suite.name!r} would be one folder on a disk that "
+                "ignores case: give one of them another name"
+            )
+        if other is not suite:
             raise InputError(f"suites: two are called {suite.name!r}")
     return Collection(file.name, file.title or file.name, file.description, (*suites.values(),))

@@ -25,6 +25,12 @@ def cluster(client):
 
 
 @pytest.fixture
+def case_sensitive(tmp_path):
+    if tmp_path.with_name(tmp_path.name.swapcase()).exists():
+        pytest.skip("this disk cannot hold a cube with both A and a")
+
+
+@pytest.fixture
 def small_blocks(monkeypatch):
     """A toy's cube then has many blocks."""
     monkeypatch.setattr(layout, "BLOCK_BYTES", 4096)

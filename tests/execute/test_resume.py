@@ -18,7 +18,7 @@ from zarr.storage import LocalStore
 
 import pulserr_validate as pv
 from benchmarks.faults import digests, wait_until
-from pulserr_validate.execute import resume, schema, tasks
+from pulserr_validate.execute import resume, tasks
 from pulserr_validate.execute.chunks import Chunks, Piece
 from pulserr_validate.execute.folder import locked
 from pulserr_validate.execute.layout import Span
@@ -143,6 +143,7 @@ def test_harmed_metadata_of_a_variable_are_mended(out, cluster, variable, harm):
     assert digests(out) == before
 
 
+@pytest.mark.usefixtures("case_sensitive")
 def test_the_bytes_do_not_depend_on_which_file_is_read_first(tmp_path, cluster, monkeypatch):
     campaign = toy_campaign(10)
     campaign = replace(campaign, coords=campaign.coords.assign(A=1.0))
@@ -157,19 +158,6 @@ def test_the_bytes_do_not_depend_on_which_file_is_read_first(tmp_path, cluster, 
         execute(campaign, tmp_path / "run", cluster)
         shutil.copytree(tmp_path / "run", tmp_path / f"slow {slow.isupper()}")
     assert digests(tmp_path / "slow True") == digests(tmp_path / "slow False")
-
-
-def test_a_disk_that_ignores_case_is_refused(out, monkeypatch):
-    add = schema._add_filled
-
-    def add_under_both_cases(group, name, *more):
-        add(group, name, *more)
-        Path(group.store.root, name.swapcase()).symlink_to(name)
-
-    monkeypatch.setattr(schema, "_add_filled", add_under_both_cases)
-    campaign = toy_campaign()
-    with pytest.raises(pv.InputError, match="ignores case"):
-        execute(replace(campaign, coords=campaign.coords.assign(A=1.0)), out, None)
 
 
 @pytest.mark.parametrize("step", ["write_bytes", "replace"])

@@ -67,7 +67,7 @@ def test_markdown_names_no_absolute_path(tmp_path):
 
     assert result.summary["checks"][0]["method"] == methods[0]
     copied = [path for path in (tmp_path / "copy").rglob("*.*") if path.suffix != ".png"]
-    assert len(copied) == 5
+    assert len(copied) == 6
     for path in copied:
         assert not re.search(f"{tmp_path.name}|someone", path.read_text("utf-8")), path
     assert "mine.py:fit, 2-mine.py:fit and pulse.txt" in words(rendered(tmp_path / "copy" / "run"))

@@ -11,6 +11,7 @@ import pulserr_validate
 from pulserr_validate import InputError, report
 from pulserr_validate.cli.app import app
 from pulserr_validate.recover.estimate import Caveat, Status
+from pulserr_validate.reporting.folders import replace_report
 from pulserr_validate.suite.loading import load_suite
 from tests.analyse.cubes import gaussian_cube, with_status
 from tests.reporting.runs import COVERS, KNOWN_LIMIT, LAW, MARKUP, TOO_HIGH, ordinary_cube, saved
@@ -65,6 +66,35 @@ def test_a_report_is_made_again_byte_for_byte_from_the_cube_alone(tmp_path):
     second = report(str(tmp_path / "second")).folder
     for name in ("report.html", "summary.json", "figures/pulls.pdf", "tables/cells.csv"):
         assert (first / name).read_bytes() == (second / name).read_bytes()
+
+
+@pytest.mark.parametrize("markdown", ["copy", "run"])
+def test_a_report_deletes_what_it_no_longer_draws_and_nothing_else(tmp_path, markdown):
+    folder, copy = tmp_path / "run", tmp_path / markdown
+    cube = gaussian_cube(50, a=[100.0, 300.0, 900.0], T=[200.0, 1000.0, 5000.0])
+
+    def files_after(laws):
+        shutil.rmtree(folder / "cube.zarr", ignore_errors=True)
+        report(saved(folder, cube, power_law=laws), markdown=copy)
+        return {*tmp_path.glob("*/figures/*"), *tmp_path.glob("*/tables/*")}
+
+    before = files_after([LAW, LAW | {"name": "again"}])
+    of_laws = {path for path in before if path.name.startswith("power-law")}
+    assert {path.suffix for path in of_laws} == {".pdf", ".png", ".csv"}
+    edited, added = folder / "tables" / "power-law-2.csv", folder / "figures" / "power-law-3.pdf"
+    edited.write_text("my notes")
+    shutil.copy(folder / "figures" / "power-law-1.pdf", added)
+    assert files_after([]) == before - of_laws | {edited, added}
+    assert edited.read_text() == "my notes"
+
+
+def test_a_damaged_list_of_a_reports_files_deletes_nothing(tmp_path):
+    replace_report(tmp_path, "page", {"page": b"", "figures/old.pdf": b"old"})
+    (tmp_path / "mine.txt").write_bytes(b"old")
+    record = tmp_path / ".page.sha256"
+    record.write_bytes(b"\xff\0\n" + record.read_bytes().replace(b"old.pdf", b"../mine.txt"))
+    replace_report(tmp_path, "page", {"page": b""})
+    assert {path.name for path in tmp_path.rglob("*.*")} == {"old.pdf", "mine.txt"}
 
 
 def test_the_command_exits_1_only_when_a_verdict_contradicts_its_expectation(tmp_path):
