@@ -24,7 +24,7 @@ KERNELS = (
     uniform._fill,
     photons._place_photons,
     moment_kernels.accumulate,
-    moment_kernels.squared_sums,
+    moment_kernels.shifted_sums,
     peak_shape._evaluate,
     peak_shape.solve,
 )

@@ -82,14 +82,18 @@ class HarmonicSums:
             frequency - self.frequency, fdot - self.fdot, harmonics,
         )  # fmt: skip
 
-    def powers(self, frequencies: Floats, fdot: float, harmonics: int) -> Floats:
-        """Z_k² − Z_{k−1}² as [k − 1, frequency]."""
+    def along(self, frequencies: Floats, fdot: float, harmonics: int) -> Complexes:
+        """S_k as [k − 1, frequency]."""
         moments = self.moments(harmonics)
         if fdot != self.fdot:
             moments = self.by_block(self.frequency, fdot, harmonics)
         shifts = frequencies - self.frequency
-        squares = moment_kernels.squared_sums(moments, self.centres, self.half, shifts, harmonics)
-        return squares * (2 / self.photons)
+        return moment_kernels.shifted_sums(moments, self.centres, self.half, shifts, harmonics)
+
+    def powers(self, frequencies: Floats, fdot: float, harmonics: int) -> Floats:
+        """Z_k² − Z_{k−1}² as [k − 1, frequency]."""
+        sums = self.along(frequencies, fdot, harmonics)
+        return (sums * sums.conj()).real * (2 / self.photons)
 
     def grid_powers(
         self, low: float, high: float, points: int, fdot: float, harmonics: int

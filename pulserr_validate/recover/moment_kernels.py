@@ -26,7 +26,8 @@ def accumulate(
     u, cos, sin = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
     real, imag = np.empty(_TILE), np.empty(_TILE)
     weighted = len(counts) > 0
-    start, photons = 0, 0.0
+    # A literal 0 would give `_bisect` a second signature.
+    start, photons = len(times[:0]), 0.0
     for block in range(len(centres)):
         centre = centres[block]
         stop = len(times)
@@ -132,12 +133,12 @@ def lag_sums(
 
 
 @kernel
-def squared_sums(
+def shifted_sums(
     moments: Complexes, centres: Floats, half: float, shifts: Floats, harmonics: int
-) -> Floats:
-    """|Σ exp(2πikφ)|² as [k − 1, shift], at each shift of the reference frequency."""
+) -> Complexes:
+    """Σ exp(2πikφ) as [k − 1, shift], at each shift of the reference frequency."""
     size = len(shifts)
-    squares = np.empty((harmonics, size))
+    sums = np.empty((harmonics, size), dtype=np.complex128)
     real, imag = np.empty(size), np.empty(size)
     for k in range(1, harmonics + 1):
         for j in range(size):
@@ -159,5 +160,5 @@ def squared_sums(
                 real[j] += x * cos - y * sin
                 imag[j] += x * sin + y * cos
         for j in range(size):
-            squares[k - 1, j] = real[j] * real[j] + imag[j] * imag[j]
-    return squares
+            sums[k - 1, j] = complex(real[j], imag[j])
+    return sums

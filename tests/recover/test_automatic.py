@@ -9,12 +9,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pulserr_validate.model.events import Events
+from pulserr_validate.recover.detector import read_detector
 from pulserr_validate.recover.estimate import DISOWNING, Caveat, Status
 from pulserr_validate.recover.methods import METHODS
-from pulserr_validate.recover.methods import automatic_posterior as posterior
-from pulserr_validate.recover.methods.automatic import diagnose
-from pulserr_validate.recover.methods.automatic_kernels import triangle_sums
-from pulserr_validate.recover.methods.automatic_noise import read_detector, triangle_integrals
+from pulserr_validate.recover.methods.automatic import ladder
+from pulserr_validate.recover.methods.automatic.diagnosis import diagnose
+from pulserr_validate.recover.methods.automatic.kernels import triangle_sums
+from pulserr_validate.recover.methods.automatic.noise import triangle_integrals
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import Search, Settings
 from tests.sources import assert_share, draw, plan, source
@@ -59,13 +60,13 @@ def test_triangle_integrals_are_those_by_quadrature(places, spacing):
 def test_the_posterior_is_the_sum_over_every_path_of_the_ladder():
     terms = np.random.default_rng(1).uniform(0, 30, (3, 5))
     total = 0
-    for path in itertools.product(range(posterior.LADDER.size), repeat=3):
+    for path in itertools.product(range(ladder.RUNGS.size), repeat=3):
         prior = (path[0] > 0) * np.prod(
-            [posterior.transitions(k)[path[k], path[k - 1]] for k in (1, 2)]
+            [ladder.transitions(k)[path[k], path[k - 1]] for k in (1, 2)]
         )
-        signal = stats.expon.pdf(terms, scale=posterior.LADDER[list(path), None] + 2)
+        signal = stats.expon.pdf(terms, scale=ladder.RUNGS[list(path), None] + 2)
         total += prior * (signal / stats.chi2.pdf(terms, 2)).prod(axis=0)
-    assert np.ptp(posterior.log_posterior(terms) - np.log(total)) < 1e-9
+    np.testing.assert_allclose(ladder.log_evidence(terms), np.log(total / (ladder.RUNGS.size - 1)))
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,8 @@ from pulserr_validate.model.events import UNIT_COUNTS, Events
 from pulserr_validate.model.window import Window
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.methods import METHODS
-from pulserr_validate.recover.methods.likelihood_exposure import without_leakage
-from pulserr_validate.recover.methods.likelihood_kernels import POWERS, edge_integrals, fold_points
+from pulserr_validate.recover.methods.likelihood.exposure import without_leakage
+from pulserr_validate.recover.methods.likelihood.kernels import POWERS, edge_integrals, fold_points
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import Search
 from pulserr_validate.simulation import photons

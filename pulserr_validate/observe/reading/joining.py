@@ -9,7 +9,7 @@ from pulserr_validate.errors import InputError
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.notice import Notice
 from pulserr_validate.observe.reading.photon_list import DAY, PhotonList
-from pulserr_validate.recover.methods.automatic_noise import read_detector
+from pulserr_validate.recover.detector import read_detector
 
 
 def on_one_clock(lists: list[PhotonList]) -> list[PhotonList]:

@@ -27,7 +27,7 @@ from pulserr_validate.observe.reading.photon_list import (
 )
 from pulserr_validate.observe.reading.quoting import file_name
 from pulserr_validate.observe.reading.text_events import read_text_list
-from pulserr_validate.recover.methods.automatic_noise import read_detector
+from pulserr_validate.recover.detector import read_detector
 
 
 @dataclass(frozen=True)

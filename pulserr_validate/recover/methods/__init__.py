@@ -1,14 +1,9 @@
 """The built-in methods, by name."""
 
 from pulserr_validate.recover.method import Method
-from pulserr_validate.recover.methods import (
-    automatic,
-    bootstrap,
-    exact_peak,
-    light_curve,
-    likelihood,
-    peak_fit,
-)
+from pulserr_validate.recover.methods import bootstrap, exact_peak, light_curve, peak_fit
+from pulserr_validate.recover.methods.automatic.diagnosis import auto
+from pulserr_validate.recover.methods.likelihood import fit as likelihood_fit
 
 _WIDTH_ALONE = dict.fromkeys(
     ("sigma_with_counts", "sigma_with_span", "coverage"),
@@ -31,17 +26,17 @@ _ALL = (
     ),
     Method(
         "likelihood",
-        likelihood.likelihood,
+        likelihood_fit.likelihood,
         "Poisson maximum likelihood with the exposure integral; sandwich σ",
         seconds=1e-3,
         point_seconds=1e-8,
     ),
     Method(
         "auto",
-        automatic.auto,
+        auto,
         "picks harmonics and method, scales σ to the noise, and warns",
         picks_harmonics=True,
-        seconds=2e-3,
+        seconds=1e-2,
         point_seconds=2e-8,
     ),
     Method("grid_max", peak_fit.grid_max, "highest scanned point; σ as aw"),

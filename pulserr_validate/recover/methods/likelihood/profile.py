@@ -13,7 +13,7 @@ import numpy as np
 
 from pulserr_validate.model.arrays import Floats
 from pulserr_validate.recover.estimate import NoResult, Status
-from pulserr_validate.recover.methods.likelihood_exposure import Fold
+from pulserr_validate.recover.methods.likelihood.exposure import Fold
 
 #: Floors, as multiples of the mean rate.
 LINEAR, LOGARITHMIC = 0.05, 1000.0

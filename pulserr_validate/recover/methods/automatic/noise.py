@@ -1,4 +1,4 @@
-"""How the noise that moves the peak compares with Poisson's, and what the detector did to it."""
+"""How the noise that moves the peak compares with Poisson's."""
 
 import math
 from typing import NamedTuple
@@ -8,8 +8,9 @@ from scipy.special import chdtr, chdtrc
 
 from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.events import Events
-from pulserr_validate.recover.methods.automatic_kernels import triangle_sums
-from pulserr_validate.recover.methods.likelihood import Fit
+from pulserr_validate.recover.detector import Detector
+from pulserr_validate.recover.methods.automatic.kernels import triangle_sums
+from pulserr_validate.recover.methods.likelihood.fit import Fit
 
 # Triangles across the span, for the widest band about each harmonic, the nearest, and the rate.
 _WIDE, _NEAR, _SLOW = 2048, 32, 16
@@ -22,14 +23,10 @@ _FALSE_VARIABILITY, _FALSE_EXCESS_IF_VARIABLE = 1e-4, 0.2
 # Neighbouring triangles have a correlation of a quarter, which costs degrees of freedom.
 _OVERLAP = 1.125
 _FEWEST_KNOTS = 8
-_SAMPLE = 4096
-
-
-class Detector(NamedTuple):
-    """In seconds, and zero where the times show none."""
-
-    dead_time: float = 0.0
-    frame_time: float = 0.0
+# With fewer degrees of freedom, a peak of red noise passes for a pulse when its band is quiet.
+_WELL_MEASURED = 15
+# A varying rate gives the bright stretches most of the say, which leaves this share of the freedom.
+_FREEDOM_IF_VARIABLE = 0.7
 
 
 class Noise(NamedTuple):
@@ -37,8 +34,8 @@ class Noise(NamedTuple):
 
     ratio: float = 1.0
     freedom: float = math.inf
-    #: Whether it was measured below the pulsation, as there were too few cycles to do better.
-    is_guess: bool = False
+    #: How high the ratio may be, where the rate varies and the cycles are too few to tell.
+    ceiling: float = 0.0
 
     def chance_above(self, ratio: float) -> float:
         """That a true `ratio` would be measured at least this high."""
@@ -46,21 +43,6 @@ class Noise(NamedTuple):
 
     def chance_below(self, ratio: float) -> float:
         return float(chdtr(self.freedom, self.freedom * self.ratio / ratio))
-
-
-def read_detector(events: Events) -> Detector:
-    """A shortest wait that chance cannot explain, and a step that all waits are multiples of."""
-    if events.bin_width:
-        return Detector(frame_time=events.bin_width)
-    sample = next((times for times, _ in events.chunks() if times.size > 1), np.empty(0))
-    waits = np.diff(np.sort(sample[:_SAMPLE]))
-    if np.count_nonzero(waits) < 2:
-        return Detector()
-    shortest, step = float(waits.min()), float(waits[waits > 0].min())
-    multiples = waits[(waits > 0) & (waits < 100 * step)] / step
-    framed = multiples.size >= 12 and abs(multiples - multiples.round()).max() < 0.05
-    dead = shortest * waits.size > 15 * np.median(waits)
-    return Detector(shortest if dead else 0.0, step if framed else 0.0)
 
 
 def measure_noise(events: Events, fit: Fit, dead_time: float) -> tuple[Noise, Noise]:
@@ -79,16 +61,34 @@ def measure_noise(events: Events, fit: Fit, dead_time: float) -> tuple[Noise, No
     spacing = max(_FEWEST_CYCLES, math.ceil(cycles / _WIDE))
     found = band_noise(events, fit, spacing)
     chance = found.chance_above(wide.ratio)
-    if chance < _FALSE_EXCESS or found.chance_below(wide.ratio) < _FALSE_DEFICIT:
-        wide = found
-    elif math.isnan(chance) or chance < _FALSE_EXCESS_IF_VARIABLE:
+    slow = Noise()
+    if chance < _FALSE_EXCESS_IF_VARIABLE or not found.freedom >= _WELL_MEASURED:
         slow = rate_noise(events, fit)
-        if slow.chance_above(1.0) < _FALSE_VARIABILITY:
-            wide = slow._replace(is_guess=True) if math.isnan(chance) else found
+    if math.isfinite(slow.freedom) and slow.chance_above(1.0) < _FALSE_VARIABILITY:
+        wide = _red_noise(wide, found, slow)
+    elif chance < _FALSE_EXCESS or found.chance_below(wide.ratio) < _FALSE_DEFICIT:
+        wide = found
     if cycles / _NEAR < 4 * spacing:
         return wide, wide
     found = band_noise(events, fit, math.ceil(cycles / _NEAR))
     return wide, found if found.chance_above(wide.ratio) < _FALSE_DEFICIT else wide
+
+
+def _red_noise(expected: Noise, found: Noise, slow: Noise) -> Noise:
+    """What to believe of the band, given that the rate varies. Red noise falls with frequency."""
+    if math.isnan(found.freedom):
+        return slow._replace(ceiling=math.inf)
+    ceiling = slow.ratio if found.freedom < _WELL_MEASURED else 0.0
+    if found.chance_above(expected.ratio) < _FALSE_EXCESS_IF_VARIABLE:
+        return Noise(found.ratio, found.freedom * _FREEDOM_IF_VARIABLE, ceiling)
+    return expected._replace(ceiling=ceiling)
+
+
+def by_harmonic(noise: Noise, detector: Detector, rate: float, fit: Fit, most: int) -> Floats:
+    """The ratio for each of `most` harmonics. Dead time quietens only the low frequencies."""
+    orders = np.arange(1, most + 1, dtype=np.float64)
+    floor = detector.noise(rate, orders * fit.fold.frequency) if detector.dead_time else 1.0
+    return np.where(orders > fit.estimate.harmonics, np.maximum(noise.ratio, floor), noise.ratio)
 
 
 def band_noise(events: Events, fit: Fit, spacing: int) -> Noise:

@@ -7,15 +7,17 @@ import numpy as np
 
 from pulserr_validate.model.arrays import Floats
 from pulserr_validate.recover.estimate import Estimate
-from pulserr_validate.recover.methods import likelihood_profile as profile
-from pulserr_validate.recover.methods.automatic_posterior import crowding
+from pulserr_validate.recover.methods.automatic.posterior import crowding
 from pulserr_validate.recover.methods.exact_peak import sandwich
-from pulserr_validate.recover.methods.likelihood import Fit, maximise
-from pulserr_validate.recover.methods.likelihood_exposure import fold_at_peak
+from pulserr_validate.recover.methods.likelihood import profile
+from pulserr_validate.recover.methods.likelihood.exposure import fold_at_peak
+from pulserr_validate.recover.methods.likelihood.fit import Fit, maximise
 from pulserr_validate.recover.periodogram import Periodogram
 
 # What each harmonic must add to Z, on average, to be fitted; the H-test asks for 4.
 _PENALTY = 7.0
+# A peak below this may be the first harmonics of a narrow pulse, so more are let in.
+_FAINT, _PENALTY_IF_FAINT = 30.0, 3.0
 # The likelihood takes over where leakage moves the peak by this many σ, or where it cuts the
 # variance by this factor. Whoever fixes n has asked for the peak of Z_n², so then it takes more.
 _LEAKAGE, _GAIN = 0.08, 1.04
@@ -29,13 +31,15 @@ class Choice(NamedTuple):
     fit: Fit
     #: How far leakage moves the plain Z_n² peak, in σ.
     leakage: float
-    #: Whether the fit is still to be averaged over the choice of harmonics.
-    needs_average: bool = False
 
 
 def choose_harmonics(heights: Floats) -> int:
     """The n with the highest penalised peak, from the highest Z_n² for each n."""
-    return int((heights - _PENALTY * np.arange(heights.size)).argmax()) + 1
+    orders = np.arange(heights.size)
+    best = (heights - _PENALTY * orders).argmax()
+    if heights[best] < _FAINT:
+        best = (heights - _PENALTY_IF_FAINT * orders).argmax()
+    return int(best) + 1
 
 
 def choose_method(net: Periodogram, plain: Periodogram | None) -> Choice:
@@ -54,15 +58,14 @@ def choose_method(net: Periodogram, plain: Periodogram | None) -> Choice:
     enough = (_GAIN_AT_FIXED_N if plain else _GAIN) + _OVERFIT * len(basis[0]) / net.sums.photons
     if must or _gain(rise, *profile.link(level, profile.LINEAR)) > enough:
         fit = maximise(net, fold, profile.best_shape(fold, basis[0]))
-        gains = _inefficiency(rise, fit) > enough * _inefficiency(fit.pull, fit)
-        if must or gains:
-            return Choice("likelihood", fit, leakage, needs_average=not (plain or gains))
+        if must or _inefficiency(rise, fit) > enough * _inefficiency(fit.pull, fit):
+            return Choice("likelihood", fit, leakage)
     if plain:
         return Choice("sandwich", Fit(sandwich(plain), fold, level, rise), leakage)
     peak = net.peak
     sigma = math.sqrt(2 / peak.curvature[0]) * crowding(fold, np.ones(net.harmonics))
     estimate = Estimate(peak.frequency, sigma, peak.height, harmonics=net.harmonics)
-    return Choice("posterior", Fit(estimate, fold, level, rise), leakage, needs_average=True)
+    return Choice("posterior", Fit(estimate, fold, level, rise), leakage)
 
 
 def _gain(rise: Floats, rate: Floats, inverse: Floats) -> float:

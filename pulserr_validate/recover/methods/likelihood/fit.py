@@ -6,14 +6,14 @@ import numpy as np
 
 from pulserr_validate.model.arrays import Floats
 from pulserr_validate.recover.estimate import Estimate, NoResult, Status
-from pulserr_validate.recover.methods import likelihood_profile as profile
-from pulserr_validate.recover.methods.likelihood_exposure import (
+from pulserr_validate.recover.methods.likelihood import profile
+from pulserr_validate.recover.methods.likelihood.exposure import (
     Fold,
     fold_at_peak,
     fold_events,
     without_leakage,
 )
-from pulserr_validate.recover.methods.likelihood_profile import Shape
+from pulserr_validate.recover.methods.likelihood.profile import Shape
 from pulserr_validate.recover.periodogram import Periodogram
 
 _MAX_STEPS = 40

@@ -10,7 +10,7 @@ from pulserr_validate.model.arrays import Complexes, Floats
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.window import Window
 from pulserr_validate.recover.harmonic_sums import HarmonicSums
-from pulserr_validate.recover.methods.likelihood_kernels import POWERS, edge_integrals, fold_points
+from pulserr_validate.recover.methods.likelihood.kernels import POWERS, edge_integrals, fold_points
 from pulserr_validate.recover.periodogram import Periodogram
 
 

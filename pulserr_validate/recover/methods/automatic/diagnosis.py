@@ -1,4 +1,4 @@
-"""`auto`: from the data alone, the harmonics, the method, the noise level and the warnings."""
+"""The steps of `auto` in order, and the warnings that their figures raise."""
 
 import math
 from typing import NamedTuple
@@ -7,21 +7,24 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, stdtrit
 
 from pulserr_validate.model.arrays import Floats
+from pulserr_validate.recover.detector import read_detector
 from pulserr_validate.recover.estimate import Caveat, Estimate, NoResult, Status
-from pulserr_validate.recover.methods.automatic_choice import choose_harmonics, choose_method
-from pulserr_validate.recover.methods.automatic_noise import measure_noise, read_detector
-from pulserr_validate.recover.methods.automatic_posterior import average
-from pulserr_validate.recover.methods.likelihood import Fit
-from pulserr_validate.recover.methods.likelihood_exposure import (
+from pulserr_validate.recover.methods.automatic.choice import choose_harmonics, choose_method
+from pulserr_validate.recover.methods.automatic.noise import Noise, by_harmonic, measure_noise
+from pulserr_validate.recover.methods.automatic.posterior import average
+from pulserr_validate.recover.methods.likelihood.exposure import (
     narrowed,
     window_moments,
     without_leakage,
 )
+from pulserr_validate.recover.methods.likelihood.fit import Fit
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import AUTO_HARMONICS
 
 # Where each warning starts, in the units of the Diagnosis.
 _WEAKEST = 0.006
+# Each harmonic that is tried lowers the evidence that noise gets. About a tenth of noise passes.
+_LEAST_EVIDENCE_PER_LOG_N = -0.4
 _NEAREST_RIVAL = 8.0
 _FEW_CYCLES = 0.3
 _EXCESS = 1.1
@@ -48,6 +51,8 @@ class Diagnosis(NamedTuple):
     rival: float = math.nan
     #: The evidence for a ḟ that was not fitted, in σ.
     spin_down: float = math.nan
+    #: The logarithm of the odds on a pulse in the search, against noise alone; NaN at a fixed n.
+    evidence: float = math.nan
 
 
 def auto(periodogram: Periodogram) -> Estimate:
@@ -87,23 +92,28 @@ def _diagnose(periodogram: Periodogram) -> Diagnosis:
         if fixed or (fewer := choose_harmonics(heights / wide.ratio)) >= harmonics:
             break
         harmonics = fewer
-    estimate, scale = choice.fit.estimate, math.sqrt(near.ratio)
-    if choice.needs_average:
-        mean = average(net, choice.fit.fold, len(terms), near.ratio)
-        frequency = estimate.frequency + (mean.frequency - net.peak.frequency)
-        estimate, scale = estimate._replace(frequency=frequency), scale * mean.widening
-    scale *= _student(1 / (1 / near.freedom + 1 / _photon_freedom(choice.fit)))
+    estimate, few = choice.fit.estimate, _student(_photon_freedom(choice.fit))
+    scale, evidence = math.sqrt(near.ratio) * few, math.nan
+    if not fixed:
+        rate = net.sums.photons / events.window.exposure
+        noises = by_harmonic(near, detector, rate, choice.fit, len(terms))
+        mean = average(net, raw, choice.fit, estimate.sigma * few, noises)
+        estimate, scale = estimate._replace(frequency=mean.frequency), mean.sigma / estimate.sigma
+        evidence = mean.evidence
+    scale *= _student(near.freedom)
+    search_width = (search.high - search.low) * periodogram.span
     found = Diagnosis(
         estimate._replace(sigma=estimate.sigma * scale, fdot_sigma=estimate.fdot_sigma * scale),
         choice.method,
         near.ratio,
         choice.leakage,
-        _noise_chance(heights / near.ratio, (search.high - search.low) * periodogram.span),
+        _noise_chance(heights / max(near.ratio, near.ceiling), search_width),
         _lead_over_rival(terms[:harmonics].sum(axis=0).max(axis=0)) / near.ratio,
         0.0 if search.fdot_range else _spin_down(periodogram, choice.fit) / math.sqrt(wide.ratio),
+        evidence,
     )
     caveats = _caveats(found, choice.fit, has_gaps=len(events.gti) > 1)
-    if near.is_guess:
+    if _is_weak(found, near, len(terms)):
         caveats |= Caveat.WEAK_SIGNAL
     return found._replace(estimate=found.estimate._replace(caveats=caveats))
 
@@ -143,11 +153,17 @@ def _spin_down(periodogram: Periodogram, fit: Fit) -> float:
     )
 
 
+def _is_weak(found: Diagnosis, noise: Noise, harmonics: int) -> bool:
+    # The evidence takes the noise as known, so where that may be far higher the chance must agree.
+    if (math.isnan(found.evidence) or noise.ceiling) and found.chance > _WEAKEST:
+        return True
+    return found.evidence < _LEAST_EVIDENCE_PER_LOG_N * math.log(harmonics)
+
+
 def _caveats(found: Diagnosis, fit: Fit, has_gaps: bool) -> Caveat:
     exposure = fit.fold.steady[0]
     patchy = exposure.min() < _THINNEST * exposure.mean()
     raised = {
-        Caveat.WEAK_SIGNAL: found.chance > _WEAKEST,
         Caveat.ALIASES: has_gaps and (patchy or found.rival < _NEAREST_RIVAL),
         Caveat.FEW_CYCLES: found.leakage > _FEW_CYCLES,
         Caveat.EXCESS_NOISE: found.noise > _EXCESS,

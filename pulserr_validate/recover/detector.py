@@ -1,0 +1,41 @@
+"""What the arrival times show of the detector: its dead time and its frames."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pulserr_validate.model.arrays import Floats
+from pulserr_validate.model.events import Events
+
+_SAMPLE = 4096
+
+
+class Detector(NamedTuple):
+    """In seconds, and zero where the times show none."""
+
+    dead_time: float = 0.0
+    frame_time: float = 0.0
+
+    def noise(self, rate: float, frequencies: Floats) -> Floats:
+        """The power of a steady source over Poisson's, at this detected rate.
+
+        Its photons are a renewal process: each wait is the dead time and then an exponential one.
+        """
+        speeds, live_wait = 2j * np.pi * frequencies, 1 / rate - self.dead_time
+        wait = np.exp(speeds * self.dead_time) / (1 - speeds * live_wait)
+        return ((1 + wait) / (1 - wait)).real
+
+
+def read_detector(events: Events) -> Detector:
+    """A shortest wait that chance cannot explain, and a step that all waits are multiples of."""
+    if events.bin_width:
+        return Detector(frame_time=events.bin_width)
+    sample = next((times for times, _ in events.chunks() if times.size > 1), np.empty(0))
+    waits = np.diff(np.sort(sample[:_SAMPLE]))
+    if np.count_nonzero(waits) < 2:
+        return Detector()
+    shortest, step = float(waits.min()), float(waits[waits > 0].min())
+    multiples = waits[(waits > 0) & (waits < 100 * step)] / step
+    framed = multiples.size >= 12 and abs(multiples - multiples.round()).max() < 0.05
+    dead = shortest * waits.size > 15 * np.median(waits)
+    return Detector(shortest if dead else 0.0, step if framed else 0.0)

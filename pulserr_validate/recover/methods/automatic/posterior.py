@@ -1,0 +1,136 @@
+"""The frequency and its bar, averaged over the shapes that the pulse may have."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, ndtr
+
+from pulserr_validate.model.arrays import Floats
+from pulserr_validate.recover.methods.automatic import ladder, single_peak
+from pulserr_validate.recover.methods.likelihood.exposure import Fold
+from pulserr_validate.recover.methods.likelihood.fit import Fit
+from pulserr_validate.recover.periodogram import Periodogram
+
+# The posterior is summed over at least and at most this many of the peak's own σ to each side,
+# and between them wherever Z, less a penalty for each harmonic, comes within a depth of its top.
+_NEAREST, _FARTHEST, _PENALTY, _DEPTH = 12, 60, 3.0, 24.0
+_FINE = 481
+# A single peak is tried given this many harmonics, and up to this height of Z, beyond which the
+# harmonics are measured well enough one by one.
+_FEWEST_HARMONICS, _HIGHEST = 4, 1500
+# The exposure counts as even in phase while it leaks less than this share of the noise.
+_UNEVEN = 0.02
+# In σ of a Gaussian.
+_LEVELS = np.linspace(-3, 3, 25)
+
+
+class Average(NamedTuple):
+    frequency: float
+    sigma: float
+    #: The logarithm of the odds on a pulse somewhere in the search, against noise alone.
+    evidence: float
+
+
+class _Posterior(NamedTuple):
+    #: The frequencies at `_LEVELS`.
+    quantiles: Floats
+    #: The logarithm of the evidence, integrated over frequency.
+    evidence: float
+
+
+def average(net: Periodogram, raw: Periodogram, fit: Fit, sigma: float, noises: Floats) -> Average:
+    """Near `net`'s peak, over as many harmonics as have `noises`, in units of Poisson's.
+
+    `sigma` is the fit's bar for Poisson noise.
+    """
+    most, noise = noises.size, float(noises[0])
+    peak, photons, search = net.peak, net.sums.photons, net.search
+    narrowest = math.sqrt(2 * noise / peak.curvature[0])
+    # Photons that crowd into the pulse make the noise of neighbouring harmonics alike.
+    contrast = 1 + max(peak.height - 2 * net.harmonics, 0) / photons
+    frequencies = _grid(net, narrowest * math.sqrt(contrast), most, noise * contrast)
+    unscaled = net.sums.along(frequencies, peak.fdot, most)
+    sums = unscaled * np.sqrt(noise / noises)[:, None]
+    terms = (sums * sums.conj()).real * (2 / photons / noise)
+    general = _summarise(frequencies, ladder.log_evidence(terms))
+
+    # The ladder gives the shape of the posterior, and the fit its place and scale.
+    median = float(general.quantiles[_LEVELS.size // 2])
+    stretch = sigma * math.sqrt(noise) / narrowest
+    if abs(median - peak.frequency) < 3 * narrowest * math.sqrt(contrast):
+        weights = ladder.weights(terms[:, abs(frequencies - median).argmin()])
+        stretch *= crowding(fit.fold, weights) / crowding(fit.fold, np.ones(net.harmonics))
+    place = median + fit.estimate.frequency - peak.frequency
+    general = general._replace(quantiles=place + stretch * (general.quantiles - median))
+
+    single = general
+    if most >= _FEWEST_HARMONICS and peak.height < _HIGHEST * noise and not search.fdot_range:
+        uneven = _unevenness(fit.fold) * math.sqrt(photons) > _UNEVEN
+        steady = raw.sums.along(frequencies, 0.0, most) - unscaled if uneven else None
+        found = single_peak.evidence(sums, steady, photons, noise)
+        single = _summarise(frequencies, found.logarithm + found.handicap)
+    mean = _mix(general, single, contrast)
+    return mean._replace(evidence=mean.evidence - math.log(search.high - search.low))
+
+
+def _mix(general: _Posterior, single: _Posterior, contrast: float) -> Average:
+    share = expit((single.evidence - general.evidence) / contrast)
+    frequencies = np.sort(np.r_[general.quantiles, single.quantiles])
+    below = share * np.interp(frequencies, single.quantiles, ndtr(_LEVELS))
+    below += (1 - share) * np.interp(frequencies, general.quantiles, ndtr(_LEVELS))
+    lower, median, upper = np.interp(ndtr([-1, 0, 1]), below, frequencies).tolist()
+    evidence = float(np.logaddexp(general.evidence, single.evidence)) - math.log(2)
+    return Average(median, (upper - lower) / 2, evidence)
+
+
+def _grid(net: Periodogram, sigma: float, most: int, noise: float) -> Floats:
+    """Frequencies that hold the posterior, with four in each cycle of the highest harmonic."""
+    centre, search = net.peak.frequency, net.search
+    _, frequencies, terms = net.coarse
+    heights = terms[:most].cumsum(axis=0).max(axis=1) / noise
+    power = (heights - _PENALTY * np.arange(most)[:, None]).max(axis=0)
+    reach = min(_FARTHEST * sigma, max(1 / net.span, _NEAREST * sigma))
+    near = frequencies[(power > power.max() - _DEPTH) & (abs(frequencies - centre) < reach)]
+    low = max(near.min(initial=centre - _NEAREST * sigma), search.low)
+    high = min(near.max(initial=centre + _NEAREST * sigma), search.high)
+    return np.linspace(low, high, 1 + 40 * math.ceil(0.1 * most * (high - low) * net.span - 1e-6))
+
+
+def _summarise(frequencies: Floats, logarithm: Floats) -> _Posterior:
+    """Of a smooth density, from its logarithm at equally spaced frequencies."""
+    fine = (logarithm - logarithm.max()) @ _refinement(frequencies.size)
+    density = np.exp(fine)
+    places = np.linspace(frequencies[0], frequencies[-1], _FINE)
+    # The trapezium rule, with its first correction.
+    below = density.cumsum() - density / 2 - np.gradient(density) / 12
+    integral = float(logarithm.max()) + math.log(density.sum() * (places[1] - places[0]))
+    return _Posterior(np.interp(ndtr(_LEVELS) * density.sum(), below, places), integral)
+
+
+@lru_cache(maxsize=16)
+def _refinement(points: int) -> Floats:
+    """The matrix that takes equally spaced values to `_FINE` of them, by a cubic spline."""
+    from scipy.interpolate import CubicSpline
+
+    return CubicSpline(np.linspace(0, 1, points), np.eye(points))(np.linspace(0, 1, _FINE)).T
+
+
+def _unevenness(fold: Fold) -> float:
+    """How far the exposure, or its mean time, changes with phase."""
+    return float(fold.steady[:2].std(axis=1).max() / fold.steady[0].mean())
+
+
+def crowding(fold: Fold, weights: Floats) -> float:
+    """The sandwich bar over the curvature bar, for Z with weighted harmonics.
+
+    The ladder takes the noise as even in phase, but photons crowd into a strong pulse.
+    """
+    spectrum = np.fft.rfft(fold.counts[0] - fold.steady[0])[: weights.size + 1]
+    speeds = np.r_[0, weights] * 1j * np.arange(spectrum.size)
+    rise, turn = np.fft.irfft([spectrum * speeds, spectrum * speeds**2], fold.nodes)
+    steady = fold.steady[0].mean()
+    return math.sqrt(
+        -(fold.counts[2] @ rise**2) / (steady * (fold.counts[2] - fold.steady[2]) @ turn)
+    )

@@ -1,0 +1,145 @@
+"""The evidence for one von Mises peak on a floor, averaged over its phase, width and height.
+
+Z_n² ignores that a narrow pulse's harmonics are in step, and takes their noise as Gaussian. That
+costs most where the pulse is faint or the photons are few. Here the likelihood is Poisson's. Each
+template's logarithm is cut to the harmonics at hand, which makes Σ ln λ(φ_j) linear in the S_k.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pulserr_validate.model.arrays import Complexes, Floats
+
+# Concentrations κ run in these steps from nearly a sine to the sharpest that n harmonics resolve.
+_BROADEST, _STEP, _SHARPEST_OVER_N_SQUARED = 0.25, 2.3, 0.3
+# The logarithm of pulsed over unpulsed photons, and the range of it that the prior is spread over.
+_ODDS_STEP, _ODDS_RANGE = 0.05, 3.0
+_LOG_ODDS = np.arange(-16, 3.6, _ODDS_STEP)
+# The prior fades below this A, since a pulse that no data could show is as good as noise.
+_FAINTEST = 12.0
+# A width whose evidence is this far below the best, in the logarithm, is left out.
+_NEGLIGIBLE = 9.0
+_PHASES, _NODES = 128, 256
+
+
+class Templates(NamedTuple):
+    """Cosine series without their constant term, as [width, ..., k − 1]."""
+
+    #: Of unit length: the matched filters for Gaussian noise.
+    filters: Floats
+    #: ln λ/ā and λ/ā, as [width, height, k − 1], and what ln λ/ā has as its constant term.
+    logarithms: Floats
+    rates: Floats
+    constants: Floats
+    #: What each photon adds to A, as [width, height].
+    strengths: Floats
+
+
+class Evidence(NamedTuple):
+    #: Against noise alone, at each frequency.
+    logarithm: Floats
+    #: What to add to it, to compare it with evidence that takes the noise as Gaussian.
+    handicap: float
+
+
+@lru_cache(maxsize=8)
+def templates(harmonics: int) -> Templates:
+    sharpest = _SHARPEST_OVER_N_SQUARED * harmonics**2
+    kappas = np.exp(np.arange(math.log(sharpest), math.log(_BROADEST), -math.log(_STEP)))
+    pulses = np.exp(kappas[:, None] * np.cos(math.tau * np.arange(_NODES) / _NODES))
+    pulses -= pulses.min(axis=1, keepdims=True)
+    pulses /= pulses.mean(axis=1, keepdims=True)
+    waves = np.cos(math.tau * np.outer(np.arange(1, harmonics + 1), np.arange(_NODES)) / _NODES)
+    analysis = waves.T * (2 / _NODES)
+    filters = pulses @ analysis
+    logarithms = np.log1p(np.exp(_LOG_ODDS)[:, None] * pulses[:, None]) @ analysis
+    excess = np.expm1(logarithms @ waves)
+    mean = excess.mean(axis=-1)
+    rates = excess @ analysis / (1 + mean[..., None])
+    return Templates(
+        filters / np.linalg.norm(filters, axis=1, keepdims=True),
+        logarithms,
+        rates,
+        -np.log1p(mean),
+        (rates**2).sum(axis=-1) / 2,
+    )
+
+
+def evidence(net: Complexes, steady: Complexes | None, photons: float, noise: float) -> Evidence:
+    """From S_k as [k − 1, frequency]: the `net` sums, and the `steady` ones that they have lost.
+
+    `steady` is None where the exposure is even in phase.
+    """
+    known = templates(len(net))
+    orders = np.arange(1, len(net) + 1)
+    matches, columns, phases = _best_matches(known.filters, net, orders)
+    at_best = net[:, columns].T * np.exp(-1j * math.tau * np.outer(phases, orders))
+    fits = (known.logarithms @ at_best.real[..., None])[..., 0] + photons * known.constants
+    widths, heights, offsets = _quadrature(fits / noise, known.strengths * (photons / noise))
+
+    # The phases lie about the best one, close enough together to resolve its error.
+    best = int(fits.max(axis=1).argmax())
+    bend = math.tau**2 * abs(known.logarithms[best, fits[best].argmax()] @ (
+        orders**2 * at_best[best].real
+    ))  # fmt: skip
+    step = min(1 / _PHASES, 2 * math.sqrt(noise / bend))
+    trials = phases[best] + step * (np.arange(_PHASES) - (_PHASES - 1) / 2)
+    turns = np.exp(1j * math.tau * np.outer(orders, trials))
+
+    logarithms = known.logarithms[widths, heights]
+    if steady is None:
+        values = _correlate(logarithms, net, turns)
+    else:
+        seen = _correlate(known.rates[widths, heights], steady / photons, turns)
+        values = _correlate(logarithms, net + steady, turns)
+        values -= np.float32(photons) * np.log1p(seen.clip(min=-0.9))
+    values *= np.float32(1 / noise)
+    tops = values.max(axis=2)
+    values -= tops[..., None]
+    over_phase = tops + np.log(step * np.exp(values.clip(min=-60)).sum(axis=2, dtype=float))
+    offsets += photons * known.constants[widths, heights] / noise
+    logarithm = np.logaddexp.reduce(over_phase + offsets[:, None], axis=0)
+    return Evidence(logarithm, float(matches.max() ** 2 / photons - fits.max()) / noise)
+
+
+def _best_matches(
+    filters: Floats, sums: Complexes, orders: np.ndarray
+) -> tuple[Floats, np.ndarray, Floats]:
+    """For each width, the highest output of its filter, and the column and phase that give it."""
+    phases = np.arange(_PHASES) / _PHASES
+    outputs = _correlate(filters, sums, _turns(orders.size)).reshape(len(filters), -1)
+    columns, places = np.divmod(outputs.argmax(axis=1), _PHASES)
+    return outputs.max(axis=1).astype(float), columns, phases[places]
+
+
+@lru_cache(maxsize=8)
+def _turns(harmonics: int) -> Complexes:
+    return np.exp(1j * math.tau * np.outer(np.arange(1, harmonics + 1), range(_PHASES)) / _PHASES)
+
+
+def _correlate(series: Floats, sums: Complexes, turns: Complexes) -> np.ndarray:
+    """Σ_k c_k·Re(S_k·exp(−2πikμ)) as [template, frequency, μ], in single precision for speed."""
+    parts = np.vstack([sums.real, sums.imag]).T.astype(np.float32)
+    weighted = np.tile(series, 2).astype(np.float32)[:, None] * parts
+    waves = np.vstack([turns.real, turns.imag]).astype(np.float32)
+    return (weighted.reshape(-1, len(waves)) @ waves).reshape(len(series), len(parts), -1)
+
+
+def _quadrature(fits: Floats, strengths: Floats) -> tuple[np.ndarray, np.ndarray, Floats]:
+    """Two heights for each width that matters, with the logarithms of their weights.
+
+    They lie 1σ to each side of the best height, and are weighted so that at the best frequency and
+    phase they give the whole integral over the height.
+    """
+    # A pulse with next to no floor is unlikely, and the logarithm of the odds would favour it.
+    prior = np.minimum(1, 2 / (1 + np.exp(_LOG_ODDS / 2))) * _ODDS_STEP / _ODDS_RANGE / len(fits)
+    prior = prior / (1 + (_FAINTEST / strengths) ** 2)
+    below = (np.exp(fits - fits.max()) * prior).cumsum(axis=1)
+    totals = below[:, -1]
+    widths = np.flatnonzero(totals > totals.max() * math.exp(-_NEGLIGIBLE)).repeat(2)
+    shares = np.resize([0.16, 0.84], widths.size)
+    heights = (below[widths] < (shares * totals[widths])[:, None]).sum(axis=1)
+    return widths, heights, np.log(totals[widths] / 2) + fits.max() - fits[widths, heights]

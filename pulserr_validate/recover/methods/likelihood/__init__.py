@@ -1,0 +1,1 @@
+"""Unbinned Poisson maximum likelihood, with the exposure integral over the GTIs."""
