@@ -61,7 +61,7 @@ class Spectrum:
         times, window = self.events.times, self.events.window
         scale = math.sqrt(2 / times.size)
         # A level of noise needs little precision, and a fine light curve is several times quicker.
-        bins = fft.next_fast_len(max(16 * points, 4096))
+        bins = _bins_clear_of_zero(tone / step, points)
         curve = _mixed_light_curve(times, self.middle, float(tone), float(step), bins)
         places = np.arange(points) - points // 2
         values = fft.ifft(curve, norm="forward")[places] / np.sinc(places / bins) ** 2
@@ -101,6 +101,14 @@ def z_on_grid(events: Events, low: float, high: float, points: int, harmonics: i
             abs(_of_photons(events.times, events.window.centre, k * centre, k * step, points)) ** 2
         )
     return total * (2 / events.times.size)
+
+
+def _bins_clear_of_zero(cycles: float, points: int) -> int:
+    """A length of light curve that does not alias the mean rate, `cycles` steps away, into view."""
+    bins = fft.next_fast_len(max(16 * points, 4096))
+    while cycles > bins / 2 and abs(math.remainder(cycles, bins)) < points:
+        bins = fft.next_fast_len(bins + 1)
+    return int(bins)
 
 
 def _of_photons(times: Floats, zero: float, centre: float, step: float, points: int) -> Complexes:

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.stats import binom, chi2
 
@@ -36,6 +36,7 @@ def test_a_rate_that_changes_slowly_leaves_no_power():
 
 
 @given(st.floats(1, 900), st.integers(1, 100))
+@example(8.0, 96)  # 4,096 bins would alias the mean rate onto the last point
 def test_the_quick_spectrum_beside_a_tone_is_the_exact_one(tone, half):
     spectrum = Spectrum(Events(pulsed(1, rate=1, depth=0), [[0, 500]]), tone)
     exact = abs(spectrum.around(tone, 1 / 500, 2 * half + 1)) ** 2
