@@ -6,19 +6,20 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
+from pulserr_validate.model import laws
 from pulserr_validate.model.events import Events
-from pulserr_validate.recover.detector import read_detector
+from pulserr_validate.recover.detector import Detector, read_detector
 from pulserr_validate.recover.estimate import DISOWNING, Caveat, Status
 from pulserr_validate.recover.methods import METHODS
-from pulserr_validate.recover.methods.automatic import ladder
+from pulserr_validate.recover.methods.automatic import ladder, single_peak
 from pulserr_validate.recover.methods.automatic.diagnosis import diagnose
 from pulserr_validate.recover.methods.automatic.kernels import triangle_sums
 from pulserr_validate.recover.methods.automatic.noise import triangle_integrals
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import Search, Settings
-from tests.sources import assert_share, draw, plan, source
+from tests.sources import SIGMAS, assert_share, draw, plan, source
 
 
 def diagnosed(pulsar, seed=1, reach=1, harmonics=0, **options):
@@ -67,6 +68,36 @@ def test_the_posterior_is_the_sum_over_every_path_of_the_ladder():
         signal = stats.expon.pdf(terms, scale=ladder.RUNGS[list(path), None] + 2)
         total += prior * (signal / stats.chi2.pdf(terms, 2)).prod(axis=0)
     np.testing.assert_allclose(ladder.log_evidence(terms), np.log(total / (ladder.RUNGS.size - 1)))
+
+
+def test_the_evidence_for_a_single_peak_is_the_sum_over_every_template_and_phase():
+    pulsar, harmonics = source(2, 3, 30.37, 200, "gauss", 0.2), 12
+    times = draw(pulsar).times - 100
+    orders, known = np.arange(1, harmonics + 1), single_peak.templates(harmonics)
+    turns = np.outer(pulsar.f0 + np.linspace(-1.5e-3, 1.5e-3, 13), times)
+    sums = np.exp(2j * np.pi * orders[:, None, None] * turns).sum(axis=2)
+    found = single_peak.evidence(sums, None, times.size, 1.0).logarithm
+
+    shifts = np.exp(-2j * np.pi * np.outer(orders, np.arange(512) / 512))
+    fits = np.einsum("whk,kfp->whfp", known.logarithms, (sums[..., None] * shifts[:, None]).real)
+    fits += (times.size * known.constants + np.log(known.priors(times.size)))[..., None, None]
+    twin = special.logsumexp(fits, axis=(0, 1, 3)) - np.log(512)
+    assert np.ptp(twin) > 5
+    np.testing.assert_allclose(found, twin, atol=0.3)
+
+
+def test_every_template_is_a_rate_with_a_mean_of_one():
+    known = single_peak.templates(20)
+    waves = np.cos(2 * np.pi * np.outer(np.arange(1, 21), np.arange(1000) / 1000))
+    rates = np.exp(known.logarithms @ waves + known.constants[..., None])
+    np.testing.assert_allclose(rates.mean(axis=-1), 1, rtol=1e-6)
+
+
+def test_a_faint_narrow_pulse_is_measured_better_than_by_the_peak_of_z():
+    pulsar = source(5, 3.7, 30.37, 750, "gauss", 0.1)
+    found = plan(pulsar, ["auto", "sandwich"], harmonics=0).run(0, 300)
+    auto, peak = abs(found["frequency"] - pulsar.f0)
+    assert np.mean(auto < peak) > 0.5 + SIGMAS * 0.5 / np.sqrt(auto.size)
 
 
 @pytest.mark.parametrize(
@@ -127,6 +158,12 @@ def test_with_too_few_cycles_to_measure_the_noise_a_varying_rate_disowns_the_bar
     assert np.count_nonzero(np.array(raised) & DISOWNING) == disowned
 
 
+def test_a_peak_of_red_noise_with_few_cycles_seldom_passes_for_a_pulse():
+    pulsar = source(10, 0.1, 0.02, 1000, red_noise_rms=0.5)
+    raised = plan(pulsar, ["auto"], max_harmonics=3).run(0, 100)["warnings"]
+    assert np.count_nonzero(raised & int(DISOWNING) == 0) <= 2
+
+
 def test_without_a_result_there_is_still_a_warning():
     beside = Periodogram(draw(source(100, 30, 30, 1000)), Search(30.0002, 30.0006))
     estimate = METHODS["auto"].apply(beside)
@@ -140,6 +177,21 @@ def test_the_detector_is_read_from_the_times(dead_time, frame_time):
     events = draw(source(100, 30, 3, 100, dead_time=dead_time, frame_time=frame_time))
     at_mission_times = Events(events.times + 5e8, events.gti + 5e8)
     assert read_detector(at_mission_times) == pytest.approx((dead_time, frame_time), rel=0.01)
+
+
+@pytest.mark.parametrize("frequency", [1, 25, 42, 200])
+def test_the_noise_that_dead_time_leaves_is_that_of_the_photons(frequency):
+    times = draw(source(100, 0.001, 3, 100, dead_time=0.02)).times
+    near = frequency + np.arange(-50, 50) / 100
+    power = abs(np.exp(2j * np.pi * np.outer(near, times)).sum(axis=1)) ** 2 / times.size
+    ratios = power / Detector(dead_time=0.02).noise(times.size / 100, near)
+    assert abs(ratios.mean() - 1) < SIGMAS / np.sqrt(near.size)
+
+
+def test_harmonics_that_dead_time_does_not_quieten_are_not_taken_for_a_pulse():
+    pulsar = source(20, 4, 5.0137, 500, dead_time=0.01)
+    bars = plan(pulsar, ["auto"]).run(0, 60)["frequency_sigma"]
+    assert bars.min() > 0.6 * laws.sigma_cramer_rao(pulsar)
 
 
 def test_harmonics_stop_at_the_nyquist_frequency_of_the_frames():

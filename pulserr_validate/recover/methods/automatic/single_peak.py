@@ -37,6 +37,13 @@ class Templates(NamedTuple):
     #: What each photon adds to A, as [width, height].
     strengths: Floats
 
+    def priors(self, photons: float) -> Floats:
+        """The chance of each [width, height]."""
+        # A pulse with next to no floor is unlikely, and the logarithm of the odds would favour it.
+        prior = np.minimum(1, 2 / (1 + np.exp(_LOG_ODDS / 2)))
+        prior = prior * _ODDS_STEP / _ODDS_RANGE / len(self.filters)
+        return prior / (1 + (_FAINTEST / (self.strengths * photons)) ** 2)
+
 
 class Evidence(NamedTuple):
     #: Against noise alone, at each frequency.
@@ -78,7 +85,7 @@ def evidence(net: Complexes, steady: Complexes | None, photons: float, noise: fl
     matches, columns, phases = _best_matches(known.filters, net, orders)
     at_best = net[:, columns].T * np.exp(-1j * math.tau * np.outer(phases, orders))
     fits = (known.logarithms @ at_best.real[..., None])[..., 0] + photons * known.constants
-    widths, heights, offsets = _quadrature(fits / noise, known.strengths * (photons / noise))
+    widths, heights, offsets = _quadrature(fits / noise, known.priors(photons / noise))
 
     # The phases lie about the best one, close enough together to resolve its error.
     best = int(fits.max(axis=1).argmax())
@@ -128,16 +135,13 @@ def _correlate(series: Floats, sums: Complexes, turns: Complexes) -> np.ndarray:
     return (weighted.reshape(-1, len(waves)) @ waves).reshape(len(series), len(parts), -1)
 
 
-def _quadrature(fits: Floats, strengths: Floats) -> tuple[np.ndarray, np.ndarray, Floats]:
+def _quadrature(fits: Floats, priors: Floats) -> tuple[np.ndarray, np.ndarray, Floats]:
     """Two heights for each width that matters, with the logarithms of their weights.
 
     They lie 1σ to each side of the best height, and are weighted so that at the best frequency and
     phase they give the whole integral over the height.
     """
-    # A pulse with next to no floor is unlikely, and the logarithm of the odds would favour it.
-    prior = np.minimum(1, 2 / (1 + np.exp(_LOG_ODDS / 2))) * _ODDS_STEP / _ODDS_RANGE / len(fits)
-    prior = prior / (1 + (_FAINTEST / strengths) ** 2)
-    below = (np.exp(fits - fits.max()) * prior).cumsum(axis=1)
+    below = (np.exp(fits - fits.max()) * priors).cumsum(axis=1)
     totals = below[:, -1]
     widths = np.flatnonzero(totals > totals.max() * math.exp(-_NEGLIGIBLE)).repeat(2)
     shares = np.resize([0.16, 0.84], widths.size)
