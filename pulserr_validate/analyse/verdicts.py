@@ -72,7 +72,7 @@ def usable_cells(figures: Statistic) -> tuple[Mask, str]:
     reasons = [
         f"{_some(which)} {problem}."
         for which, problem in (
-            (few, f"fewer than {FEWEST_REALISATIONS} realisations with this figure"),
+            (few, f"fewer than {FEWEST_REALISATIONS} independent realisations to judge by"),
             (undefined, "no value, as where the law is infinite; leave such cells out with where"),
         )
         if which.any()

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _MOST_LENGTHS = 8
 _MOST_REALISATIONS = 100_000
+_NOT_EXTENDED = "A calibration cannot be extended: the realisations decide where the segments lie."
 
 
 class NotDetected(InputError):
@@ -104,7 +105,12 @@ def compute(
         raise NotDetected("no pulsation was detected, so there is no error bar to check")
     command = _command(_file_names(source), options | sampling)
     campaign = calibration(fit, command=command, **sampling)
-    resume.check({folder: campaign})
+    try:
+        resume.check({folder: campaign})
+    except InputError as error:
+        if "segments is" not in str(error):
+            raise
+        raise InputError(f"{error}\n{_NOT_EXTENDED}") from None
     cluster.prepare(folder)
     try:
         execute(campaign, folder, cluster, progress=progress)

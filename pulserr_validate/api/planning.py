@@ -89,7 +89,7 @@ def _gaps(orbit: float | None, gap_fraction: float | None) -> tuple[float, float
     if orbit is None and gap_fraction is None:
         return None
     if orbit is None or gap_fraction is None:
-        raise InputError("orbit and gap_fraction go together: give both")
+        raise InputError("orbit and gap_fraction go together: give both, for a gap in every orbit")
     return _number("orbit", orbit), _number("gap_fraction", gap_fraction, least=1e-6, most=0.99)
 
 

@@ -20,6 +20,8 @@ _MARGINAL = 1e-8
 _WORRYING_ODDS = 0.003
 #: The rate may well vary by this share in step with the gaps.
 _LOCKED_VARIATION = 0.2
+#: What the sidelobes of a steady pulsation outside the range would be mistaken for.
+_LIKE_A_SIDELOBE = ("weak_signal", "excess_noise", "spin_down")
 
 _ADVICE = {
     Caveat.WEAK_SIGNAL: (
@@ -56,7 +58,9 @@ def notices(fit: Fit) -> tuple[Notice, ...]:
     for check in checks:
         for notice in check(fit):
             by_code.setdefault(notice.code, notice)
-    return (*fit.observation.notices, *by_code.values())
+    mimicked = _LIKE_A_SIDELOBE if fit.detected and fit.peak_outside is not None else ()
+    found = (notice for code, notice in by_code.items() if code not in mimicked)
+    return (*fit.observation.notices, *found)
 
 
 def odds_text(odds: float) -> str:
@@ -74,13 +78,12 @@ def _not_barycentred(fit: Fit) -> Iterator[Notice]:
 
 
 def _outside(fit: Fit) -> Iterator[Notice]:
-    if fit.candidate.naive[1] >= fit.request.threshold:
-        return
-    if (higher := detection.higher_peak_outside(fit.trials, fit.candidate)) is not None:
+    if fit.peak_outside is not None:
+        doubt = ", and this one may be its flank or its alias" if fit.detected else ""
         yield Notice(
             "peak_at_edge",
-            f"There is a higher peak outside the range, at {higher:.9g} Hz, and this one may be its"
-            " flank or its alias. Widen the range (--range).",
+            f"There is a higher peak outside the range, at {fit.peak_outside:.9g} Hz{doubt}."
+            " Widen the range (--range).",
         )
 
 
@@ -174,12 +177,16 @@ def _harmonic(fit: Fit) -> Iterator[Notice]:
 
 def _coarse_stamps(fit: Fit) -> Iterator[Notice]:
     resolution = fit.observation.resolution
-    if 2 * resolution * fit.frequency * fit.harmonics > 1:
+    highest = fit.frequency * fit.harmonics if fit.detected else fit.trials.high
+    if 2 * resolution * highest > 1:
+        doubt = "a pulsation in this range may be lost"
+        if fit.detected:
+            doubt = "this peak may be the detector's clock, or a mirror image"
         yield Notice(
             "time_resolution",
             f"The times come in steps of {resolution:.3g} s, which cannot show more than"
-            f" {0.5 / resolution:.4g} Hz: this peak may be the detector's clock, or a mirror image."
-            " Keep the frequency times the harmonics below that.",
+            f" {0.5 / resolution:.4g} Hz: {doubt}. Use finer times, or keep the frequency times"
+            " the harmonics below that.",
         )
 
 
@@ -200,5 +207,5 @@ def _window_line(fit: Fit) -> Iterator[Notice]:
 
 
 Checks = tuple[Callable[[Fit], Iterator[Notice]], ...]
-_OF_ANY_SEARCH: Checks = (_not_barycentred, _outside, _noise, _smeared)
-_OF_A_DETECTION: Checks = (_aliases, _caveats, _harmonic, _coarse_stamps, _window_line)
+_OF_ANY_SEARCH: Checks = (_not_barycentred, _outside, _noise, _smeared, _coarse_stamps)
+_OF_A_DETECTION: Checks = (_aliases, _caveats, _harmonic, _window_line)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import betainc
 
 from pulserr_validate.model.arrays import Floats
+from pulserr_validate.model.window import Window
 from pulserr_validate.observe.clocks import without_spin_down
 from pulserr_validate.observe.slow_rate import own_power
 from pulserr_validate.observe.spectrum import Spectrum
@@ -23,6 +24,8 @@ FEWEST_NEIGHBOURS = 24
 _POISSON_MEDIAN = 2 * math.log(2)
 #: Rivals are listed down to these odds against the peak.
 LEAST_ODDS = 1e-3
+#: A pulsation that nobody asked for is pointed to below this false-alarm probability.
+_CLEAR = 1e-6
 
 
 class Term(NamedTuple):
@@ -150,8 +153,7 @@ def undertone(trials: Trials, candidate: Candidate) -> int:
 
 def higher_peak_outside(trials: Trials, candidate: Candidate) -> float | None:
     """The frequency of a peak just outside the range that this one may be a sidelobe of."""
-    window = trials.events.window
-    reach = min(64 / window.exposure, 16_384 / window.span, candidate.frequency / 5)
+    reach = _reach(trials.events.window, candidate.frequency)
     low, high = candidate.frequency - reach, candidate.frequency + reach
     if trials.low <= low and high <= trials.high:
         return None
@@ -159,6 +161,22 @@ def higher_peak_outside(trials: Trials, candidate: Candidate) -> float | None:
     n = min(len(candidate.terms), 4)
     best = find_peaks(Trials(events, low, high, (n,)))[n][0]
     return None if trials.low <= best["frequency"] <= trials.high else float(best["frequency"])
+
+
+def pulse_past_an_edge(trials: Trials) -> float | None:
+    """The frequency of a clear pulsation just outside a range that holds none."""
+    window = trials.events.window
+    for edge in (trials.low, trials.high):
+        reach = _reach(window, edge)
+        best = best_candidate(Trials(trials.events, edge - reach, edge + reach, trials.stages[:1]))
+        if best.false_alarm < _CLEAR and not trials.low <= best.frequency <= trials.high:
+            return best.frequency
+    return None
+
+
+def _reach(window: Window, frequency: float) -> float:
+    """How far a peak's sidelobes and aliases are looked for."""
+    return min(64 / window.exposure, 16_384 / window.span, frequency / 5)
 
 
 def smearing_fdot(trials: Trials, frequency: float) -> float | None:

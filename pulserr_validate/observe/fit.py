@@ -73,6 +73,16 @@ class Fit:
         return float(sums.powers(np.array([self.frequency]), self.fdot, self.harmonics).sum())
 
     @cached_property
+    def peak_outside(self) -> float | None:
+        """The frequency of a higher peak just outside the range, if there is one."""
+        if self.candidate.naive[1] < self.request.threshold:
+            return detection.higher_peak_outside(self.trials, self.candidate)
+        # Times that are too coarse for the range have the lines of their clock beside it.
+        if 2 * self.observation.resolution * self.trials.high > 1:
+            return None
+        return detection.pulse_past_an_edge(self.trials)
+
+    @cached_property
     def rivals(self) -> np.ndarray:
         """Rows of (frequency, odds against the result)."""
         if not self.detected:

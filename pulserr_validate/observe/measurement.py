@@ -9,6 +9,8 @@ from pulserr_validate.observe.advice import notices, odds_text
 from pulserr_validate.observe.fit import Fit
 
 _MOST_ALIASES = 10
+#: In units of 1/T.
+_SAME_PEAK = 0.3
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,8 @@ class MethodResult:
 
     frequency: float | None
     frequency_sigma: float | None
+    #: The n of Z_n² that it used.
+    harmonics: int | None = None
 
 
 @dataclass(frozen=True)
@@ -73,9 +77,14 @@ class Measurement:
             chance += f" (in noise {self.noise:,.2f} times Poisson's)"
         statistic = f"Z^2_{self.harmonics} = {self.statistic:.1f}"
         rows = self._result_rows() if self.detected else [("result", "not detected")]
-        place = "" if self.detected else f" at {self.best_peak:.9g} Hz"
+        if self.frequency is None:
+            statistic += f" at {self.best_peak:.9g} Hz,"
+        elif abs(self.frequency - self.best_peak) * self.span > _SAME_PEAK:
+            statistic += f"; the highest peak, at {self.best_peak:.9g} Hz, has"
+        else:
+            statistic += ","
         rows += [
-            ("peak", f"{statistic}{place}, false-alarm probability {chance}"),
+            ("peak", f"{statistic} false-alarm probability {chance}"),
             ("searched", f"{self.range[0]:.9g} to {self.range[1]:.9g} Hz"),
             (
                 "data",
@@ -98,6 +107,8 @@ class Measurement:
         for name, other in self.methods.items():
             if name != self.method:
                 found = f"{rounded(other.frequency, other.frequency_sigma)} Hz"
+                if other.harmonics not in (None, self.harmonics):
+                    found += f"  (Z^2_{other.harmonics})"
                 rows.append((name, found if other.frequency else "no result"))
         for alias in self.aliases:
             place = rounded(alias.frequency, self.frequency_sigma).partition(" ±")[0].lstrip("(")
@@ -147,7 +158,9 @@ def measurement_of(fit: Fit) -> Measurement:
         range=(fit.trials.low, fit.trials.high),
         best_peak=fit.candidate.frequency,
         methods={
-            name: MethodResult(_known(estimate.frequency), _known(estimate.sigma))
+            name: MethodResult(
+                _known(estimate.frequency), _known(estimate.sigma), int(estimate.harmonics) or None
+            )
             for name, estimate in fit.estimates.items()
             if name in (fit.request.method, "aw", "sandwich")
         },

@@ -48,9 +48,9 @@ def measurement_figure(fit: Fit) -> Figure:
 
     result = {fit.request.method: fit.chosen} if fit.chosen.status is Status.OK else {}
     draw_peak(peak, fit.periodogram.with_harmonics(fit.harmonics), fit.frequency, result, fit.fdot)
-    peak.set_title("The peak")
+    peak.set_title("The peak" if fit.detected else "The highest peak, which may be noise")
     draw_profile(profile, *folded_rates(events, fit.frequency, fit.harmonics))
-    profile.set_title("Folded at the peak")
+    profile.set_title("Folded at the peak" if fit.detected else "Folded there: noise looks pulsed")
     found = f"{rounded(fit.frequency, fit.sigma)} Hz" if fit.detected else "not detected"
     sheet.suptitle(f"{style.short(fit.observation.name, 60)}: {found}")
     return sheet

@@ -41,6 +41,8 @@ def _message(model: type[BaseModel], found: Any) -> str:
         text = _unknown_key(model, path, key)
     elif found["type"] == "value_error":
         text = str(found["ctx"]["error"])
+    elif found["type"] == "list_type" and isinstance(found["input"], dict) and len(path) == 1:
+        text = f"must be a list: head each table [[{path[0]}]], with two brackets"
     elif found["type"] == "too_short" and not found["input"]:
         text = "is empty"
     else:

@@ -133,3 +133,5 @@ def test_timing_noise_fails_in_segments_though_the_twin_holds(tmp_path):
     assert "Independent segments" in result.page.read_text(encoding="utf-8")
     with pytest.raises(InputError, match="never overwritten"):
         calibrate(steady, out=tmp_path, segments=[4], realisations=400, **options)
+    with pytest.raises(InputError, match="cannot be extended"):
+        calibrate(wobbling, out=tmp_path, segments=[4], realisations=500, **options)

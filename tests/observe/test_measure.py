@@ -1,7 +1,9 @@
 import dataclasses
 import json
+import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -163,6 +165,36 @@ def test_a_background_in_step_with_the_gaps_is_not_silent():
 @pytest.mark.parametrize("high", [4.9999, 4.99])
 def test_a_peak_outside_the_range_is_pointed_to(high):
     assert "peak_at_edge" in codes(measure(pulsed(6, rate=200, depth=0.9), range=(4.9, high)))
+
+
+def test_a_sidelobe_is_not_blamed_on_noise_or_spin_down():
+    assert set(codes(measure(pulsed(6, rate=200, depth=0.9), range=(4.9, 4.99)))) == {
+        "peak_at_edge"
+    }
+
+
+@pytest.mark.parametrize("searched", [(4.5, 4.9), (5.1, 5.5)])
+def test_a_pulse_just_past_a_range_without_one_is_pointed_to(searched):
+    result = measure(pulsed(6), range=searched)
+    (warning,) = result.warnings
+    assert not result.detected
+    assert float(re.search(r"at (\S+) Hz", warning.message)[1]) == pytest.approx(5, abs=0.005)
+
+
+def test_the_printed_lines_say_where_they_differ_from_the_result():
+    result = measure(pulsed(6), frequency=5)
+    other = replace(result.methods["aw"], harmonics=result.harmonics + 2)
+    text = str(replace(result, methods={"aw": other}, best_peak=5.5))
+    assert f"(Z^2_{other.harmonics})" in text
+    assert "the highest peak, at 5.5 Hz" in text
+    assert "highest" not in str(result)
+    assert measure(pulsed(6), frequency=5, harmonics=3).methods["aw"].harmonics == 3
+
+
+def test_times_too_coarse_to_show_a_pulse_are_named_as_the_cause():
+    result = measure(np.floor(pulsed(7) / 0.21) * 0.21, frequency=5)
+    assert not result.detected
+    assert set(codes(result)) == {"time_resolution"}
 
 
 def test_subharmonics_are_not_taken_for_the_spin():

@@ -64,6 +64,7 @@ BAD = [
     (toml(a="[10, 10.0]"), "grid.a: 10.0 appears 2 times"),
     (toml(b="[5, 20]"), "grid at b = 20.0: b = 20 is too large for a = 10"),
     (toml(b_over_a="0.5"), "exactly two of a, b, b_over_a and height"),
+    (toml(after="[check]\nname = 'x'"), "with two brackets"),
     (toml(f0=""), "grid: f0 is missing"),
     (toml(fdot="0", drift="1"), "fdot or drift, not both"),
     (toml(harmonics="0"), 'grid.harmonics: must be 1 to 64 or "auto"'),

@@ -56,8 +56,9 @@ def _spans_a_range(values: np.ndarray) -> bool:
 def _against_the_source(
     run: Run, marks: drawing.CellMarks, ratio: np.ndarray, error: np.ndarray
 ) -> Figure:
-    sheet, panels = style.panels(2, height=2.7, sharey=True)
-    for axes, name in zip(panels, _AXES, strict=True):
+    names = [name for name in _AXES if np.ptp(run.cells[name].values) > 0]
+    sheet, panels = style.panels(len(names), height=2.7, sharey=True)
+    for axes, name in zip(panels, names, strict=True):
         x = np.where(np.isnan(ratio), np.nan, run.cells[name].values)
         axes.axhspan(0.9 * _EXACT, 1.1 * _EXACT, color=style.BAND, zorder=0)
         axes.axhline(_EXACT, **drawing.DASHED)

@@ -72,6 +72,10 @@ class _AsGiven(Events):
         return self._gti
 
 
+# Python's own errors name the class, and users know it as Events.
+_AsGiven.__name__ = Events.__name__
+
+
 def _two_numbers(result: Any) -> tuple[float, float]:
     try:
         frequency, sigma = map(
