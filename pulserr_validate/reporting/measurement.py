@@ -47,10 +47,13 @@ def measurement_figure(fit: Fit) -> Figure:
     overview.locator_params(axis="x", nbins=3)
 
     result = {fit.request.method: fit.chosen} if fit.chosen.status is Status.OK else {}
-    draw_peak(peak, fit.periodogram.with_harmonics(fit.harmonics), fit.frequency, result, fit.fdot)
+    narrow = fit.periodogram.with_harmonics(fit.harmonics)
+    draw_peak(peak, narrow, fit.frequency, result, fit.fdot, with_fit=fit.detected)
     peak.set_title("The peak" if fit.detected else "The highest peak, which may be noise")
     draw_profile(profile, *folded_rates(events, fit.frequency, fit.harmonics))
-    profile.set_title("Folded at the peak" if fit.detected else "Folded there: noise looks pulsed")
+    profile.set_title(
+        "Folded at the peak" if fit.detected else "Folded there: even noise looks pulsed"
+    )
     found = f"{rounded(fit.frequency, fit.sigma)} Hz" if fit.detected else "not detected"
     sheet.suptitle(f"{style.short(fit.observation.name, 60)}: {found}")
     return sheet
@@ -62,6 +65,7 @@ def draw_peak(
     centre: float,
     bars: dict[str, Estimate],
     fdot: float = 0.0,
+    with_fit: bool = True,
 ) -> None:
     """Z over the narrow range, the `aw` fit where there is one, and error bars."""
     search, harmonics = periodogram.search, periodogram.harmonics
@@ -70,7 +74,7 @@ def draw_peak(
     name = next((name for name in _UNITS if search.high - search.low > 2 * _UNITS[name]), "nHz")
     unit = _UNITS[name]
     axes.plot((frequencies - centre) / unit, powers, label=z_name(harmonics))
-    if (fitted := METHODS["aw"].apply(periodogram)).status is Status.OK:
+    if with_fit and (fitted := METHODS["aw"].apply(periodogram)).status is Status.OK:
         reach = search.settings.fit_window / (np.pi * periodogram.span)
         near = fitted.frequency + np.linspace(-reach, reach, 200)
         curve = peak_shape(near - fitted.frequency, fitted.peak_height, fitted.peak_width)
