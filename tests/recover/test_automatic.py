@@ -146,6 +146,14 @@ def test_each_fault_gets_its_own_warning(pulsar, reach, caveats):
     assert raised.count(caveats) >= 3
 
 
+def test_a_strong_pulse_that_leaks_onto_an_alias_is_not_trusted():
+    pulsar = source(7000, 3300, 0.0684, [[0, 50], [950, 1000]])
+    found = plan(pulsar, ["auto"], max_harmonics=4).run(0, 40)
+    astray = abs(found["frequency"] - pulsar.f0) > 100 * found["frequency_sigma"]
+    assert astray.any()
+    assert (found["warnings"][astray] & int(Caveat.ALIASES)).all()
+
+
 def test_a_window_that_never_sees_some_phases_disowns_the_bar():
     strobed = [[start, start + 6] for start in range(0, 1000, 10)]
     assert diagnosed(source(100, 30, 0.1, strobed)).estimate.caveats & DISOWNING

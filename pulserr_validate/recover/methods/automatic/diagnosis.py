@@ -12,6 +12,7 @@ from pulserr_validate.recover.estimate import Caveat, Estimate, NoResult, Status
 from pulserr_validate.recover.methods.automatic.choice import choose_harmonics, choose_method
 from pulserr_validate.recover.methods.automatic.noise import Noise, by_harmonic, measure_noise
 from pulserr_validate.recover.methods.automatic.posterior import average
+from pulserr_validate.recover.methods.automatic.rivals import lead_over_rival
 from pulserr_validate.recover.methods.likelihood.exposure import (
     narrowed,
     window_moments,
@@ -31,8 +32,6 @@ _EXCESS = 1.1
 _SPIN_DOWN = 3.5
 # Where a phase has less than this share of the mean exposure, the window mimics other pulses.
 _THINNEST = 0.2
-# As a share of the peak's height.
-_VALLEY = 0.02
 
 
 class Diagnosis(NamedTuple):
@@ -47,7 +46,7 @@ class Diagnosis(NamedTuple):
     leakage: float = math.nan
     #: Roughly, that such noise would give so high a Z_n² in the search, for the most telling n.
     chance: float = math.nan
-    #: How much lower in Z the next peak in the search is, over the noise.
+    #: How much lower in Z the next peak in the search is for certain, over the noise.
     rival: float = math.nan
     #: The evidence for a ḟ that was not fitted, in σ.
     spin_down: float = math.nan
@@ -108,7 +107,7 @@ def _diagnose(periodogram: Periodogram) -> Diagnosis:
         near.ratio,
         choice.leakage,
         _noise_chance(heights / max(near.ratio, near.ceiling), search_width),
-        _lead_over_rival(terms[:harmonics].sum(axis=0).max(axis=0)) / near.ratio,
+        lead_over_rival(net, terms[:harmonics].sum(axis=0).max(axis=0)) / near.ratio,
         0.0 if search.fdot_range else _spin_down(periodogram, choice.fit) / math.sqrt(wide.ratio),
         evidence,
     )
@@ -133,14 +132,6 @@ def _noise_chance(heights: Floats, width: float) -> float:
     """The least over n, for a search that is `width`/T wide."""
     single = float(chdtrc(2 * np.arange(1, heights.size + 1), heights).min())
     return min(1.0, single * max(width, 2.0))
-
-
-def _lead_over_rival(power: Floats) -> float:
-    """A rival lies beyond a valley, which the ripples of a coarse grid in ḟ do not count as."""
-    top = int(power.argmax())
-    sides = power[top:], power[top::-1]
-    beyond = [side[side > np.minimum.accumulate(side) + _VALLEY * power[top]] for side in sides]
-    return float(power[top] - np.concatenate(beyond).max(initial=-np.inf))
 
 
 def _spin_down(periodogram: Periodogram, fit: Fit) -> float:
