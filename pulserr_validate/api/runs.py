@@ -82,7 +82,7 @@ def run(
         if dry_run:
             from pulserr_validate.execute.forecast import forecast
 
-            return forecast([*_planned(loaded, folder).values()], folder, chosen)
+            return forecast(_planned(loaded, folder), folder, chosen)
         failures = compute(loaded, folder, chosen, progress=progress)
     from pulserr_validate.api.reports import report
 

@@ -1,12 +1,13 @@
 """What a run would do, without doing it."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from pulserr_validate.execute.campaign import Campaign
 from pulserr_validate.execute.clusters.base import Cluster
+from pulserr_validate.execute.resume import stored_realisations
 from pulserr_validate.execute.wording import counted, duration_text, size_text
 
 
@@ -31,21 +32,24 @@ class Forecast:
         return self._text
 
 
-def forecast(campaigns: Sequence[Campaign], folder: Path, cluster: Cluster) -> Forecast:
+def forecast(planned: Mapping[Path, Campaign], folder: Path, cluster: Cluster) -> Forecast:
+    campaigns = planned.values()
     engines = Counter(plan.engine for campaign in campaigns for plan in campaign.kept)
     realisations = sum(campaign.size for campaign in campaigns)
     seconds = sum(campaign.core_seconds for campaign in campaigns)
     size = sum(campaign.bytes for campaign in campaigns)
-    time = f"about {duration_text(seconds)} on one core"
-    if cluster.workers and cluster.workers > 1:
-        time += f", {duration_text(seconds / cluster.workers)} on {cluster.workers} workers"
     rows = {
         "realisations": f"{realisations:,}",
         "engines": ", ".join(f"{name} ({counted(n, 'cell')})" for name, n in engines.items()),
-        "time": f"{time}, plus start-up and the report",
+        "time": f"{_time(seconds, cluster)}, plus start-up and the report",
         "size": f"at most {size_text(size)}",
         "folder": str(folder),
     }
+    stored = [(one, stored_realisations(one, place)) for place, one in planned.items()]
+    if done := sum(count for _, count in stored):
+        left = sum(one.core_seconds * (1 - count / one.size) for one, count in stored)
+        rest = f"the rest takes {_time(left, cluster)}" if left else "only the report is left"
+        rows["stored"] = f"{counted(done, 'realisation')}; {rest}"
     lines = [*map(_described, campaigns), *(f"{key:<13}{value}" for key, value in rows.items())]
     if script := cluster.job_script(folder):
         lines += ["", "The script of each job:", "", script.rstrip()]
@@ -59,6 +63,13 @@ def forecast(campaigns: Sequence[Campaign], folder: Path, cluster: Cluster) -> F
         script,
         "\n".join(lines),
     )
+
+
+def _time(core_seconds: float, cluster: Cluster) -> str:
+    time = f"about {duration_text(core_seconds)} on one core"
+    if cluster.workers and cluster.workers > 1:
+        time += f", {duration_text(core_seconds / cluster.workers)} on {cluster.workers} workers"
+    return time
 
 
 def _described(campaign: Campaign) -> str:

@@ -30,7 +30,9 @@ def _check_room(campaigns: Mapping[Path, Campaign]) -> None:
     free = shutil.disk_usage(disk).free
     if sum(campaign.bytes for campaign in campaigns.values()) <= free:
         return
-    left = {folder: one.size - _stored(one, folder) for folder, one in campaigns.items()}
+    left = {
+        folder: one.size - stored_realisations(one, folder) for folder, one in campaigns.items()
+    }
     needed = sum(count * campaigns[folder].realisation_bytes for folder, count in left.items())
     if needed > free:
         raise InputError(
@@ -40,7 +42,7 @@ def _check_room(campaigns: Mapping[Path, Campaign]) -> None:
         )
 
 
-def _stored(campaign: Campaign, folder: Path) -> int:
+def stored_realisations(campaign: Campaign, folder: Path) -> int:
     if not (folder / CUBE).exists():
         return 0
     chunks = open_chunks(folder)
@@ -76,7 +78,7 @@ def check_folder(campaign: Campaign, folder: Path) -> None:
             f"for, and none is ever dropped: pass --realisations {held}, or another --out"
         )
     maker = _mapping(chunks.attrs, "versions").get("pulserr-validate")
-    if maker != __version__ and _stored(campaign, folder) < campaign.size:
+    if maker != __version__ and stored_realisations(campaign, folder) < campaign.size:
         raise InputError(
             f"{folder} was started by pulserr-validate {maker!r}, and this is {__version__}, whose "
             "results may differ. `pulserr report` still reads it; to compute, choose another --out"

@@ -52,9 +52,10 @@ def percent(fraction: float) -> str:
 
 
 def typeset(figures: str) -> str:
-    """A line of figures with real minus and inequality signs."""
+    """A line of figures with real minus and inequality signs, and harmonics as in a suite."""
     for typed, sign in ((">=", "≥"), ("<=", "≤"), ("!=", "≠"), ("==", "=")):
         figures = figures.replace(f" {typed} ", f" {sign} ")
+    figures = re.sub(r"\b(harmonics [=≠]) 0(?![\w.])", r"\1 auto", figures)
     return re.sub(r"(?<![^\s(^])-(?=\d)", "−", figures)
 
 

@@ -22,6 +22,7 @@ from pulserr_validate.execute.folder import locked
 from pulserr_validate.execute.from_suite import campaign_of
 from pulserr_validate.execute.runner import BatchesFailed, execute
 from pulserr_validate.execute.trial import CellPlan
+from pulserr_validate.execute.wording import duration_text
 from pulserr_validate.suite.loading import load_suite
 from tests.execute.programs import SUITE, started
 from tests.execute.toys import toy_campaign
@@ -124,6 +125,15 @@ def test_a_dry_run_forecasts_and_writes_nothing(command):
     status, output, _ = command("run", "small.toml", "--dry-run", "--engine", "photons")
     assert (status, output) == (0, f"{forecast}\n")
     assert [path.name for path in Path().iterdir()] == ["small.toml"]
+    assert "stored" not in output
+
+
+def test_a_dry_run_says_what_is_left_of_an_earlier_run(made, command):
+    output = command("run", "small.toml", "--out", made, "--dry-run")[1]
+    assert "900 realisations; only the report is left" in output
+    doubled = pv.run("small.toml", out=made, realisations=300, dry_run=True)
+    rest = duration_text(doubled.core_seconds / 2)
+    assert f"900 realisations; the rest takes about {rest} on one core" in str(doubled)
 
 
 @pytest.mark.parametrize(

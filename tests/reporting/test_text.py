@@ -52,6 +52,11 @@ def test_typesetting_changes_signs_and_leaves_names():
     assert text.typeset("my-2 is -1 ± 2e-5 if T >= 3") == "my-2 is −1 ± 2e-5 if T ≥ 3"
 
 
+def test_harmonics_chosen_from_the_data_are_not_shown_as_none():
+    assert text.typeset("harmonics == 0 and b == 0") == "harmonics = auto and b = 0"
+    assert text.typeset("harmonics = 0.5, harmonics > 0") == "harmonics = 0.5, harmonics > 0"
+
+
 def test_control_characters_go_and_other_scripts_stay():
     assert text.one_line("a\x1b[1m\x9b\u202eb\ud800") == "a�[1m��b�"
     assert text.one_line("脉冲星 می\u200cشود") == "脉冲星 می\u200cشود"
