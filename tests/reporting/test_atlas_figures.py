@@ -1,11 +1,13 @@
 """The atlas's figures, on cubes that they were not made for, and the stored atlas itself."""
 
+import csv
 import json
 from pathlib import Path
 
 import pytest
 
 from pulserr_validate import report
+from pulserr_validate.recover.estimate import Caveat
 from pulserr_validate.suite.loading import bundled, load_suite, read_toml
 from tests.reporting.runs import ordinary_cube, saved
 
@@ -18,6 +20,18 @@ def test_any_suite_may_ask_for_the_maps_and_the_zips(tmp_path):
     report(saved(tmp_path, cube, figures=["atlas-maps", "atlas-zips", "atlas-trial"]))
     drawn = {path.stem for path in (tmp_path / "figures").iterdir()}
     assert drawn >= {"coverage-map", "zips", "trial"}
+
+
+def test_a_trial_weighs_each_cell_by_the_bars_that_it_kept(tmp_path):
+    cube = ordinary_cube(a=[900.0, 901.0], T=[5000.0], profile=["sine"], methods=["aw"])
+    cube["frequency"][:] = cube["f0"].item()
+    cube["frequency"][{"a": 1}] += 1
+    cube["warnings"][{"a": 1, "realisation": slice(100, None)}] = Caveat.ALIASES
+    report(saved(tmp_path, cube, figures=["atlas-trial"]))
+    with (tmp_path / "tables" / "kinds.csv").open(encoding="utf-8-sig") as table:
+        (row,) = csv.DictReader(table)
+    assert float(row["Coverage, 1σ"]) == pytest.approx(400 / 500)
+    assert float(row["Disowned"]) == pytest.approx(300 / 800)
 
 
 @pytest.mark.parametrize("name", read_toml(bundled()["atlas"])["suites"])
