@@ -93,10 +93,10 @@ def _sheet(run: Run, kind: _Map, with_warnings: bool) -> Figure:
         for place in itertools.product(*(metrics[dim].values.tolist() for dim in down))
     ]
     columns = [_tick(across, value) for value in metrics[across].values.tolist()]
-    slanted = max(map(len, columns)) * len(columns) > 36
-    sheet, panels = style.panels(
-        len(shown), height=0.65 + 0.16 * len(rows) + 0.2 * slanted, sharex=True, sharey=True
-    )
+    longest = max(map(len, columns))
+    slanted = longest * len(columns) > 36
+    height = 0.65 + 0.16 * len(rows) + slanted * max(0.2, 0.04 * longest)
+    sheet, panels = style.panels(len(shown), height=height, sharex=True, sharey=True)
     images = []
     for axes, (title, each, method) in zip(panels, shown, strict=True):
         values = (

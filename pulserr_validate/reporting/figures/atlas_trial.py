@@ -58,10 +58,10 @@ def _kinds(run: Run) -> Iterator[list[Entry]]:
     for profile, rank in sorted(set(zip(profiles.tolist(), ranks.tolist(), strict=True))):
         cells, (low, high) = (profiles == profile) & (ranks == rank), _HEIGHTS[rank - 1 : rank + 1]
         heights = f"{low:g} to {high:g}" if high < np.inf else f"over {low:g}"
-        means = [
-            _mean(*(part[cells, -1] for part in run.metric(name)), weight[cells])
-            for name, weight in weights.items()
-        ]
+        means = []
+        for name, weight in weights.items():
+            values, errors = run.metric(name)
+            means.append(_mean(values[cells, -1], errors[cells, -1], weight[cells]))
         yield [profile, heights, int(cells.sum()), *means]
 
 
