@@ -58,7 +58,7 @@ def notices(fit: Fit) -> tuple[Notice, ...]:
     for check in checks:
         for notice in check(fit):
             by_code.setdefault(notice.code, notice)
-    mimicked = _LIKE_A_SIDELOBE if fit.detected and fit.peak_outside is not None else ()
+    mimicked = _LIKE_A_SIDELOBE if fit.is_sidelobe else ()
     found = (notice for code, notice in by_code.items() if code not in mimicked)
     return (*fit.observation.notices, *found)
 

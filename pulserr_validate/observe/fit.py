@@ -77,6 +77,15 @@ class Fit:
         """The frequency of a higher peak just outside the range, if there is one."""
         if self.candidate.naive[1] < self.request.threshold:
             return detection.higher_peak_outside(self.trials, self.candidate)
+        return self._pulse_outside
+
+    @property
+    def is_sidelobe(self) -> bool:
+        """Whether the peak may belong to a pulsation outside the range, and not to red noise."""
+        return self.peak_outside is not None and (self.detected or self._pulse_outside is not None)
+
+    @cached_property
+    def _pulse_outside(self) -> float | None:
         # Times that are too coarse for the range have the lines of their clock beside it.
         if 2 * self.observation.resolution * self.trials.high > 1:
             return None
