@@ -25,6 +25,16 @@ def cluster(client):
 
 
 @pytest.fixture
+def log(tmp_path):
+    return tmp_path / "log"
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "run"
+
+
+@pytest.fixture
 def case_sensitive(tmp_path):
     if tmp_path.with_name(tmp_path.name.swapcase()).exists():
         pytest.skip("this disk cannot hold a cube with both A and a")

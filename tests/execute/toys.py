@@ -10,8 +10,10 @@ import xarray as xr
 
 from pulserr_validate.execute.campaign import Campaign
 from pulserr_validate.execute.variables import CURVES, RECOVERED
+from pulserr_validate.suite.cell import Curves
 
 VARIABLES = {name: RECOVERED[name] for name in ("frequency", "status", "phase_true")}
+MOMENTS = Curves(-1, 1, 3, moments_only=True)
 
 
 def frequencies(cell, realisations):
