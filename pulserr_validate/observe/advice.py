@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from pulserr_validate.model.laws import FEW_PHOTONS
 from pulserr_validate.model.notice import Notice
 from pulserr_validate.observe import detection
 from pulserr_validate.observe.fit import Fit
@@ -47,6 +48,11 @@ _ADVICE = {
     Caveat.PEAK_AT_EDGE: (
         "The peak lies at the edge of the range that was searched, so the true one may lie"
         " outside. Widen the range (--range, --fdot-range)."
+    ),
+    Caveat.FEW_PHOTONS: (
+        f"With under {FEW_PHOTONS} photons, large errors can be commoner than for a Gaussian: twice"
+        " the bar of auto may hold the truth only 92% of the time, not 95%. Do not scale it up to"
+        " a high confidence."
     ),
 }
 

@@ -29,6 +29,7 @@ class Caveat(IntFlag):
     EXCESS_NOISE = 8
     SPIN_DOWN = 16
     PEAK_AT_EDGE = 32
+    FEW_PHOTONS = 64
 
 
 #: The warnings under which no Gaussian error bar can be trusted.

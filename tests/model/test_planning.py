@@ -53,6 +53,11 @@ def test_each_limit_of_the_aw_law_is_named(options, code, holds):
     assert found.aw_holds == holds
 
 
+def test_few_photons_are_named_even_where_the_peak_is_high():
+    few, many = (predict(a=0.1, b=0.1, f0=30.37, T=span) for span in (1500, 2500))
+    assert (codes(few), codes(many)) == (["few_photons"], [])
+
+
 @pytest.mark.parametrize("gaps", [{}, {"orbit": 5700, "gap_fraction": 0.4}])
 def test_the_span_for_a_target_is_the_shortest_that_reaches_it(gaps):
     found = predict(**SINE, **gaps, target_sigma=1e-7)

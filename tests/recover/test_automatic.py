@@ -73,7 +73,7 @@ def test_the_posterior_is_the_sum_over_every_path_of_the_ladder():
 def test_the_evidence_for_a_single_peak_is_the_sum_over_every_template_and_phase():
     pulsar, harmonics = source(2, 3, 30.37, 200, "gauss", 0.2), 12
     times = draw(pulsar).times - 100
-    orders, known = np.arange(1, harmonics + 1), single_peak.templates(harmonics)
+    orders, known = np.arange(1, harmonics + 1), single_peak.templates(harmonics, 1.5)
     turns = np.outer(pulsar.f0 + np.linspace(-1.5e-3, 1.5e-3, 13), times)
     sums = np.exp(2j * np.pi * orders[:, None, None] * turns).sum(axis=2)
     found = single_peak.evidence(sums, None, times.size, 1.0).logarithm
@@ -86,8 +86,19 @@ def test_the_evidence_for_a_single_peak_is_the_sum_over_every_template_and_phase
     np.testing.assert_allclose(found, twin, atol=0.3)
 
 
+@pytest.mark.parametrize("width", np.geomspace(0.15, 0.35, 7).round(3).tolist())
+def test_without_noise_a_strong_single_peak_has_the_bar_of_the_bound_at_any_width(width):
+    pulsar = source(10, 1.5 / width, 30.37, 1000, "gauss", width)
+    bound, orders = laws.sigma_cramer_rao(pulsar), np.arange(1, 21)[:, None]
+    heights = pulsar.amplitudes(20)[:, None] * pulsar.window.exposure / 2
+    sums = heights * np.sinc(orders * np.array([0, bound]) * pulsar.window.span) + 0j
+    top, beside = single_peak.evidence(sums, None, pulsar.photons, 1.0).logarithm
+    # A bar that is 4% off moves the coverage by two points.
+    assert (2 * (top - beside)) ** -0.5 == pytest.approx(1, abs=0.04)
+
+
 def test_every_template_is_a_rate_with_a_mean_of_one():
-    known = single_peak.templates(20)
+    known = single_peak.templates(20, 1.5)
     waves = np.cos(2 * np.pi * np.outer(np.arange(1, 21), np.arange(1000) / 1000))
     rates = np.exp(known.logarithms @ waves + known.constants[..., None])
     np.testing.assert_allclose(rates.mean(axis=-1), 1, rtol=1e-6)
@@ -138,12 +149,24 @@ ORBITS = [[start, start + 5] for start in range(0, 1000, 100)]
         (source(1000, 100, 0.1, 100), 1, Caveat.FEW_CYCLES),
         (source(100, 30, 3.037, 1000, red_noise_rms=0.8), 1, Caveat.EXCESS_NOISE),
         (source(100, 10, 30.37, 1000, fdot=2e-6), 1, Caveat.SPIN_DOWN),
+        (source(0.01, 0.5, 30.37, 1000, "gauss"), 1, Caveat.FEW_PHOTONS),
     ],
     ids=lambda value: getattr(value, "name", None) or "",
 )
 def test_each_fault_gets_its_own_warning(pulsar, reach, caveats):
     raised = [diagnosed(pulsar, seed, reach).estimate.caveats for seed in range(5)]
     assert raised.count(caveats) >= 3
+
+
+@pytest.mark.parametrize(
+    ("rate", "settings"),
+    [(0.02, {}), (2, {}), (0.2, {"max_harmonics": 6, "fit_fdot": True})],
+    ids=["few photons", "many photons", "with fdot"],
+)
+def test_noise_alone_seldom_keeps_its_bar(rate, settings):
+    raised = plan(source(rate, 0, 3.037, 1000), ["auto"], **settings).run(0, 300)["warnings"]
+    kept = np.mean(raised & int(DISOWNING) == 0)
+    assert kept < 0.1 + SIGMAS * np.sqrt(0.1 * 0.9 / raised.size)
 
 
 def test_a_strong_pulse_that_leaks_onto_an_alias_is_not_trusted():

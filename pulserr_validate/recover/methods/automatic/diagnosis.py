@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, stdtrit
 
 from pulserr_validate.model.arrays import Floats
+from pulserr_validate.model.laws import FEW_PHOTONS
 from pulserr_validate.recover.detector import read_detector
 from pulserr_validate.recover.estimate import Caveat, Estimate, NoResult, Status
 from pulserr_validate.recover.methods.automatic.choice import choose_harmonics, choose_method
@@ -25,7 +26,7 @@ from pulserr_validate.recover.search import AUTO_HARMONICS
 # Where each warning starts, in the units of the Diagnosis.
 _WEAKEST = 0.006
 # Each harmonic that is tried lowers the evidence that noise gets. About a tenth of noise passes.
-_LEAST_EVIDENCE_PER_LOG_N = -0.4
+_LEAST_EVIDENCE_PER_LOG_N = -0.6
 _NEAREST_RIVAL = 8.0
 _FEW_CYCLES = 0.3
 _EXCESS = 1.1
@@ -112,6 +113,8 @@ def _diagnose(periodogram: Periodogram) -> Diagnosis:
         evidence,
     )
     caveats = _caveats(found, choice.fit, has_gaps=len(events.gti) > 1)
+    if net.sums.photons < FEW_PHOTONS:
+        caveats |= Caveat.FEW_PHOTONS
     if _is_weak(found, near, len(terms)):
         caveats |= Caveat.WEAK_SIGNAL
     return found._replace(estimate=found.estimate._replace(caveats=caveats))

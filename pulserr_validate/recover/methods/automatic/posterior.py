@@ -16,7 +16,9 @@ from pulserr_validate.recover.periodogram import Periodogram
 # The posterior is summed over at least and at most this many of the peak's own σ to each side,
 # and between them wherever Z, less a penalty for each harmonic, comes within a depth of its top.
 _NEAREST, _FARTHEST, _PENALTY, _DEPTH = 12, 60, 3.0, 24.0
-_FINE = 481
+# Below this Z, the true peak need not be the highest, and all within this many 1/T is summed.
+_FAINT, _REACH_IF_FAINT = 60, 2
+_FINE = 961
 # A single peak is tried given this many harmonics, and up to this height of Z, beyond which the
 # harmonics are measured well enough one by one.
 _FEWEST_HARMONICS, _HIGHEST = 4, 1500
@@ -65,14 +67,21 @@ def average(net: Periodogram, raw: Periodogram, fit: Fit, sigma: float, noises: 
     place = median + fit.estimate.frequency - peak.frequency
     general = general._replace(quantiles=place + stretch * (general.quantiles - median))
 
-    single = general
+    single, handicap = general, 0.0
     if most >= _FEWEST_HARMONICS and peak.height < _HIGHEST * noise and not search.fdot_range:
         uneven = _unevenness(fit.fold) * math.sqrt(photons) > _UNEVEN
         steady = raw.sums.along(frequencies, 0.0, most) - unscaled if uneven else None
         found = single_peak.evidence(sums, steady, photons, noise)
-        single = _summarise(frequencies, found.logarithm + found.handicap)
+        single, handicap = _summarise(frequencies, found.logarithm), found.handicap
+    # Taken as Gaussian, a chance clump of a few photons would count as strong evidence.
+    general = general._replace(evidence=general.evidence - handicap)
     mean = _mix(general, single, contrast)
-    return mean._replace(evidence=mean.evidence - math.log(search.high - search.low))
+    evidence = mean.evidence - math.log(search.high - search.low)
+    if search.fdot_range:
+        # The sum was at the best ḟ, so it stands for only that peak's share of the range.
+        peak_width = math.sqrt(math.tau * noise) * fit.estimate.fdot_sigma
+        evidence += math.log(min(1.0, peak_width / (search.fdot_range[1] - search.fdot_range[0])))
+    return mean._replace(evidence=evidence)
 
 
 def _mix(general: _Posterior, single: _Posterior, contrast: float) -> Average:
@@ -87,15 +96,21 @@ def _mix(general: _Posterior, single: _Posterior, contrast: float) -> Average:
 
 def _grid(net: Periodogram, sigma: float, most: int, noise: float) -> Floats:
     """Frequencies that hold the posterior, with four in each cycle of the highest harmonic."""
-    centre, search = net.peak.frequency, net.search
+    low, high = _bounds(net, sigma, most, noise)
+    low, high = max(low, net.search.low), min(high, net.search.high)
+    return np.linspace(low, high, 1 + 40 * math.ceil(0.1 * most * (high - low) * net.span - 1e-6))
+
+
+def _bounds(net: Periodogram, sigma: float, most: int, noise: float) -> tuple[float, float]:
+    centre = net.peak.frequency
+    if net.peak.height < _FAINT * noise:
+        return centre - _REACH_IF_FAINT / net.span, centre + _REACH_IF_FAINT / net.span
     _, frequencies, terms = net.coarse
     heights = terms[:most].cumsum(axis=0).max(axis=1) / noise
     power = (heights - _PENALTY * np.arange(most)[:, None]).max(axis=0)
     reach = min(_FARTHEST * sigma, max(1 / net.span, _NEAREST * sigma))
     near = frequencies[(power > power.max() - _DEPTH) & (abs(frequencies - centre) < reach)]
-    low = max(near.min(initial=centre - _NEAREST * sigma), search.low)
-    high = min(near.max(initial=centre + _NEAREST * sigma), search.high)
-    return np.linspace(low, high, 1 + 40 * math.ceil(0.1 * most * (high - low) * net.span - 1e-6))
+    return near.min(initial=centre - _NEAREST * sigma), near.max(initial=centre + _NEAREST * sigma)
 
 
 def _summarise(frequencies: Floats, logarithm: Floats) -> _Posterior:

@@ -13,16 +13,19 @@ import numpy as np
 
 from pulserr_validate.model.arrays import Complexes, Floats
 
-# Concentrations κ run in these steps from nearly a sine to the sharpest that n harmonics resolve.
-_BROADEST, _STEP, _SHARPEST_OVER_N_SQUARED = 0.25, 2.3, 0.3
+# Concentrations κ run from nearly a sine to n², a little sharper than n harmonics resolve: a prior
+# that ended at a pulse's own width would allow only wider ones, and so too wide a bar.
+_BROADEST = 0.25
+# A template of the wrong width gives the wrong bar, so above this Z they lie closer together.
+_STEP, _FINE_STEP, _STRONG = 1.5, 1.2, 200
 # The logarithm of pulsed over unpulsed photons, and the range of it that the prior is spread over.
 _ODDS_STEP, _ODDS_RANGE = 0.05, 3.0
 _LOG_ODDS = np.arange(-16, 3.6, _ODDS_STEP)
 # The prior fades below this A, since a pulse that no data could show is as good as noise.
 _FAINTEST = 12.0
 # A width whose evidence is this far below the best, in the logarithm, is left out.
-_NEGLIGIBLE = 9.0
-_PHASES, _NODES = 128, 256
+_NEGLIGIBLE = 7.0
+_PHASES, _FEWEST_NODES = 128, 256
 
 
 class Templates(NamedTuple):
@@ -52,27 +55,28 @@ class Evidence(NamedTuple):
     handicap: float
 
 
-@lru_cache(maxsize=8)
-def templates(harmonics: int) -> Templates:
-    sharpest = _SHARPEST_OVER_N_SQUARED * harmonics**2
-    kappas = np.exp(np.arange(math.log(sharpest), math.log(_BROADEST), -math.log(_STEP)))
-    pulses = np.exp(kappas[:, None] * np.cos(math.tau * np.arange(_NODES) / _NODES))
-    pulses -= pulses.min(axis=1, keepdims=True)
-    pulses /= pulses.mean(axis=1, keepdims=True)
-    waves = np.cos(math.tau * np.outer(np.arange(1, harmonics + 1), np.arange(_NODES)) / _NODES)
-    analysis = waves.T * (2 / _NODES)
-    filters = pulses @ analysis
-    logarithms = np.log1p(np.exp(_LOG_ODDS)[:, None] * pulses[:, None]) @ analysis
+@lru_cache(maxsize=16)
+def templates(harmonics: int, step: float) -> Templates:
+    """With concentrations a factor `step` apart."""
+    kappas = np.exp(np.arange(2 * math.log(harmonics), math.log(_BROADEST), -math.log(step)))
+    nodes = max(_FEWEST_NODES, 12 * harmonics)
+    waves = np.cos(math.tau * np.outer(np.arange(1, harmonics + 1), np.arange(nodes)) / nodes)
+    widths = [_templates_of_one_width(kappa, waves) for kappa in kappas]
+    return Templates(*(np.array(part) for part in zip(*widths, strict=True)))
+
+
+def _templates_of_one_width(kappa: float, waves: Floats) -> Templates:
+    pulse = np.exp(kappa * (waves[0] - 1))
+    pulse -= pulse.min()
+    pulse /= pulse.mean()
+    analysis = waves.T * (2 / pulse.size)
+    series = pulse @ analysis
+    logarithms = np.log1p(np.exp(_LOG_ODDS)[:, None] * pulse) @ analysis
     excess = np.expm1(logarithms @ waves)
     mean = excess.mean(axis=-1)
-    rates = excess @ analysis / (1 + mean[..., None])
-    return Templates(
-        filters / np.linalg.norm(filters, axis=1, keepdims=True),
-        logarithms,
-        rates,
-        -np.log1p(mean),
-        (rates**2).sum(axis=-1) / 2,
-    )
+    rates = excess @ analysis / (1 + mean[:, None])
+    strengths = (rates**2).sum(axis=-1) / 2
+    return Templates(series / np.linalg.norm(series), logarithms, rates, -np.log1p(mean), strengths)
 
 
 def evidence(net: Complexes, steady: Complexes | None, photons: float, noise: float) -> Evidence:
@@ -80,7 +84,8 @@ def evidence(net: Complexes, steady: Complexes | None, photons: float, noise: fl
 
     `steady` is None where the exposure is even in phase.
     """
-    known = templates(len(net))
+    height = (net * net.conj()).real.sum(axis=0).max() * 2 / (photons * noise)
+    known = templates(len(net), _FINE_STEP if height > _STRONG else _STEP)
     orders = np.arange(1, len(net) + 1)
     matches, columns, phases = _best_matches(known.filters, net, orders)
     at_best = net[:, columns].T * np.exp(-1j * math.tau * np.outer(phases, orders))
@@ -106,7 +111,8 @@ def evidence(net: Complexes, steady: Complexes | None, photons: float, noise: fl
     values *= np.float32(1 / noise)
     tops = values.max(axis=2)
     values -= tops[..., None]
-    over_phase = tops + np.log(step * np.exp(values.clip(min=-60)).sum(axis=2, dtype=float))
+    np.exp(np.maximum(values, np.float32(-60), out=values), out=values)
+    over_phase = tops + np.log(step * values.sum(axis=2).astype(float))
     offsets += photons * known.constants[widths, heights] / noise
     logarithm = np.logaddexp.reduce(over_phase + offsets[:, None], axis=0)
     return Evidence(logarithm, float(matches.max() ** 2 / photons - fits.max()) / noise)
