@@ -51,7 +51,7 @@ _ADVICE = {
     ),
     Caveat.FEW_PHOTONS: (
         f"With under {FEW_PHOTONS} photons, large errors can be commoner than for a Gaussian: twice"
-        " the bar of auto may hold the truth only 92% of the time, not 95%. Do not scale it up to"
+        " the bar of auto may hold the truth only 91% of the time, not 95%. Do not scale it up to"
         " a high confidence."
     ),
 }
