@@ -13,6 +13,8 @@ from pulserr_validate.model.window import Window
 #: Times, and the count at each; the counts are empty where each time is one photon.
 Chunk = tuple[Floats, Floats]
 UNIT_COUNTS: Floats = np.empty(0)
+#: With fewer photons, errors can have longer tails than a Gaussian, even where the peak is high.
+FEW_PHOTONS = 200
 
 
 class Events:

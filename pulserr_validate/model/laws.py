@@ -15,8 +15,6 @@ from pulserr_validate.model.source import Source
 
 #: The median of |x| for a unit Gaussian.
 MAD_PER_SIGMA = 0.6744897501960817
-#: With fewer photons, errors can have longer tails than a Gaussian, even where the peak is high.
-FEW_PHOTONS = 200
 
 
 def peak_height(source: Source, harmonics: int = 1) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pulserr_validate.errors import InputError
 from pulserr_validate.model import laws
+from pulserr_validate.model.events import FEW_PHOTONS
 from pulserr_validate.model.notice import Notice
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
@@ -197,9 +198,9 @@ def _warnings(source: Source, harmonics: int) -> tuple[Notice, ...]:
         "weak_signal": height < LOWEST_PEAK
         and f"The peak will be about {height:.3g} high. Below {LOWEST_PEAK:g}, it may be missed,"
         " and errors have long tails that no law here includes.",
-        "few_photons": source.photons < laws.FEW_PHOTONS
+        "few_photons": source.photons < FEW_PHOTONS
         and f"There will be only about {source.photons:.0f} photons. With under"
-        f" {laws.FEW_PHOTONS}, errors can be well above the law, and have long tails.",
+        f" {FEW_PHOTONS}, errors can be well above the law, and have long tails.",
         "few_cycles": math.hypot(1, leakage) > 1 + _TOLERANCE / 2
         and f"The mean rate will move the plain Z peak by about {leakage:.2g} times the AW law."
         " The methods auto and likelihood are free of that.",

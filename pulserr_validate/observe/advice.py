@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pulserr_validate.model.laws import FEW_PHOTONS
+from pulserr_validate.model.events import FEW_PHOTONS
 from pulserr_validate.model.notice import Notice
 from pulserr_validate.observe import detection
 from pulserr_validate.observe.fit import Fit

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, stdtrit
 
 from pulserr_validate.model.arrays import Floats
-from pulserr_validate.model.laws import FEW_PHOTONS
+from pulserr_validate.model.events import FEW_PHOTONS
 from pulserr_validate.recover.detector import read_detector
 from pulserr_validate.recover.estimate import Caveat, Estimate, NoResult, Status
 from pulserr_validate.recover.methods.automatic.choice import choose_harmonics, choose_method
