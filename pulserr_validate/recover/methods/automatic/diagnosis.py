@@ -112,9 +112,7 @@ def _diagnose(periodogram: Periodogram) -> Diagnosis:
         0.0 if search.fdot_range else _spin_down(periodogram, choice.fit) / math.sqrt(wide.ratio),
         evidence,
     )
-    caveats = _caveats(found, choice.fit, has_gaps=len(events.gti) > 1)
-    if net.sums.photons < FEW_PHOTONS:
-        caveats |= Caveat.FEW_PHOTONS
+    caveats = _caveats(found, choice.fit, net.sums.photons, has_gaps=len(events.gti) > 1)
     if _is_weak(found, near, len(terms)):
         caveats |= Caveat.WEAK_SIGNAL
     return found._replace(estimate=found.estimate._replace(caveats=caveats))
@@ -154,7 +152,7 @@ def _is_weak(found: Diagnosis, noise: Noise, harmonics: int) -> bool:
     return found.evidence < _LEAST_EVIDENCE_PER_LOG_N * math.log(harmonics)
 
 
-def _caveats(found: Diagnosis, fit: Fit, has_gaps: bool) -> Caveat:
+def _caveats(found: Diagnosis, fit: Fit, photons: float, has_gaps: bool) -> Caveat:
     exposure = fit.fold.steady[0]
     patchy = exposure.min() < _THINNEST * exposure.mean()
     raised = {
@@ -162,5 +160,6 @@ def _caveats(found: Diagnosis, fit: Fit, has_gaps: bool) -> Caveat:
         Caveat.FEW_CYCLES: found.leakage > _FEW_CYCLES,
         Caveat.EXCESS_NOISE: found.noise > _EXCESS,
         Caveat.SPIN_DOWN: found.spin_down > _SPIN_DOWN,
+        Caveat.FEW_PHOTONS: photons < FEW_PHOTONS,
     }
     return Caveat(sum(caveat for caveat, applies in raised.items() if applies))

@@ -67,14 +67,14 @@ def average(net: Periodogram, raw: Periodogram, fit: Fit, sigma: float, noises: 
     place = median + fit.estimate.frequency - peak.frequency
     general = general._replace(quantiles=place + stretch * (general.quantiles - median))
 
-    single, handicap = general, 0.0
+    single = general
     if most >= _FEWEST_HARMONICS and peak.height < _HIGHEST * noise and not search.fdot_range:
         uneven = _unevenness(fit.fold) * math.sqrt(photons) > _UNEVEN
         steady = raw.sums.along(frequencies, 0.0, most) - unscaled if uneven else None
         found = single_peak.evidence(sums, steady, photons, noise)
-        single, handicap = _summarise(frequencies, found.logarithm), found.handicap
-    # Taken as Gaussian, a chance clump of a few photons would count as strong evidence.
-    general = general._replace(evidence=general.evidence - handicap)
+        single = _summarise(frequencies, found.logarithm)
+        # Taken as Gaussian, a chance clump of a few photons would count as strong evidence.
+        general = general._replace(evidence=general.evidence - found.handicap)
     mean = _mix(general, single, contrast)
     evidence = mean.evidence - math.log(search.high - search.low)
     if search.fdot_range:

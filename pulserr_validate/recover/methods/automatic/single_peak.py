@@ -51,7 +51,7 @@ class Templates(NamedTuple):
 class Evidence(NamedTuple):
     #: Against noise alone, at each frequency.
     logarithm: Floats
-    #: What to add to it, to compare it with evidence that takes the noise as Gaussian.
+    #: What to take off evidence that treats the noise as Gaussian, to compare it with this.
     handicap: float
 
 
