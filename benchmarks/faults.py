@@ -25,7 +25,7 @@ import psutil
 
 import pulserr_validate as pv
 from pulserr_validate.execute.clusters.local import Local
-from pulserr_validate.execute.from_suite import campaign_of
+from pulserr_validate.execute.from_suite import plan_run
 from pulserr_validate.execute.runner import execute
 from pulserr_validate.suite.loading import load_suite
 
@@ -136,7 +136,7 @@ class Trial:
         self._folder, self._cluster = Path(folder), cluster
         self._suite = self._folder / "suite.toml"
         self._suite.write_text(SUITE)
-        self._campaign = campaign_of(load_suite(self._suite))
+        self._campaign = plan_run(load_suite(self._suite))
         self._resume(self._folder / "reference")
         self.expected = digests(self._folder / "reference")
         results = (*self._campaign.variables, "checksum")

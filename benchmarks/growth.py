@@ -17,8 +17,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from pulserr_validate.recover import moment_kernels, peak_shape
-from pulserr_validate.simulation import photons, uniform
+from pulserr_validate.recover.periodogram import moment_kernels, peak_shape
+from pulserr_validate.simulation.engines import photons, uniform
 
 KERNELS = (
     uniform._fill,
@@ -32,8 +32,8 @@ KERNELS = (
 # The largest cell of the paper's Table 3, in a process that has loaded what a worker has.
 LARGEST_CELL = """
 import re, distributed, zarr
-from pulserr_validate.execute.trial import plan_cells
-from pulserr_validate.recover.methods import METHODS
+from pulserr_validate.experiment.cell_plan import plan_cells
+from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.suite.loading import load_suite
 grid = dict(a=350, b=100, f0=100, T=120_000, phase_bins=[0, 32])
 cells = load_suite(dict(name="largest", engine="photons", grid=grid)).grid.cells

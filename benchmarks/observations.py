@@ -67,9 +67,9 @@ def large_file(folder, photons):
 def wide_search(folder, rounds):
     import numpy as np
 
-    from pulserr_validate.observe.detection import best_candidate
     from pulserr_validate.observe.reading.observation import load
-    from pulserr_validate.observe.trials import OVERSAMPLING, Trials
+    from pulserr_validate.recover.search.detection import best_candidate
+    from pulserr_validate.recover.search.trials import OVERSAMPLING, Trials
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -32,10 +32,10 @@ T = [2200, 4400]
 
 def bare_share(suite, start, stop, ready):
     """One process's realisations of every cell: when it began, and when it ended."""
-    from pulserr_validate.execute.from_suite import campaign_of
+    from pulserr_validate.execute.from_suite import plan_run
     from pulserr_validate.suite.loading import load_suite
 
-    plans = campaign_of(load_suite(suite)).kept
+    plans = plan_run(load_suite(suite)).kept
     for plan in plans:
         plan.run(0, 1)
     ready.wait()

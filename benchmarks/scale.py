@@ -114,12 +114,12 @@ def costs():
     """Three runs with no science in them, whose CPU times give three unit costs."""
     from pulserr_validate.execute import dispatch
     from pulserr_validate.execute.clusters.local import Local
-    from pulserr_validate.execute.from_suite import campaign_of
+    from pulserr_validate.execute.from_suite import plan_run
     from pulserr_validate.execute.runner import execute
     from pulserr_validate.suite.loading import load_suite
 
     def spent(cells, realisations, seconds):
-        real = campaign_of(load_suite(suite(cells, realisations)))
+        real = plan_run(load_suite(suite(cells, realisations)))
         campaign = replace(real, plans=[Instant(plan, seconds) for plan in real.plans])
         before = usage()
         with TemporaryDirectory() as out, Local(2) as cluster:

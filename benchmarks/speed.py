@@ -19,16 +19,16 @@ import finufft
 import numpy as np
 from scipy.optimize import curve_fit
 
-from pulserr_validate.execute.trial import plan_cells
+from pulserr_validate.experiment.cell import Cell
+from pulserr_validate.experiment.cell_plan import plan_cells
+from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.profiles import named_profile
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
-from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import Search, Settings
-from pulserr_validate.simulation.photons import PhotonEngine
-from pulserr_validate.suite.cell import Cell
+from pulserr_validate.simulation.engines.photons import PhotonEngine
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")

@@ -22,14 +22,14 @@ import numpy as np
 import pulserr_validate as pulserr
 from pulserr_validate.api.runs import compute
 from pulserr_validate.execute.clusters.choice import choose_cluster
+from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.profiles import sine
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
-from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.search import Search
 from pulserr_validate.reporting.verdicts import claims_of, headline
-from pulserr_validate.simulation.photons import PhotonEngine
+from pulserr_validate.simulation.engines.photons import PhotonEngine
 from pulserr_validate.suite.loading import bundled, load_suite, read_toml
 
 HERE = Path(__file__).parent

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from pulserr_validate.execute.trial import plan_cells
+from pulserr_validate.experiment.cell import Cell
+from pulserr_validate.experiment.cell_plan import plan_cells
+from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.model.profiles import named_profile
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
-from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.search import Settings
-from pulserr_validate.simulation.photons import PhotonEngine
-from pulserr_validate.suite.cell import Cell
+from pulserr_validate.simulation.engines.photons import PhotonEngine
 
 # A Gaussian exceeds this many σ once in 16,000, so a file of such checks passes on nearly any seed.
 SIGMAS = 4

@@ -7,13 +7,13 @@ import pytest
 
 from pulserr_validate.analyse.cube import analyse
 from pulserr_validate.execute.clusters.choice import choose_cluster
-from pulserr_validate.execute.from_suite import campaign_of
+from pulserr_validate.execute.from_suite import plan_run
 from pulserr_validate.execute.runner import execute
-from pulserr_validate.execute.store import open_cube
 from pulserr_validate.reporting import registry
 from pulserr_validate.reporting.blocks import Plot, Table
 from pulserr_validate.reporting.run import Run
 from pulserr_validate.reporting.style import styled
+from pulserr_validate.store.cube import open_cube
 from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.loading import bundled, load_suite, read_toml
 from tests.execute.conftest import client  # noqa: F401
@@ -43,7 +43,7 @@ def thinned(suite):
 def ran(client, tmp_path):  # noqa: F811
     def run(suite):
         with choose_cluster(client=client) as cluster:
-            execute(campaign_of(load_suite(suite)), tmp_path / "run", cluster, progress=False)
+            execute(plan_run(load_suite(suite)), tmp_path / "run", cluster, progress=False)
         cube = open_cube(tmp_path / "run")
         return Run(cube, analyse(cube))
 

@@ -13,11 +13,11 @@ import pulserr_validate
 from pulserr_validate import testing
 from pulserr_validate.api.reports import Report
 from pulserr_validate.cli.app import app
-from pulserr_validate.execute.census import RunStatus
 from pulserr_validate.execute.forecast import Forecast
-from pulserr_validate.model.notice import Notice
 from pulserr_validate.model.planning import Prediction
+from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.observe.measurement import Alias, Measurement, MethodResult
+from pulserr_validate.store.status import RunStatus
 from pulserr_validate.testing.findings import Finding, Findings
 
 CHECK_METHOD = """method * properties=None lacks=None case=None examples=20 realisations=300 seed=0
@@ -64,7 +64,7 @@ ATTRIBUTES = {
         exposure range best_peak methods aliases warnings to_dict""",
     MethodResult: "frequency frequency_sigma harmonics",
     Alias: "frequency odds",
-    Notice: "code message",
+    ResultWarning: "code message",
     Prediction: """frequency_sigma period_sigma fdot_sigma law harmonics aw_sigma aw_ratio aw_holds
         cramer_rao_sigma peak_height photons cycles span exposure warnings to_dict""",
     Findings: "method properties ok failed",

@@ -9,21 +9,21 @@ import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
-from pulserr_validate.analyse.checks import judge_check
-from pulserr_validate.analyse.comparisons import judge_comparison
-from pulserr_validate.analyse.convergence import judge_convergence
-from pulserr_validate.analyse.curves import curve_moments, judge_curve
-from pulserr_validate.analyse.false_alarms import judge_false_alarm
-from pulserr_validate.analyse.power_laws import judge_power_law
+from pulserr_validate.analyse.cell_metrics import PULL_CENTRES, CellMetrics
+from pulserr_validate.analyse.claims.checks import judge_check
+from pulserr_validate.analyse.claims.comparisons import judge_comparison
+from pulserr_validate.analyse.claims.convergence import judge_convergence
+from pulserr_validate.analyse.claims.curves import curve_moments, judge_curve
+from pulserr_validate.analyse.claims.false_alarms import judge_false_alarm
+from pulserr_validate.analyse.claims.power_laws import judge_power_law
+from pulserr_validate.analyse.claims.tables import judge_table
 from pulserr_validate.analyse.results import Analysis, CheckResult, ClaimResult, PowerLawResult
 from pulserr_validate.analyse.samples import TO_COMPUTE
-from pulserr_validate.analyse.survey import PULL_CENTRES, Survey
-from pulserr_validate.analyse.tables import judge_table
 from pulserr_validate.errors import InputError
+from pulserr_validate.experiment.cell import Curves
 from pulserr_validate.recover.estimate import Status
-from pulserr_validate.suite.cell import Curves
 from pulserr_validate.suite.claims import Claims
-from pulserr_validate.suite.claims_references import check_references
+from pulserr_validate.suite.claims.references import check_references
 
 
 def analyse(cube: xr.Dataset) -> Analysis:
@@ -31,7 +31,7 @@ def analyse(cube: xr.Dataset) -> Analysis:
     suite, claims, kept = _stored_suite(cube)
     # Cells without results are NaN throughout, which is no cause for a warning.
     with np.errstate(all="ignore"):
-        survey = Survey.of(cube)
+        survey = CellMetrics.of(cube)
         grid = survey.on_grid(survey.skipped).coords
         check_references(claims, methods=survey.methods, coords=grid, curves=kept)
         curves = curve_moments(survey, kept) if kept else None
@@ -63,8 +63,8 @@ def _stored_suite(cube: xr.Dataset) -> tuple[dict[str, Any], Claims, Curves | No
         raise InputError("the cube has no readable attribute 'suite'") from None
 
 
-def _judge_all(claims: Claims, survey: Survey, curves: xr.Dataset | None) -> list[ClaimResult]:
-    judges: dict[str, Callable[[Any, Survey], ClaimResult]] = {
+def _judge_all(claims: Claims, survey: CellMetrics, curves: xr.Dataset | None) -> list[ClaimResult]:
+    judges: dict[str, Callable[[Any, CellMetrics], ClaimResult]] = {
         "check": judge_check,
         "power_law": judge_power_law,
         "comparison": judge_comparison,

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.analyse import statistics
 from pulserr_validate.analyse.samples import Samples
 from pulserr_validate.analyse.statistics import Statistic, share
-from pulserr_validate.model.arrays import Floats
-from pulserr_validate.recover.estimate import DISOWNING, Caveat
+from pulserr_validate.recover.estimate import UNRELIABLE, WarningFlag
 
 Measure = Callable[[Samples], Statistic]
 
@@ -33,8 +33,8 @@ def _law_with_leakage(s: Samples) -> Floats:
     return np.hypot(s.known("sigma_aw_law"), s.known("leakage_shift"))
 
 
-def _warning_rate(caveats: int) -> Measure:
-    return lambda s: share(s.warned(caveats), s.finished)
+def _warning_rate(warnings: int) -> Measure:
+    return lambda s: share(s.warned(warnings), s.finished)
 
 
 def _coverage_of_fdot(sigmas: float) -> Measure:
@@ -91,9 +91,9 @@ MEASURES: dict[str, Measure] = {
     "coverage_unwarned": lambda s: share(abs(s.pull) <= 1, s.unwarned),
     "coverage_2sigma_unwarned": lambda s: share(abs(s.pull) <= 2, s.unwarned),
     "failure_rate": lambda s: share(~s.succeeded, s.finished),
-    "warning_rate": _warning_rate(~Caveat(0)),
-    "disowned_rate": _warning_rate(DISOWNING),
-    **{f"{name.lower()}_rate": _warning_rate(bit) for name, bit in Caveat.__members__.items()},
+    "warning_rate": _warning_rate(~WarningFlag(0)),
+    "disowned_rate": _warning_rate(UNRELIABLE),
+    **{f"{name.lower()}_rate": _warning_rate(bit) for name, bit in WarningFlag.__members__.items()},
     "skewness": lambda s: statistics.skewness(s.standardised),
     "excess_kurtosis": lambda s: statistics.excess_kurtosis(s.standardised),
     "tail_ratio": _tail_ratio,

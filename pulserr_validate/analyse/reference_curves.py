@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate._util.arrays import Floats
 
 #: The error of a Gaussian's MAD from R values is this much of itself, over √R.
 MAD_ERROR = 1.166

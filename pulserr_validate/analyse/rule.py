@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.analyse.statistics import Mask
-from pulserr_validate.model.arrays import Floats
 
 TOLERANCE = 0.1
 #: The share of the admitted cells that may lie outside the tolerance, as noise puts a few there.

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.analyse import statistics
 from pulserr_validate.analyse.cells import Cells
 from pulserr_validate.analyse.statistics import Mask, Statistic
-from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.laws import MAD_PER_SIGMA
-from pulserr_validate.recover.estimate import DISOWNING, Status
+from pulserr_validate.recover.estimate import UNRELIABLE, Status
 
 #: The cube's variables that metrics read, where it has them.
 VARIABLES = (
@@ -54,8 +54,8 @@ class Samples:
         column = self._cells.values.get(name, np.full(len(self._cells), default))
         return column.astype(float)[:, None]
 
-    def warned(self, caveats: int) -> Mask:
-        return (self._block["warnings"].astype(np.uint8) & int(caveats)) != 0
+    def warned(self, warnings: int) -> Mask:
+        return (self._block["warnings"].astype(np.uint8) & int(warnings)) != 0
 
     def mad(self, parameter: str = "frequency") -> Statistic:
         """The median absolute difference from the truth, of one of the errors below."""
@@ -108,7 +108,7 @@ class Samples:
     @cached_property
     def unwarned(self) -> Mask:
         """A failure that came without a warning still counts against these."""
-        return self.finished & ~self.warned(DISOWNING)
+        return self.finished & ~self.warned(UNRELIABLE)
 
     @cached_property
     def bar(self) -> Statistic:

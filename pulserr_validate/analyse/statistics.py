@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate._util.arrays import Floats
 
 Mask = NDArray[np.bool_]
 

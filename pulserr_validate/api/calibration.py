@@ -14,13 +14,13 @@ from pulserr_validate.api.measuring import fit_source, measure
 from pulserr_validate.api.reports import Report, report
 from pulserr_validate.arguments import Place, positive, whole_number
 from pulserr_validate.errors import InputError, RunError, unknown
-from pulserr_validate.execute import resume
 from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.clusters.choice import choose_cluster
-from pulserr_validate.execute.folder import RUNS
 from pulserr_validate.execute.runner import BatchesFailed, execute
-from pulserr_validate.observe.calibration.campaign import NAME, calibration
+from pulserr_validate.observe.calibration.run_plan import NAME, calibration
 from pulserr_validate.observe.measurement import measurement_of
+from pulserr_validate.store import resume
+from pulserr_validate.store.folder import RUNS
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -99,7 +99,7 @@ def compute(
     fit = fit_source(source, **options)
     if progress:
         measurement = measurement_of(fit)
-        warnings = (f"warning: {notice}" for notice in measurement.warnings)
+        warnings = (f"warning: {warning}" for warning in measurement.warnings)
         print(measurement, *warnings, sep="\n", file=sys.stderr)
     if not fit.detected:
         raise NotDetected("no pulsation was detected, so there is no error bar to check")

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from pulserr_validate.arguments import Pair, Place, writable
 from pulserr_validate.errors import InputError
-from pulserr_validate.observe.fit import Fit, fit_observation
 from pulserr_validate.observe.measurement import Measurement, measurement_of
 from pulserr_validate.observe.reading.observation import load
 from pulserr_validate.observe.reading.photon_list import Selection
 from pulserr_validate.observe.request import make_request
+from pulserr_validate.recover.pipeline import Recovery, fit_observation
 
 
 def measure(
@@ -79,7 +79,7 @@ def measure(
     return measurement_of(fit)
 
 
-def fit_source(source: Any, *, gti: ArrayLike | None = None, **options: Any) -> Fit:
+def fit_source(source: Any, *, gti: ArrayLike | None = None, **options: Any) -> Recovery:
     """All that `measure` finds, given its options."""
     cuts = {each.name: options.pop(each.name, None) for each in fields(Selection)}
     selection, request = Selection(**cuts), make_request(**options)

@@ -9,8 +9,6 @@ import xarray as xr
 
 from pulserr_validate.analyse.cube import analyse
 from pulserr_validate.arguments import Place
-from pulserr_validate.execute.folder import CUBE, MANIFEST
-from pulserr_validate.execute.store import open_cube
 from pulserr_validate.reporting import folders, html
 from pulserr_validate.reporting.blocks import Document
 from pulserr_validate.reporting.document import run_document
@@ -21,6 +19,8 @@ from pulserr_validate.reporting.markdown import check_markdown_folder, markdown_
 from pulserr_validate.reporting.repeat import suite_files, without_paths
 from pulserr_validate.reporting.run import Run
 from pulserr_validate.reporting.style import styled
+from pulserr_validate.store.cube import open_cube
+from pulserr_validate.store.folder import CUBE, MANIFEST
 
 Summary = dict[str, Any]
 

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from pulserr_validate.api.reports import Report
-    from pulserr_validate.execute.campaign import Campaign
-    from pulserr_validate.execute.census import RunStatus
     from pulserr_validate.execute.clusters.base import Cluster
     from pulserr_validate.execute.forecast import Forecast
+    from pulserr_validate.experiment.run_plan import RunPlan
+    from pulserr_validate.store.status import RunStatus
     from pulserr_validate.suite.suite import Collection, Suite
 
 Place = str | PathLike[str]
@@ -72,7 +72,7 @@ def run(
     ) as chosen:
         if not dry_run:
             chosen.begin()
-        from pulserr_validate.execute.folder import RUNS
+        from pulserr_validate.store.folder import RUNS
         from pulserr_validate.suite.loading import load_suite
 
         loaded = load_suite(
@@ -100,12 +100,12 @@ def status(folder: Place) -> "RunStatus":
         state = status("runs/quick")
         print(state.done, "of", state.total, state.complete, state.running, state.failures)
     """
-    from pulserr_validate.execute.census import census, joint_census
     from pulserr_validate.reporting.folders import read_manifest
+    from pulserr_validate.store.status import joint_status, run_status
 
     folder = Path(folder).expanduser()
     manifest = read_manifest(folder)
-    return joint_census(folder, manifest.members) if manifest else census(folder)
+    return joint_status(folder, manifest.members) if manifest else run_status(folder)
 
 
 def list() -> dict[str, str]:
@@ -121,10 +121,10 @@ def list() -> dict[str, str]:
     return {name: read_toml(path).get("title", "") for name, path in bundled().items()}
 
 
-def _planned(loaded: "Suite | Collection", folder: Path) -> "dict[Path, Campaign]":
+def _planned(loaded: "Suite | Collection", folder: Path) -> "dict[Path, RunPlan]":
     """Each suite's campaign, by its folder, after every check that needs no work."""
-    from pulserr_validate.execute import resume
-    from pulserr_validate.execute.from_suite import campaign_of, check_claims
+    from pulserr_validate.execute.from_suite import check_claims, plan_run
+    from pulserr_validate.store import resume
     from pulserr_validate.suite.suite import Collection
 
     if isinstance(loaded, Collection):
@@ -136,7 +136,7 @@ def _planned(loaded: "Suite | Collection", folder: Path) -> "dict[Path, Campaign
         from pulserr_validate.reporting.registry import check_figures
 
         check_figures(figures)
-    campaigns = {place: campaign_of(suite) for place, suite in suites.items()}
+    campaigns = {place: plan_run(suite) for place, suite in suites.items()}
     for place, suite in suites.items():
         check_claims(suite, campaigns[place])
     resume.check(campaigns)
@@ -144,8 +144,8 @@ def _planned(loaded: "Suite | Collection", folder: Path) -> "dict[Path, Campaign
 
 
 def _check_collection_folder(collection: "Collection", folder: Path) -> None:
-    from pulserr_validate.execute.folder import MANIFEST, check_usable
     from pulserr_validate.reporting.folders import read_manifest
+    from pulserr_validate.store.folder import MANIFEST, check_usable
 
     check_usable(folder, MANIFEST, beside=[suite.name for suite in collection.suites])
     if (held := read_manifest(folder)) and held.name != collection.name:
@@ -180,8 +180,8 @@ def compute(
     loaded: "Suite | Collection", folder: Path, cluster: "Cluster", *, progress: bool = True
 ) -> str:
     """`run` without its report. Returns the messages of suites whose batches kept failing."""
-    from pulserr_validate.execute.folder import locked
     from pulserr_validate.execute.runner import BatchesFailed, execute
+    from pulserr_validate.store.folder import locked
 
     cluster.prepare(folder)
     campaigns = _planned(loaded, folder)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulserr_validate.execute.layout import Block, Span
+from pulserr_validate.store.layout import Block, Span
 
 
 class Batch(NamedTuple):

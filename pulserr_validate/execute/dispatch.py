@@ -17,12 +17,12 @@ from pulserr_validate import __version__
 from pulserr_validate.errors import RunError
 from pulserr_validate.execute import tasks
 from pulserr_validate.execute.batches import Backlog, Batch
-from pulserr_validate.execute.campaign import Campaign
-from pulserr_validate.execute.crew import Crew
-from pulserr_validate.execute.layout import Block
-from pulserr_validate.execute.parcels import Packer
+from pulserr_validate.execute.payloads import Packer
+from pulserr_validate.execute.pool import WorkerPool
 from pulserr_validate.execute.progress import Progress
 from pulserr_validate.execute.tasks import Failure
+from pulserr_validate.experiment.run_plan import RunPlan
+from pulserr_validate.store.layout import Block
 
 SHORTEST_BATCH_SECONDS = 0.15
 LONGEST_BATCH_SECONDS = 2.0
@@ -46,11 +46,16 @@ class Round:
     """One attempt at every batch of a backlog. What it fails to save is left for the next."""
 
     def __init__(
-        self, campaign: Campaign, backlog: Backlog, scratch: Path, crew: Crew, progress: Progress
+        self,
+        campaign: RunPlan,
+        backlog: Backlog,
+        scratch: Path,
+        pool: WorkerPool,
+        progress: Progress,
     ) -> None:
         self._campaign, self._backlog = campaign, backlog
         self._scratch, self._packer = scratch, Packer(scratch)
-        self._crew, self._progress = crew, progress
+        self._pool, self._progress = pool, progress
         self._ended: SimpleQueue[Future] = SimpleQueue()
         self._computing: dict[Future, Batch] = {}
         self._unsaved: dict[Block, _Unsaved] = {}
@@ -64,7 +69,7 @@ class Round:
     def run(self) -> list[Failure]:
         try:
             while self._backlog or self._computing or self._unsaved or self._saving:
-                present = self._crew.muster(self._backlog.seconds * self._slowness)
+                present = self._pool.poll(self._backlog.seconds * self._slowness)
                 # A caller's adaptive cluster starts its first worker only once it has a task.
                 threads = max(present, 1)
                 self._save_due()
@@ -118,7 +123,7 @@ class Round:
     def _submit(self, task: Any, *arguments: Any, priority: int = 0) -> Future:
         # The scheduler keeps a record for good of each name that it sees, so tasks share theirs.
         key = f"{task.__name__}-{self._name}", next(self._numbers)
-        future = self._crew.submit(task, *arguments, key=key, priority=priority)
+        future = self._pool.submit(task, *arguments, key=key, priority=priority)
         future.add_done_callback(self._ended.put)
         return future
 
@@ -134,7 +139,7 @@ class Round:
 
     def _computed(self, future: Future, batch: Batch) -> None:
         self._first_result = self._first_result or time.monotonic()
-        error = self._crew.error_of(future)
+        error = self._pool.error_of(future)
         if error is None:
             self._unsaved.setdefault(batch.block, _Unsaved()).batches[future] = batch
             self._progress.advance(sum(span.size for span in batch.spans), batch.seconds)
@@ -147,9 +152,9 @@ class Round:
         self._fail(batch, _explained(error))
 
     def _saved(self, future: Future, batches: list[Batch]) -> None:
-        error = self._crew.error_of(future)
+        error = self._pool.error_of(future)
         # A receipt that went down with its worker is not missed: the cube is checked afterwards.
-        saved = self._crew.result_of(future)
+        saved = self._pool.result_of(future)
         future.release()
         if isinstance(error, RunError):
             raise error

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from pulserr_validate.execute.campaign import Campaign
+from pulserr_validate._util.wording import counted, duration_text, size_text
 from pulserr_validate.execute.clusters.base import Cluster
-from pulserr_validate.execute.resume import stored_realisations
-from pulserr_validate.execute.wording import counted, duration_text, size_text
+from pulserr_validate.experiment.run_plan import RunPlan
+from pulserr_validate.store.resume import stored_realisations
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Forecast:
         return self._text
 
 
-def forecast(planned: Mapping[Path, Campaign], folder: Path, cluster: Cluster) -> Forecast:
+def forecast(planned: Mapping[Path, RunPlan], folder: Path, cluster: Cluster) -> Forecast:
     campaigns = planned.values()
     engines = Counter(plan.engine for campaign in campaigns for plan in campaign.kept)
     realisations = sum(campaign.size for campaign in campaigns)
@@ -72,7 +72,7 @@ def _time(core_seconds: float, cluster: Cluster) -> str:
     return time
 
 
-def _described(campaign: Campaign) -> str:
+def _described(campaign: RunPlan) -> str:
     sides = [f"{size} {dim}" for dim, size in zip(campaign.dims, campaign.shape, strict=True)]
     skipped = len(campaign.plans) - len(campaign.kept)
     grid = " x ".join(sides) + (f"; {skipped:,} skipped" if skipped else "")

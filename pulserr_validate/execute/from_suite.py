@@ -3,17 +3,17 @@
 import json
 
 from pulserr_validate.errors import InputError
-from pulserr_validate.execute.campaign import Campaign
-from pulserr_validate.execute.trial import CellPlan, plan_cells
-from pulserr_validate.suite.claims_references import check_selections
+from pulserr_validate.experiment.cell_plan import CellPlan, plan_cells
+from pulserr_validate.experiment.run_plan import RunPlan
+from pulserr_validate.suite.claims.references import check_selections
 from pulserr_validate.suite.suite import Suite
 
 
-def campaign_of(suite: Suite) -> Campaign:
+def plan_run(suite: Suite) -> RunPlan:
     cells = suite.grid.cells
     kept = [cell for cell in cells if cell is not None]
     plans = iter(plan_cells(kept, suite.methods, suite.seed, suite.curves))
-    return Campaign(
+    return RunPlan(
         name=suite.name,
         dims=tuple(suite.grid.dims),
         coords=suite.grid.coords,
@@ -27,7 +27,7 @@ def campaign_of(suite: Suite) -> Campaign:
     )
 
 
-def check_claims(suite: Suite, campaign: Campaign) -> None:
+def check_claims(suite: Suite, campaign: RunPlan) -> None:
     """Claims may select cells by their predictions, which are known only once they are planned."""
     sizes = dict(zip(campaign.dims, campaign.shape, strict=True))
     columns = campaign.predictions | {

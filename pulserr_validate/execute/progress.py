@@ -7,7 +7,7 @@ from typing import Self
 from rich import progress as bars
 from rich.console import Console
 
-from pulserr_validate.execute.wording import counted, duration_text
+from pulserr_validate._util.wording import counted, duration_text
 
 #: Plain lines come after a fifth of the time so far, within these bounds.
 _LINE_SECONDS = 10.0, 300.0

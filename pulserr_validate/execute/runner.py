@@ -6,22 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from pulserr_validate._util.wording import counted, duration_text
 from pulserr_validate.errors import RunError
-from pulserr_validate.execute import moments, schema
 from pulserr_validate.execute.batches import Backlog
-from pulserr_validate.execute.campaign import Campaign
-from pulserr_validate.execute.chunks import CHECKSUM, Chunks, Piece, spans_of
 from pulserr_validate.execute.clusters.base import Cluster
-from pulserr_validate.execute.crew import Crew
 from pulserr_validate.execute.dispatch import Round
-from pulserr_validate.execute.folder import CUBE, locked, record_failures
-from pulserr_validate.execute.layout import Block, Span
+from pulserr_validate.execute.pool import WorkerPool
 from pulserr_validate.execute.progress import Progress
-from pulserr_validate.execute.resume import changed_libraries, check, check_folder
-from pulserr_validate.execute.scratch import scratch_in, sweep
 from pulserr_validate.execute.tasks import Failure
-from pulserr_validate.execute.wording import counted, duration_text
+from pulserr_validate.experiment import moments
+from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.recover.estimate import Status
+from pulserr_validate.store import schema
+from pulserr_validate.store.chunks import CHECKSUM, Chunks, Piece, spans_of
+from pulserr_validate.store.folder import CUBE, locked, record_failures
+from pulserr_validate.store.layout import Block, Span
+from pulserr_validate.store.resume import changed_libraries, check, check_folder
+from pulserr_validate.store.scratch import scratch_in, sweep
 
 #: What is still missing after this many rounds in a row that saved nothing has failed.
 FRUITLESS_ROUNDS = 2
@@ -33,7 +34,7 @@ class BatchesFailed(RunError):
     """Some batches kept failing. The cube holds all the others, and can be reported."""
 
 
-def execute(campaign: Campaign, folder: Path, cluster: Cluster, *, progress: bool = True) -> int:
+def execute(campaign: RunPlan, folder: Path, cluster: Cluster, *, progress: bool = True) -> int:
     """Compute whatever `folder` lacks of the campaign. The cluster starts only if that is anything.
 
     Returns the number of realisations computed.
@@ -60,9 +61,7 @@ def execute(campaign: Campaign, folder: Path, cluster: Cluster, *, progress: boo
         ) from error
 
 
-def _fill(
-    campaign: Campaign, folder: Path, scratch: Path, cluster: Cluster, shown: Progress
-) -> int:
+def _fill(campaign: RunPlan, folder: Path, scratch: Path, cluster: Cluster, shown: Progress) -> int:
     chunks = Chunks(folder / CUBE)
     work = _missing(campaign, chunks, chunks.blocks, scratch)
     wanted = _size(work)
@@ -72,7 +71,7 @@ def _fill(
         return 0
     if changed := changed_libraries(chunks.attrs, schema.versions()):
         shown.say(f"new results may differ in their last bits: {', '.join(changed)} changed")
-    crew = Crew(cluster, scratch, shown)
+    pool = WorkerPool(cluster, scratch, shown)
     grain = moments.GROUP if campaign.moments_only else 1
     failures: list[Failure] = []
     fruitless = 0
@@ -84,7 +83,7 @@ def _fill(
         shown.restart(before, backlog.seconds)
         # Once this is gone, no worker that was given up for dead can undo what is found stored.
         with scratch_in(folder) as workers_scratch:
-            failures = Round(campaign, backlog, workers_scratch, crew, shown).run()
+            failures = Round(campaign, backlog, workers_scratch, pool, shown).run()
         work = _missing(campaign, chunks, list(work), scratch)
         fruitless = fruitless + 1 if _size(work) >= before else 0
     shown.say(
@@ -100,7 +99,7 @@ def _fill(
     return wanted
 
 
-def _missing(campaign: Campaign, chunks: Chunks, blocks: Sequence[Block], scratch: Path) -> Work:
+def _missing(campaign: RunPlan, chunks: Chunks, blocks: Sequence[Block], scratch: Path) -> Work:
     """The spans that are not whole in the store. Skipped cells are marked on the way."""
     work = {}
     for block in blocks:
@@ -126,7 +125,7 @@ def _size(work: Work) -> int:
     return sum(span.size for spans in work.values() for span in spans)
 
 
-def _opening(campaign: Campaign, wanted: int) -> str:
+def _opening(campaign: RunPlan, wanted: int) -> str:
     cells, each = len(campaign.kept), campaign.realisations
     whole = f"{counted(cells, 'cell')} x {counted(each, 'realisation')}"
     if wanted == cells * each:
@@ -135,7 +134,7 @@ def _opening(campaign: Campaign, wanted: int) -> str:
 
 
 def _record(
-    campaign: Campaign, chunks: Chunks, work: Work, failures: list[Failure], scratch: Path
+    campaign: RunPlan, chunks: Chunks, work: Work, failures: list[Failure], scratch: Path
 ) -> dict[str, Any]:
     """Mark the work as failed, write down why, and return the first entry."""
     for block, spans in work.items():
@@ -154,7 +153,7 @@ def _record(
     return entries[0]
 
 
-def _where(campaign: Campaign, cell: int) -> str:
+def _where(campaign: RunPlan, cell: int) -> str:
     place = zip(campaign.dims, np.unravel_index(cell, campaign.shape), strict=True)
     values = {dim: campaign.coords[dim].values[index] for dim, index in place}
     return ", ".join(f"{dim} = {value}" for dim, value in values.items()) or "the only cell"

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from pulserr_validate import __version__
 from pulserr_validate.errors import RunError
-from pulserr_validate.execute import moments
-from pulserr_validate.execute.campaign import Plan
-from pulserr_validate.execute.chunks import Chunks, Piece
-from pulserr_validate.execute.folder import CUBE
-from pulserr_validate.execute.layout import Block, Span
-from pulserr_validate.execute.parcels import Parcel
+from pulserr_validate.execute.payloads import TaskPayload
+from pulserr_validate.experiment import moments
+from pulserr_validate.experiment.run_plan import Plan
+from pulserr_validate.store.chunks import Chunks, Piece
+from pulserr_validate.store.folder import CUBE
+from pulserr_validate.store.layout import Block, Span
 
 _batches_begun = count()
 
@@ -41,7 +41,7 @@ class Saved(NamedTuple):
     slowness: list[float]
 
 
-def compute(version: str, work: Parcel, moments_only: bool) -> Computed:
+def compute(version: str, work: TaskPayload, moments_only: bool) -> Computed:
     if version != __version__:
         raise RunError(f"a worker has pulserr-validate {__version__}, but this run uses {version}")
     compiling = next(_batches_begun) == 0

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.errors import InputError
-from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.window import Window
 
 #: Times, and the count at each; the counts are empty where each time is one photon.

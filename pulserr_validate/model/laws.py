@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.profiles import TABLE_BINS
 from pulserr_validate.model.source import Source
 

@@ -10,8 +10,8 @@ import numpy as np
 from pulserr_validate.errors import InputError
 from pulserr_validate.model import laws
 from pulserr_validate.model.events import FEW_PHOTONS
-from pulserr_validate.model.notice import Notice
 from pulserr_validate.model.source import Source
+from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.model.window import Window
 
 MAX_ORBITS = 10_000
@@ -49,7 +49,7 @@ class Prediction:
     span: float
     exposure: float
     #: Each has a `code` and a `message`.
-    warnings: tuple[Notice, ...]
+    warnings: tuple[ResultWarning, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """What `pulserr predict --json` prints."""
@@ -189,7 +189,7 @@ def _best_law(source: Source, harmonics: int | None) -> tuple[float, str, int]:
     return scatters[n], "exact", n
 
 
-def _warnings(source: Source, harmonics: int) -> tuple[Notice, ...]:
+def _warnings(source: Source, harmonics: int) -> tuple[ResultWarning, ...]:
     aw, height = laws.sigma_aw(source, harmonics), laws.peak_height(source, harmonics)
     leakage, lead = typical_leakage(source, harmonics) / aw, alias_lead(source, harmonics)
     depth = laws.sigma_exact(source, harmonics) / aw
@@ -213,4 +213,4 @@ def _warnings(source: Source, harmonics: int) -> tuple[Notice, ...]:
         and f"The gaps put an alias only about {lead:.2g} below the peak in Z, so noise may lift"
         " it above. The error holds only if the right peak is known.",
     }
-    return tuple(Notice(code, text) for code, text in found.items() if text)
+    return tuple(ResultWarning(code, text) for code, text in found.items() if text)

@@ -8,8 +8,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pulserr_validate._util.arrays import Complexes, Floats
 from pulserr_validate.errors import InputError, unknown
-from pulserr_validate.model.arrays import Complexes, Floats
 
 # A profile is held as its mean over this many phase bins, which costs harmonic k 2e-7·k² of its
 # amplitude.

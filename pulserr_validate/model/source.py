@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.errors import InputError
-from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.profiles import Profile
 from pulserr_validate.model.window import Window
 

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pulserr_validate._util.arrays import Complexes, Floats
 from pulserr_validate.errors import InputError
-from pulserr_validate.model.arrays import Complexes, Floats
 
 
 class Window:

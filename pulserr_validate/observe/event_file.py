@@ -11,8 +11,8 @@ from pulserr_validate import __version__
 from pulserr_validate.arguments import names_a_file
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.source import Source
-from pulserr_validate.simulation.engine import Resolution
-from pulserr_validate.simulation.photons import PhotonEngine
+from pulserr_validate.simulation.engines.base import Resolution
+from pulserr_validate.simulation.engines.photons import PhotonEngine
 from pulserr_validate.simulation.seeds import Streams, source_name
 from pulserr_validate.suite.keys import SETTINGS_KEYS
 from pulserr_validate.suite.loading import load_suite

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.events import Events
 
 

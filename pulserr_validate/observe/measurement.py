@@ -4,9 +4,9 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from pulserr_validate.model.notice import Notice
-from pulserr_validate.observe.advice import notices, odds_text
-from pulserr_validate.observe.fit import Fit
+from pulserr_validate.model.warning import ResultWarning
+from pulserr_validate.recover.pipeline import Recovery
+from pulserr_validate.recover.warnings import odds_text, warnings
 
 _MOST_ALIASES = 10
 #: In units of 1/T.
@@ -64,7 +64,7 @@ class Measurement:
     best_peak: float
     methods: dict[str, MethodResult]
     aliases: tuple[Alias, ...]
-    warnings: tuple[Notice, ...]
+    warnings: tuple[ResultWarning, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """What `pulserr measure --json` prints."""
@@ -131,7 +131,7 @@ def rounded(value: float | None, sigma: float | None) -> str:
     return " ± ".join(f"{round(x, places):.{max(places, 0)}f}" for x in (value, sigma))
 
 
-def measurement_of(fit: Fit) -> Measurement:
+def measurement_of(fit: Recovery) -> Measurement:
     observation, window = fit.observation, fit.observation.events.window
     frequency = float(fit.frequency) if fit.detected else None
     sigma = fit.sigma
@@ -165,7 +165,7 @@ def measurement_of(fit: Fit) -> Measurement:
             if name in (fit.request.method, "aw", "sandwich")
         },
         aliases=tuple(Alias(*row) for row in fit.rivals[:_MOST_ALIASES].tolist()),
-        warnings=notices(fit),
+        warnings=warnings(fit),
     )
 
 

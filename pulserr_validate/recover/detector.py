@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.events import Events
 
 _SAMPLE = 4096

@@ -20,7 +20,7 @@ class Status(IntEnum):
     BATCH_FAILED = 9
 
 
-class Caveat(IntFlag):
+class WarningFlag(IntFlag):
     """Warnings that come with a result. Cubes store these bits; the codes are their names."""
 
     WEAK_SIGNAL = 1
@@ -33,7 +33,9 @@ class Caveat(IntFlag):
 
 
 #: The warnings under which no Gaussian error bar can be trusted.
-DISOWNING = Caveat.WEAK_SIGNAL | Caveat.ALIASES | Caveat.SPIN_DOWN | Caveat.PEAK_AT_EDGE
+UNRELIABLE = (
+    WarningFlag.WEAK_SIGNAL | WarningFlag.ALIASES | WarningFlag.SPIN_DOWN | WarningFlag.PEAK_AT_EDGE
+)
 
 
 class Estimate(NamedTuple):
@@ -48,7 +50,7 @@ class Estimate(NamedTuple):
     fdot_sigma: float = nan
     #: Between the frequency and ḟ.
     correlation: float = nan
-    caveats: int = 0
+    warnings: int = 0
     status: Status = Status.OK
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pulserr_validate.execute.wording import counted
+from pulserr_validate._util.wording import counted
 from pulserr_validate.reporting import registry, verdicts
 from pulserr_validate.reporting.blocks import Document, Section
 from pulserr_validate.reporting.repeat import repeat_section

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from pulserr_validate.reporting import style
 from pulserr_validate.reporting.labels import metric_label
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.suite.claims_vocabulary import METRICS
+from pulserr_validate.suite.claims.vocabulary import METRICS
 
 #: Past this many points, error bars only hide them.
 MOST_ERROR_BARS = 400

@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, ValidationError
 
 from pulserr_validate.errors import InputError
-from pulserr_validate.execute.folder import CUBE, MANIFEST
+from pulserr_validate.store.folder import CUBE, MANIFEST
 
 _ATTACHED = ("figures", "tables")
 #: Names with a meaning in a collection's folder or its Markdown, which no suite there may take.

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pulserr_validate.execute.wording import counted
+from pulserr_validate._util.wording import counted
 from pulserr_validate.reporting import verdicts
 from pulserr_validate.reporting.blocks import (
     Bullets,

@@ -5,14 +5,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pulserr_validate.analyse.reference_curves import peak_shape
-from pulserr_validate.observe.clocks import without_spin_down
-from pulserr_validate.observe.fit import Fit
+from pulserr_validate.experiment.methods import METHODS
+from pulserr_validate.model.clocks import without_spin_down
 from pulserr_validate.observe.folded import folded_rates
 from pulserr_validate.observe.measurement import rounded
-from pulserr_validate.observe.spectrum import z_on_grid
 from pulserr_validate.recover.estimate import Estimate, Status
-from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.pipeline import Recovery
+from pulserr_validate.recover.search.spectrum import z_on_grid
 from pulserr_validate.reporting import style
 
 #: The overview reaches this far to each side of the peak, in units of 1/T.
@@ -25,7 +25,7 @@ def z_name(harmonics: int) -> str:
     return f"Z{str(harmonics).translate(_SUBSCRIPTS)}²"
 
 
-def measurement_figure(fit: Fit) -> Figure:
+def measurement_figure(fit: Recovery) -> Figure:
     """Call it inside `style.styled`."""
     sheet, (overview, peak, profile) = style.panels(3, width=9.0, height=2.9)
     events = without_spin_down(fit.observation.events, fit.frequency, fit.fdot)

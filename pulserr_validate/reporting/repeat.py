@@ -10,7 +10,7 @@ import numpy as np
 import tomli_w
 import xarray as xr
 
-from pulserr_validate.recover.methods import METHODS
+from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.reporting.blocks import Block, Code, Paragraph, Section, Table
 from pulserr_validate.reporting.labels import with_units
 from pulserr_validate.reporting.run import DERIVED, Run

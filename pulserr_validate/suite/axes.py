@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.errors import InputError
-from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.window import Window
 from pulserr_validate.recover.search import AUTO_HARMONICS
 from pulserr_validate.simulation.seeds import Streams

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.experiment.cell import Cell
 from pulserr_validate.suite.axes import Axis, Row, label_of
-from pulserr_validate.suite.cell import Cell
 from pulserr_validate.suite.expressions import parse
 from pulserr_validate.suite.keys import KEYS
 from pulserr_validate.suite.parameters import DERIVED, Cells, check_complete

@@ -9,11 +9,11 @@ from os.path import isdir, isfile
 from pathlib import Path
 from typing import Any
 
+from pulserr_validate._util.text import read_text, resolve
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.suite.from_python import grid_tables, plain
 from pulserr_validate.suite.schema import CollectionFile, SuiteFile
 from pulserr_validate.suite.suite import Collection, Suite, build_suite
-from pulserr_validate.suite.text import read_text, resolve
 from pulserr_validate.suite.validation import validate
 
 MAX_BYTES = 2_000_000

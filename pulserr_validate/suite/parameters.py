@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 from pulserr_validate.errors import InputError
+from pulserr_validate.experiment.cell import Cell
 from pulserr_validate.model.profiles import Profile
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
@@ -12,7 +13,6 @@ from pulserr_validate.recover.search import MAX_HARMONICS, Settings
 from pulserr_validate.simulation.gaps import gapped_window
 from pulserr_validate.simulation.seeds import Streams, source_name
 from pulserr_validate.suite.axes import Row, tidy
-from pulserr_validate.suite.cell import Cell
 from pulserr_validate.suite.keys import SETTINGS_KEYS, SOURCE_KEYS
 from pulserr_validate.suite.profiles import Shape
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.text import read_text
 from pulserr_validate.errors import InputError, unknown
-from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.profiles import Profile, table
-from pulserr_validate.suite.text import read_text
 
 MAX_BYTES = 5_000_000
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from pulserr_validate._util.text import resolve
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.model import profiles
 from pulserr_validate.model.profiles import PROFILES, Profile, named_profile
+from pulserr_validate.plugins.calls import Failure, call_profile
+from pulserr_validate.plugins.code import find_code, name_of, registered
+from pulserr_validate.plugins.process import Process
 from pulserr_validate.suite.profile_files import profile_from_file
 from pulserr_validate.suite.schema import ProfileTable
-from pulserr_validate.suite.text import resolve
-from pulserr_validate.suite.user.calls import Failure, call_profile
-from pulserr_validate.suite.user.code import find_code, name_of, registered
-from pulserr_validate.suite.user.process import Process
 
 ENTRY_POINTS = "pulserr_validate.profiles"
 MAX_PROFILES = 500

@@ -20,9 +20,9 @@ from pydantic import (
 from pydantic.json_schema import GenerateJsonSchema, SkipJsonSchema
 
 from pulserr_validate.model.profiles import MAX_FOURIER_TERMS, PROFILES
+from pulserr_validate.plugins.methods import DEFAULT_TIMEOUT, MAX_TIMEOUT
 from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.keys import KEYS, Engine, Key, Number, Positive, whole
-from pulserr_validate.suite.user.methods import DEFAULT_TIMEOUT, MAX_TIMEOUT
 
 MAX_CELLS = 200_000
 MAX_REALISATIONS = 10**9
@@ -84,11 +84,11 @@ FourierTerms: Any = _some(_either(_list_or_one, one=Number, many=Pair), MAX_FOUR
 Code = Annotated[StrictStr | SkipJsonSchema[Any], AfterValidator(_code_or_name)]
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
-class Span(Table):
+class Span(TomlTable):
     """Two ends, evenly filled in the value (lin) or in its logarithm (log)."""
 
     lin: Pair | None = None
@@ -109,7 +109,7 @@ class Range(Span):
     n: Count
 
 
-class ProfileTable(Table):
+class ProfileTable(TomlTable):
     """A profile by name, by its Fourier terms, or from a file."""
 
     name: Code | None = Field(default=None, description="A built-in profile, or file.py:function")
@@ -152,7 +152,7 @@ def _table_of_keys(name: str, summary: str, form: Callable[[Key], Any], **more: 
         name: (form(key) | None, Field(default=None, description=_described(key)))
         for name, key in KEYS.items()
     }
-    return create_model(name, __base__=Table, __doc__=summary, **keys, **more)
+    return create_model(name, __base__=TomlTable, __doc__=summary, **keys, **more)
 
 
 def _described(key: Key) -> str:
@@ -185,7 +185,7 @@ CaseTable: Any = _table_of_keys(
 )
 
 
-class CurvesTable(Table):
+class CurvesTable(TomlTable):
     """Keep Z at fixed frequencies: in 1/T from f0, or in Hz if `relative` is false."""
 
     low: Number
@@ -201,7 +201,7 @@ class CurvesTable(Table):
         return self
 
 
-class Heading(Table):
+class Heading(TomlTable):
     name: Name = Field(description="Names the run's folder; by default, the file's name")
     title: StrictStr = ""
     description: StrictStr = ""

@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from pulserr_validate.errors import InputError
+from pulserr_validate.experiment.cell import Curves
+from pulserr_validate.experiment.methods import find_method
 from pulserr_validate.model.window import Window
+from pulserr_validate.plugins.code import name_of
+from pulserr_validate.plugins.process import close_idle
 from pulserr_validate.recover.method import Method
 from pulserr_validate.suite.axes import Axis, Row, read_axes
-from pulserr_validate.suite.cell import Curves
 from pulserr_validate.suite.claims import Claims
-from pulserr_validate.suite.claims_references import check_references
+from pulserr_validate.suite.claims.references import check_references
 from pulserr_validate.suite.grid import Grid, build_grid
 from pulserr_validate.suite.keys import KEYS
 from pulserr_validate.suite.profiles import Shape, Shapes
 from pulserr_validate.suite.schema import SuiteFile
-from pulserr_validate.suite.user.code import name_of
-from pulserr_validate.suite.user.methods import find_method
-from pulserr_validate.suite.user.process import close_idle
 from pulserr_validate.suite.validation import validate
 
 _LONGEST_IDENTITY = 200

@@ -11,7 +11,7 @@ from pulserr_validate.model.profiles import named_profile
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
 from pulserr_validate.recover.search import Search
-from pulserr_validate.simulation.photons import PhotonEngine
+from pulserr_validate.simulation.engines.photons import PhotonEngine
 from pulserr_validate.simulation.seeds import Streams, source_name
 
 # On a clock of about a microsecond, times move to a mission's epoch without being rounded.

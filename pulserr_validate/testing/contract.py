@@ -10,8 +10,8 @@ from hypothesis import HealthCheck, Phase, Verbosity
 from hypothesis.errors import NoSuchExample
 
 from pulserr_validate.errors import InputError, unknown
-from pulserr_validate.suite.user.calls import Failure
-from pulserr_validate.suite.user.methods import DEFAULT_TIMEOUT, MAX_TIMEOUT
+from pulserr_validate.plugins.calls import Failure
+from pulserr_validate.plugins.methods import DEFAULT_TIMEOUT, MAX_TIMEOUT
 from pulserr_validate.testing.case import Case
 from pulserr_validate.testing.findings import ContractError, Finding, Findings
 from pulserr_validate.testing.invariances import INVARIANCES

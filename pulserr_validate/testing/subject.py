@@ -5,15 +5,16 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.errors import InputError
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate.experiment.methods import find_method
+from pulserr_validate.plugins.calls import Failure, call_unguarded
+from pulserr_validate.plugins.code import name_of
+from pulserr_validate.plugins.methods import UserEstimator
+from pulserr_validate.plugins.process import call_in_process
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.search import Search
-from pulserr_validate.suite.user.calls import Failure, call_unguarded
-from pulserr_validate.suite.user.code import name_of
-from pulserr_validate.suite.user.methods import UserEstimator, find_method
-from pulserr_validate.suite.user.process import call_in_process
 from pulserr_validate.testing.case import Case
 
 

@@ -23,13 +23,13 @@ from pulserr_validate.analyse.results import Analysis, Measured
 from pulserr_validate.api.calibration import compute
 from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.clusters.choice import choose_cluster
-from pulserr_validate.execute.store import open_cube
 from pulserr_validate.observe.folded import folded_rates
 from pulserr_validate.observe.reading.observation import load
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import Search
 from pulserr_validate.reporting import images, style
 from pulserr_validate.reporting.measurement import draw_peak, draw_profile, z_name
+from pulserr_validate.store.cube import open_cube
 
 HERE = Path(__file__).parent
 RANGE = (29.4, 29.9)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from pulserr_validate.analyse import curves
+from pulserr_validate.analyse.claims import curves
 from pulserr_validate.errors import InputError
-from pulserr_validate.execute.moments import GROUP
+from pulserr_validate.experiment.moments import GROUP
 from tests.analyse.cubes import analysed, gaussian_cube
 
 KEPT = {"low": -1, "high": 1, "points": 5}

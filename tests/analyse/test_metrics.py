@@ -14,9 +14,9 @@ from pulserr_validate.analyse.cube import analyse
 from pulserr_validate.analyse.metrics import MEASURES
 from pulserr_validate.analyse.results import Measured
 from pulserr_validate.errors import InputError
-from pulserr_validate.execute.variables import PREDICTED
-from pulserr_validate.recover.estimate import Caveat, Status
-from pulserr_validate.suite.claims_vocabulary import METRICS, PREDICTIONS
+from pulserr_validate.experiment.variables import PREDICTED
+from pulserr_validate.recover.estimate import Status, WarningFlag
+from pulserr_validate.suite.claims.vocabulary import METRICS, PREDICTIONS
 from tests.analyse.cubes import analysed, gaussian_cube, judged, with_status
 
 MANY_CELLS = {"f0": np.arange(1.0, 401.0).tolist()}
@@ -94,8 +94,8 @@ def test_failures_count_against_coverage_and_are_named_beside_a_scatter():
 
 def test_only_a_disowning_warning_takes_a_realisation_out():
     cube = gaussian_cube(400, bar=100.0)
-    cube["warnings"][..., :100] = Caveat.ALIASES
-    cube["warnings"][..., 100:200] = Caveat.EXCESS_NOISE
+    cube["warnings"][..., :100] = WarningFlag.ALIASES
+    cube["warnings"][..., 100:200] = WarningFlag.EXCESS_NOISE
     cube["frequency"][..., :130] += 1
     metrics = analysed(cube).metrics.squeeze()
     assert metrics["coverage"] == pytest.approx(270 / 400)
@@ -106,7 +106,7 @@ def test_only_a_disowning_warning_takes_a_realisation_out():
 
 def test_a_cell_whose_bars_are_all_disowned_is_left_out_of_the_unwarned_claim():
     cube = gaussian_cube(2000, a=[50, 100])
-    cube["warnings"][0] = Caveat.WEAK_SIGNAL
+    cube["warnings"][0] = WarningFlag.WEAK_SIGNAL
     check = judged(cube, "check", metric="coverage_unwarned", target=0.683, tolerance=0.06)
     assert (check.verdict, check.cells) == ("holds", 1)
     assert "left out" in check.explanation

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from pulserr_validate.analyse import regression
+from pulserr_validate.analyse.claims import regression
 from tests.analyse.cubes import gaussian_cube, judged
 
 GRID = {"a": [75, 160, 350, 750], "b": [10, 25, 60], "f0": [1, 4, 10], "T": [1000, 2200, 5000]}

@@ -8,10 +8,10 @@ from scipy import stats
 
 from pulserr_validate.analyse import statistics
 from pulserr_validate.analyse.cells import Cells
-from pulserr_validate.analyse.evidence import Evidence
-from pulserr_validate.analyse.verdicts import judge
+from pulserr_validate.analyse.claims.evidence import Evidence
+from pulserr_validate.analyse.claims.verdicts import judge
 from pulserr_validate.model.laws import MAD_PER_SIGMA
-from pulserr_validate.suite.claims_vocabulary import Scale
+from pulserr_validate.suite.claims.vocabulary import Scale
 
 COVERAGE = (0.653, 0.713)
 

@@ -2,8 +2,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from benchmarks.faults import digests
-from pulserr_validate.execute import layout
 from pulserr_validate.execute.clusters.joined import Lent
+from pulserr_validate.store import layout
 from tests.execute.programs import pulserr
 
 

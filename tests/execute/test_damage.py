@@ -8,7 +8,7 @@ import pytest
 import pulserr_validate as pv
 from benchmarks.faults import digests
 from pulserr_validate.execute.runner import execute
-from pulserr_validate.execute.store import open_cube
+from pulserr_validate.store.cube import open_cube
 from tests.execute.toys import logged, toy_campaign
 
 

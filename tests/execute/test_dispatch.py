@@ -9,8 +9,8 @@ from distributed import SchedulerPlugin
 import pulserr_validate as pv
 from benchmarks.faults import wait_until
 from pulserr_validate.execute.runner import BatchesFailed, execute
-from pulserr_validate.execute.store import open_cube
 from pulserr_validate.recover.estimate import Status
+from pulserr_validate.store.cube import open_cube
 from tests.execute import toys
 from tests.execute.toys import MOMENTS, assert_whole, logged, toy_campaign
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pulserr_validate.execute.batches import Backlog
-from pulserr_validate.execute.layout import BLOCK_BYTES, Block, Span, blocks, chunk_shape
+from pulserr_validate.store.layout import BLOCK_BYTES, Block, Span, blocks, chunk_shape
 
 
 @given(st.lists(st.integers(1, 9), max_size=4), st.integers(1, 5000), st.integers(10, 10**5))

@@ -10,12 +10,12 @@ import pytest
 import xarray as xr
 
 import pulserr_validate as pv
-from pulserr_validate.execute import moments, variables
 from pulserr_validate.execute.clusters.job_script import LOGS
-from pulserr_validate.execute.from_suite import campaign_of
+from pulserr_validate.execute.from_suite import plan_run
 from pulserr_validate.execute.runner import execute
-from pulserr_validate.execute.store import STORED_AS, open_cube
+from pulserr_validate.experiment import moments, variables
 from pulserr_validate.reporting.folders import RESERVED
+from pulserr_validate.store.cube import STORED_AS, open_cube
 from pulserr_validate.suite.keys import KEYS
 from pulserr_validate.suite.loading import load_suite
 
@@ -37,7 +37,7 @@ def collection(folder, *names, more=""):
 
 
 def campaign_of_format_1(realisations):
-    return campaign_of(load_suite(FORMAT_1.with_suffix(".toml"), realisations=realisations))
+    return plan_run(load_suite(FORMAT_1.with_suffix(".toml"), realisations=realisations))
 
 
 def test_no_variables_that_a_cube_may_hold_differ_only_by_case():

@@ -7,9 +7,9 @@ import pytest
 
 import pulserr_validate as pv
 from benchmarks.faults import digests
-from pulserr_validate.execute import resume
-from pulserr_validate.execute.folder import locked
 from pulserr_validate.execute.runner import execute
+from pulserr_validate.store import resume
+from pulserr_validate.store.folder import locked
 from tests.execute.toys import assert_whole, toy_campaign
 
 

@@ -17,13 +17,13 @@ from zarr.storage import LocalStore
 import pulserr_validate as pv
 from benchmarks.faults import digests
 from pulserr_validate.execute import tasks
-from pulserr_validate.execute.chunks import Chunks, Piece
-from pulserr_validate.execute.layout import Span
 from pulserr_validate.execute.runner import BatchesFailed, execute
-from pulserr_validate.execute.scratch import scratch_in
-from pulserr_validate.execute.store import open_cube
+from pulserr_validate.experiment.cell import Curves
 from pulserr_validate.recover.estimate import Status
-from pulserr_validate.suite.cell import Curves
+from pulserr_validate.store.chunks import Chunks, Piece
+from pulserr_validate.store.cube import open_cube
+from pulserr_validate.store.layout import Span
+from pulserr_validate.store.scratch import scratch_in
 from tests.execute import toys
 from tests.execute.toys import MOMENTS, logged, toy_campaign
 

@@ -17,12 +17,12 @@ import xarray as xr
 
 import pulserr_validate as pv
 from benchmarks.faults import digests
+from pulserr_validate._util.wording import duration_text
 from pulserr_validate.cli.app import main
-from pulserr_validate.execute.folder import locked
-from pulserr_validate.execute.from_suite import campaign_of
+from pulserr_validate.execute.from_suite import plan_run
 from pulserr_validate.execute.runner import BatchesFailed, execute
-from pulserr_validate.execute.trial import CellPlan
-from pulserr_validate.execute.wording import duration_text
+from pulserr_validate.experiment.cell_plan import CellPlan
+from pulserr_validate.store.folder import locked
 from pulserr_validate.suite.loading import load_suite
 from tests.execute.programs import SUITE, started
 from tests.execute.toys import toy_campaign
@@ -78,7 +78,7 @@ def test_the_cube_opens_with_plain_xarray_and_describes_itself(made, client):
 
 
 def test_the_cube_holds_exactly_what_the_kernels_give(made):
-    direct = campaign_of(load_suite(SMALL)).plans[-1].run(0, 150)
+    direct = plan_run(load_suite(SMALL)).plans[-1].run(0, 150)
     stored = xr.open_zarr(made / "cube.zarr").sel(a=200, b=80, T=1000)
     for name, values in direct.items():
         np.testing.assert_array_equal(stored[name], values)
@@ -316,7 +316,7 @@ def test_a_cube_of_format_1_is_still_read_and_reused(tmp_path):
     state = pv.status(tmp_path)
     assert (state.complete, state.done) == (True, 120)
     (check,) = pv.report(tmp_path).summary["checks"]
-    assert execute(campaign_of(load_suite(FORMAT_1.with_suffix(".toml"))), tmp_path, None) == 0
+    assert execute(plan_run(load_suite(FORMAT_1.with_suffix(".toml"))), tmp_path, None) == 0
     cube = xr.open_zarr(tmp_path / "cube.zarr").sel({"method": "aw"})
     covered = abs(cube["frequency"] - cube["f0"]) < cube["frequency_sigma"]
     assert check["value"] == pytest.approx(float(covered.sum()) / 120)

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from pulserr_validate.execute.campaign import Campaign
-from pulserr_validate.execute.variables import CURVES, RECOVERED
-from pulserr_validate.suite.cell import Curves
+from pulserr_validate.experiment.cell import Curves
+from pulserr_validate.experiment.run_plan import RunPlan
+from pulserr_validate.experiment.variables import CURVES, RECOVERED
 
 VARIABLES = {name: RECOVERED[name] for name in ("frequency", "status", "phase_true")}
 MOMENTS = Curves(-1, 1, 3, moments_only=True)
@@ -69,7 +69,7 @@ def toy_campaign(realisations=100, *, skip=(), special=None, curves=None, identi
     if curves:
         options["variables"] = VARIABLES | CURVES
     plans = [Toy(cell, **options | (special or {}).get(cell, {})) for cell in range(6)]
-    return Campaign(
+    return RunPlan(
         name="toy",
         dims=("a", "b"),
         coords=xr.Coordinates({"a": [1.0, 2.0], "b": [10.0, 20.0, 30.0], "profile": "sine"}),

@@ -6,11 +6,11 @@ import xarray as xr
 
 from pulserr_validate import Events, InputError, calibrate
 from pulserr_validate.api.calibration import _command
-from pulserr_validate.observe.calibration.campaign import calibration
+from pulserr_validate.observe.calibration.run_plan import calibration
 from pulserr_validate.observe.calibration.samples import RandomSets, cut_segments
-from pulserr_validate.observe.fit import fit_observation
 from pulserr_validate.observe.reading.observation import load
 from pulserr_validate.observe.request import make_request
+from pulserr_validate.recover.pipeline import fit_observation
 from tests.observe.making import pulsed
 
 TIMES = pulsed(1, rate=30, depth=0.6, f0=50.0)

@@ -27,7 +27,7 @@ def on_own_clock(observation):
 
 
 def codes(observation):
-    return [notice.code for notice in observation.notices]
+    return [warning.code for warning in observation.warnings]
 
 
 @pytest.mark.parametrize("file", ["a.fits", "a.evt.gz", "a.fits.bz2"])

@@ -10,17 +10,17 @@ import pytest
 from PIL import Image
 
 from pulserr_validate import Events, InputError, Search, measure, simulate
-from pulserr_validate.observe import advice
+from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.observe.measurement import rounded
-from pulserr_validate.recover.estimate import Caveat
-from pulserr_validate.recover.methods import METHODS
+from pulserr_validate.recover import warnings
+from pulserr_validate.recover.estimate import WarningFlag
 from tests.observe.making import pulsed
 
 CRAB, B1509, NGC300 = (29.4, 29.9), (6.59, 6.60), (0.0500, 0.0506)
 
 
 def codes(result):
-    return {notice.code for notice in result.warnings}
+    return {warning.code for warning in result.warnings}
 
 
 def pulserr(*words, cwd):
@@ -146,7 +146,7 @@ def test_flares_seen_through_gaps_are_no_pulsar_and_hide_none():
 
 
 def test_every_caveat_of_a_method_has_its_advice():
-    assert set(advice._ADVICE) == set(Caveat)
+    assert set(warnings._ADVICE) == set(WarningFlag)
 
 
 def test_the_window_is_no_detection():

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from scipy.stats import binom, chi2
 
 from pulserr_validate import Events
-from pulserr_validate.observe import trials as trials_module
-from pulserr_validate.observe.detection import best_candidate
-from pulserr_validate.observe.slow_rate import own_power
-from pulserr_validate.observe.spectrum import Spectrum, z_on_grid
-from pulserr_validate.observe.trials import Trials, log_tail
-from pulserr_validate.observe.wide_search import find_peaks
+from pulserr_validate.recover.search import trials as trials_module
+from pulserr_validate.recover.search.detection import best_candidate
+from pulserr_validate.recover.search.peaks import find_peaks
+from pulserr_validate.recover.search.slow_rate import own_power
+from pulserr_validate.recover.search.spectrum import Spectrum, z_on_grid
+from pulserr_validate.recover.search.trials import Trials, log_tail
 from tests.observe.making import pulsed, z_squared
 
 GAPPED = [(0, 60), (130, 170), (420, 500)]

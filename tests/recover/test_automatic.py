@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
+from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.model import laws
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover.detector import Detector, read_detector
-from pulserr_validate.recover.estimate import DISOWNING, Caveat, Status
-from pulserr_validate.recover.methods import METHODS
-from pulserr_validate.recover.methods.automatic import ladder, single_peak
+from pulserr_validate.recover.estimate import UNRELIABLE, Status, WarningFlag
+from pulserr_validate.recover.methods.automatic import harmonic_prior, single_peak
 from pulserr_validate.recover.methods.automatic.diagnosis import diagnose
 from pulserr_validate.recover.methods.automatic.kernels import triangle_sums
 from pulserr_validate.recover.methods.automatic.noise import triangle_integrals
@@ -61,13 +61,15 @@ def test_triangle_integrals_are_those_by_quadrature(places, spacing):
 def test_the_posterior_is_the_sum_over_every_path_of_the_ladder():
     terms = np.random.default_rng(1).uniform(0, 30, (3, 5))
     total = 0
-    for path in itertools.product(range(ladder.RUNGS.size), repeat=3):
+    for path in itertools.product(range(harmonic_prior.RUNGS.size), repeat=3):
         prior = (path[0] > 0) * np.prod(
-            [ladder.transitions(k)[path[k], path[k - 1]] for k in (1, 2)]
+            [harmonic_prior.transitions(k)[path[k], path[k - 1]] for k in (1, 2)]
         )
-        signal = stats.expon.pdf(terms, scale=ladder.RUNGS[list(path), None] + 2)
+        signal = stats.expon.pdf(terms, scale=harmonic_prior.RUNGS[list(path), None] + 2)
         total += prior * (signal / stats.chi2.pdf(terms, 2)).prod(axis=0)
-    np.testing.assert_allclose(ladder.log_evidence(terms), np.log(total / (ladder.RUNGS.size - 1)))
+    np.testing.assert_allclose(
+        harmonic_prior.log_evidence(terms), np.log(total / (harmonic_prior.RUNGS.size - 1))
+    )
 
 
 def test_the_evidence_for_a_single_peak_is_the_sum_over_every_template_and_phase():
@@ -141,21 +143,21 @@ ORBITS = [[start, start + 5] for start in range(0, 1000, 100)]
 
 
 @pytest.mark.parametrize(
-    ("pulsar", "reach", "caveats"),
+    ("pulsar", "reach", "warnings"),
     [
-        (source(100, 10, 30.37, 1000), 1, Caveat(0)),
-        (source(100, 0.5, 30.37, 1000), 10, Caveat.WEAK_SIGNAL),
-        (source(100, 20, 30.37, ORBITS), 12, Caveat.ALIASES),
-        (source(1000, 100, 0.1, 100), 1, Caveat.FEW_CYCLES),
-        (source(100, 30, 3.037, 1000, red_noise_rms=0.8), 1, Caveat.EXCESS_NOISE),
-        (source(100, 10, 30.37, 1000, fdot=2e-6), 1, Caveat.SPIN_DOWN),
-        (source(0.01, 0.5, 30.37, 1000, "gauss"), 1, Caveat.FEW_PHOTONS),
+        (source(100, 10, 30.37, 1000), 1, WarningFlag(0)),
+        (source(100, 0.5, 30.37, 1000), 10, WarningFlag.WEAK_SIGNAL),
+        (source(100, 20, 30.37, ORBITS), 12, WarningFlag.ALIASES),
+        (source(1000, 100, 0.1, 100), 1, WarningFlag.FEW_CYCLES),
+        (source(100, 30, 3.037, 1000, red_noise_rms=0.8), 1, WarningFlag.EXCESS_NOISE),
+        (source(100, 10, 30.37, 1000, fdot=2e-6), 1, WarningFlag.SPIN_DOWN),
+        (source(0.01, 0.5, 30.37, 1000, "gauss"), 1, WarningFlag.FEW_PHOTONS),
     ],
     ids=lambda value: getattr(value, "name", None) or "",
 )
-def test_each_fault_gets_its_own_warning(pulsar, reach, caveats):
-    raised = [diagnosed(pulsar, seed, reach).estimate.caveats for seed in range(5)]
-    assert raised.count(caveats) >= 3
+def test_each_fault_gets_its_own_warning(pulsar, reach, warnings):
+    raised = [diagnosed(pulsar, seed, reach).estimate.warnings for seed in range(5)]
+    assert raised.count(warnings) >= 3
 
 
 @pytest.mark.parametrize(
@@ -165,7 +167,7 @@ def test_each_fault_gets_its_own_warning(pulsar, reach, caveats):
 )
 def test_noise_alone_seldom_keeps_its_bar(rate, settings):
     raised = plan(source(rate, 0, 3.037, 1000), ["auto"], **settings).run(0, 300)["warnings"]
-    kept = np.mean(raised & int(DISOWNING) == 0)
+    kept = np.mean(raised & int(UNRELIABLE) == 0)
     assert kept < 0.1 + SIGMAS * np.sqrt(0.1 * 0.9 / raised.size)
 
 
@@ -174,33 +176,33 @@ def test_a_strong_pulse_that_leaks_onto_an_alias_is_not_trusted():
     found = plan(pulsar, ["auto"], max_harmonics=4).run(0, 40)
     astray = abs(found["frequency"] - pulsar.f0) > 100 * found["frequency_sigma"]
     assert astray.any()
-    assert (found["warnings"][astray] & int(Caveat.ALIASES)).all()
+    assert (found["warnings"][astray] & int(WarningFlag.ALIASES)).all()
 
 
 def test_a_window_that_never_sees_some_phases_disowns_the_bar():
     strobed = [[start, start + 6] for start in range(0, 1000, 10)]
-    assert diagnosed(source(100, 30, 0.1, strobed)).estimate.caveats & DISOWNING
+    assert diagnosed(source(100, 30, 0.1, strobed)).estimate.warnings & UNRELIABLE
 
 
 @pytest.mark.parametrize(("rms", "disowned"), [(0, 0), (0.3, 20)])
 def test_with_too_few_cycles_to_measure_the_noise_a_varying_rate_disowns_the_bar(rms, disowned):
     pulsar = source(50, 100, 0.0837, 100, "gauss", red_noise_rms=rms)
-    raised = [diagnosed(pulsar, seed).estimate.caveats for seed in range(20)]
-    assert np.count_nonzero(np.array(raised) & DISOWNING) == disowned
+    raised = [diagnosed(pulsar, seed).estimate.warnings for seed in range(20)]
+    assert np.count_nonzero(np.array(raised) & UNRELIABLE) == disowned
 
 
 def test_a_peak_of_red_noise_with_few_cycles_seldom_passes_for_a_pulse():
     pulsar = source(10, 0.1, 0.02, 1000, red_noise_rms=0.5)
     raised = plan(pulsar, ["auto"], max_harmonics=3).run(0, 100)["warnings"]
-    assert np.count_nonzero(raised & int(DISOWNING) == 0) <= 2
+    assert np.count_nonzero(raised & int(UNRELIABLE) == 0) <= 2
 
 
 def test_without_a_result_there_is_still_a_warning():
     beside = Periodogram(draw(source(100, 30, 30, 1000)), Search(30.0002, 30.0006))
     estimate = METHODS["auto"].apply(beside)
-    assert (estimate.status, estimate.caveats) == (Status.PEAK_AT_EDGE, Caveat.PEAK_AT_EDGE)
+    assert (estimate.status, estimate.warnings) == (Status.PEAK_AT_EDGE, WarningFlag.PEAK_AT_EDGE)
     estimate = METHODS["auto"].apply(Periodogram(Events([1.0], [[0, 10]]), Search(1, 1.2)))
-    assert (estimate.status, estimate.caveats) == (Status.TOO_FEW_PHOTONS, Caveat.WEAK_SIGNAL)
+    assert (estimate.status, estimate.warnings) == (Status.TOO_FEW_PHOTONS, WarningFlag.WEAK_SIGNAL)
 
 
 @pytest.mark.parametrize(("dead_time", "frame_time"), [(0, 0), (2e-3, 0), (0, 0.01), (0, 5e-4)])
@@ -243,7 +245,7 @@ def test_harmonics_stop_at_the_nyquist_frequency_of_the_frames():
 )
 def test_it_covers_where_the_sandwich_does_not(pulsar):
     found = plan(pulsar, ["auto"], max_harmonics=10).run(0, 600)
-    assert np.mean(found["warnings"] & int(DISOWNING) > 0) < 0.02
+    assert np.mean(found["warnings"] & int(UNRELIABLE) > 0) < 0.02
     pulls = abs(found["frequency"] - pulsar.f0) / found["frequency_sigma"]
     assert_share(pulls < 1, 0.683)
     assert_share(pulls < 2, 0.954)

@@ -6,7 +6,7 @@ import sys
 
 PROGRAM = """
 import numpy as np
-from pulserr_validate.simulation.engine import cycles_of_counts
+from pulserr_validate.simulation.engines.base import cycles_of_counts
 print(cycles_of_counts(2.25, np.linspace(0, 1, 4097)), len(cycles_of_counts.stats.cache_hits))
 """
 

@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pulserr_validate.model.compiled import cos_sin
+from pulserr_validate._util.compiled import cos_sin
+from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover.estimate import Estimate
-from pulserr_validate.recover.folding import fourier_coefficients
-from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.periodogram.folding import fourier_coefficients
+from pulserr_validate.recover.periodogram.stingray_path import StingrayPeriodogram
 from pulserr_validate.recover.search import FIT_SHAPES, Search, Settings
-from pulserr_validate.recover.stingray_path import StingrayPeriodogram
-from pulserr_validate.simulation import photons
+from pulserr_validate.simulation.engines import photons
 from tests.recover import twins
 from tests.sources import draw, source
 

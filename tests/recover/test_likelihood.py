@@ -6,16 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
+from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.model import laws
 from pulserr_validate.model.events import UNIT_COUNTS, Events
 from pulserr_validate.model.window import Window
 from pulserr_validate.recover.estimate import Status
-from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.methods.likelihood.exposure import without_leakage
 from pulserr_validate.recover.methods.likelihood.kernels import POWERS, edge_integrals, fold_points
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import Search
-from pulserr_validate.simulation import photons
+from pulserr_validate.simulation.engines import photons
 from tests.sources import assert_rms, assert_share, draw, plan, source
 
 GTI = [[0, 31.3], [44.1, 60], [79.9, 100]]

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from pulserr_validate.errors import InputError
-from pulserr_validate.execute.trial import plan_cells
+from pulserr_validate.experiment.cell import Cell, Curves
+from pulserr_validate.experiment.cell_plan import plan_cells
+from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover.estimate import Status
-from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import Search, Settings
-from pulserr_validate.suite.cell import Cell, Curves
 from tests.sources import SIGMAS, assert_rms, assert_share, draw, plan, source
 
 ONE_SIGMA = 0.6827

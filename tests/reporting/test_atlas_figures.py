@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from pulserr_validate import report
-from pulserr_validate.recover.estimate import Caveat
+from pulserr_validate.recover.estimate import WarningFlag
 from pulserr_validate.suite.loading import bundled, load_suite, read_toml
 from tests.reporting.runs import ordinary_cube, saved
 
@@ -26,7 +26,7 @@ def test_a_trial_weighs_each_cell_by_the_bars_that_it_kept(tmp_path):
     cube = ordinary_cube(a=[900.0, 901.0], T=[5000.0], profile=["sine"], methods=["aw"])
     cube["frequency"][:] = cube["f0"].item()
     cube["frequency"][{"a": 1}] += 1
-    cube["warnings"][{"a": 1, "realisation": slice(100, None)}] = Caveat.ALIASES
+    cube["warnings"][{"a": 1, "realisation": slice(100, None)}] = WarningFlag.ALIASES
     report(saved(tmp_path, cube, figures=["atlas-trial"]))
     with (tmp_path / "tables" / "kinds.csv").open(encoding="utf-8-sig") as table:
         (row,) = csv.DictReader(table)

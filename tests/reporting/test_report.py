@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import pulserr_validate
 from pulserr_validate import InputError, report
 from pulserr_validate.cli.app import app
-from pulserr_validate.recover.estimate import Caveat, Status
+from pulserr_validate.recover.estimate import Status, WarningFlag
 from pulserr_validate.reporting.folders import replace_report
 from pulserr_validate.suite.loading import load_suite
 from tests.analyse.cubes import gaussian_cube, with_status
@@ -130,8 +130,8 @@ def test_failures_and_warnings_are_counted(tmp_path):
         Status.PEAK_AT_EDGE,
         lambda c: (c["realisation"] < 7) & (c["a"] == 200),
     )
-    cube["warnings"][0, 0, :30] = Caveat.ALIASES
-    cube["warnings"][0, 0, 30:40] = Caveat.FEW_CYCLES
+    cube["warnings"][0, 0, :30] = WarningFlag.ALIASES
+    cube["warnings"][0, 0, 30:40] = WarningFlag.FEW_CYCLES
     result = report(saved(tmp_path, cube))
     assert table(result, "failures").values.tolist() == [["aw", "peak at edge", 7, 3.5]]
     assert table(result, "failures-by-cell").values[:, :3].tolist() == [["a = 200", "aw", 0.07]]

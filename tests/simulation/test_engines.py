@@ -5,9 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pulserr_validate.model.profiles import TABLE_BINS
-from pulserr_validate.simulation import photons, uniform
-from pulserr_validate.simulation.cells import CellEngine
-from pulserr_validate.simulation.engines import ENGINES
+from pulserr_validate.simulation.engines import ENGINES, photons, uniform
+from pulserr_validate.simulation.engines.cells import CellEngine
 from pulserr_validate.simulation.gaps import gapped_window
 from tests.sources import SIGMAS, draw, source
 

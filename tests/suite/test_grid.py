@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from pulserr_validate.execute.variables import predictions
+from pulserr_validate.experiment.variables import predictions
 from pulserr_validate.model import laws
 from pulserr_validate.model.source import Source
 from pulserr_validate.recover.search import Settings

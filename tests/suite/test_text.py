@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pulserr_validate._util.text import read_text
 from pulserr_validate.errors import InputError
-from pulserr_validate.suite.text import read_text
 
 letters = st.characters(exclude_categories=["Cs", "Cc"], exclude_characters="\ufeff")
 ENCODINGS = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]

@@ -10,11 +10,11 @@ from distributed import Client, LocalCluster
 from hypothesis import Phase, given, settings
 
 from pulserr_validate.errors import InputError
-from pulserr_validate.execute import resume
 from pulserr_validate.execute.clusters.choice import choose_cluster
-from pulserr_validate.execute.from_suite import campaign_of
+from pulserr_validate.execute.from_suite import plan_run
 from pulserr_validate.execute.runner import execute
 from pulserr_validate.recover.estimate import Status
+from pulserr_validate.store import resume
 from pulserr_validate.suite.loading import load_suite
 from pulserr_validate.testing import suites
 
@@ -28,7 +28,7 @@ def cube_of(tmp_path_factory):
             folder = folder or tmp_path_factory.mktemp("run") / "out"
             with choose_cluster(client=client) as chosen:
                 chosen.prepare(folder)
-                execute(campaign_of(suite), folder, chosen, progress=False)
+                execute(plan_run(suite), folder, chosen, progress=False)
             return xr.open_zarr(folder / "cube.zarr").load()
 
         yield cube_of
@@ -71,6 +71,6 @@ def method(events, search):
     assert set(ours.ravel()) == {Status.OK}
     expected = [[Status.OK], [Status.METHOD_RAISED], [Status.TIMED_OUT]]
     assert [np.unique(cell).tolist() for cell in theirs] == expected
-    resume.check({out: campaign_of(load(code))})
+    resume.check({out: plan_run(load(code))})
     with pytest.raises(InputError, match=r"methods\..*mine\.py:method is"):
-        resume.check({out: campaign_of(load(code.replace("0.5", "0.6")))})
+        resume.check({out: plan_run(load(code.replace("0.5", "0.6")))})

@@ -12,14 +12,14 @@ import psutil
 import pytest
 
 from pulserr_validate.errors import InputError
-from pulserr_validate.execute.trial import plan_cells
+from pulserr_validate.experiment.cell_plan import plan_cells
+from pulserr_validate.experiment.methods import find_method
 from pulserr_validate.model.events import Events
+from pulserr_validate.plugins.fingerprints import fingerprint
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import Search
 from pulserr_validate.suite.loading import load_suite
-from pulserr_validate.suite.user.fingerprints import fingerprint
-from pulserr_validate.suite.user.methods import find_method
 from pulserr_validate.testing import Case
 
 EVENTS = Events([1.0, 2.0, 3.0], [[0, 10]])
@@ -181,7 +181,7 @@ def test_a_profile_that_fails_is_refused(shape, words):
 
 SCRIPT = """
 import numpy as np
-from pulserr_validate.suite.user.fingerprints import fingerprint
+from pulserr_validate.plugins.fingerprints import fingerprint
 WEIGHTS = np.array([1.0, 2.0])
 def helper(x): return x + 3 if x in {"p", "q", "r"} else helper(x)
 class Fit:
@@ -210,7 +210,7 @@ def test_a_hanging_call_does_not_outlive_a_parent_that_is_killed(tmp_path):
     hang = "import os, time\ndef f(e, s):\n    print(os.getpid(), flush=True)\n    time.sleep(1e4)"
     write(tmp_path, {"hang.py": hang})
     script = (
-        "import pathlib, pulserr_validate as p, pulserr_validate.suite.user.methods as m;"
+        "import pathlib, pulserr_validate as p, pulserr_validate.experiment.methods as m;"
         "m.find_method('hang.py:f', pathlib.Path(), 1)(p.Events([1, 2]), p.Search(1, 2))"
     )
     with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, stderr=-1) as parent:

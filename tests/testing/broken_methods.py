@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pulserr_validate import Events
-from pulserr_validate.recover.methods import METHODS
+from pulserr_validate.experiment.methods import METHODS
 
 sound = METHODS["sandwich"]
 CAUGHT_BY = {}

@@ -1,6 +1,6 @@
 import pytest
 
-from pulserr_validate.recover.methods import METHODS
+from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.testing import check_method
 
 

@@ -12,7 +12,7 @@ from pulserr_validate.cli.options import option
 from pulserr_validate.cli.output import encodable
 
 if TYPE_CHECKING:
-    from pulserr_validate.execute.census import RunStatus
+    from pulserr_validate.store.status import RunStatus
 
 _ERRORS_SHOWN = 10
 

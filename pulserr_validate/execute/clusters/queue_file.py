@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictS
 from pulserr_validate.errors import InputError
 from pulserr_validate.suite.keys import choice, whole
 from pulserr_validate.suite.loading import read_toml
-from pulserr_validate.suite.schema import Table
+from pulserr_validate.suite.schema import TomlTable
 from pulserr_validate.suite.validation import validate
 
 System = choice("queue system", "slurm", "pbs", "sge", "lsf", "htcondor")
@@ -52,7 +52,7 @@ Size = Annotated[StrictStr, AfterValidator(_size)]
 Seconds = Annotated[int, BeforeValidator(_seconds)]
 
 
-class QueueFile(Table):
+class QueueFile(TomlTable):
     system: System  # type: ignore[valid-type]
     cores: Count  # type: ignore[valid-type]
     memory: Size

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pulserr_validate.execute.trial import CellPlan
-from pulserr_validate.execute.variables import RECOVERED, Variable
+from pulserr_validate.experiment.cell_plan import CellPlan
+from pulserr_validate.experiment.variables import RECOVERED, Variable
 from pulserr_validate.model.events import Events
 from pulserr_validate.observe.calibration.samples import RandomSets, Sampler, Twins
 from pulserr_validate.recover.estimate import Estimate
@@ -21,7 +21,7 @@ _FIELDS = {
     "frequency": "frequency",
     "frequency_sigma": "sigma",
     "status": "status",
-    "warnings": "caveats",
+    "warnings": "warnings",
     "harmonics_used": "harmonics",
     "peak_height": "peak_height",
     "peak_width": "peak_width",

@@ -7,17 +7,17 @@ from typing import Protocol
 
 import numpy as np
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model import profiles
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate.model.clocks import from_live, to_live
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window, intersection
-from pulserr_validate.observe.clocks import from_live, to_live
 from pulserr_validate.recover.estimate import Estimate
-from pulserr_validate.recover.folding import fourier_coefficients
 from pulserr_validate.recover.periodogram import Periodogram
-from pulserr_validate.simulation.engine import Resolution
+from pulserr_validate.recover.periodogram.folding import fourier_coefficients
 from pulserr_validate.simulation.engines import ENGINES
+from pulserr_validate.simulation.engines.base import Resolution
 from pulserr_validate.simulation.seeds import Streams
 
 #: The share of a segment that must be good time.

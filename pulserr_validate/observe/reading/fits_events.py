@@ -6,11 +6,11 @@ import numpy as np
 from astropy import units
 from numpy.typing import NDArray
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.errors import InputError, unknown
-from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.window import union
 from pulserr_validate.observe.reading.fits_gti import good_times, is_gti
-from pulserr_validate.observe.reading.fits_tables import Table, open_tables
+from pulserr_validate.observe.reading.fits_tables import FitsTable, open_tables
 from pulserr_validate.observe.reading.photon_list import (
     TIME_UNITS,
     PhotonList,
@@ -19,7 +19,7 @@ from pulserr_validate.observe.reading.photon_list import (
     rebase,
     refuse_dates,
     unit_named,
-    weights_notice,
+    weights_warning,
     within,
 )
 from pulserr_validate.observe.reading.quoting import printable
@@ -45,7 +45,7 @@ def read_fits(path: Path, selection: Selection) -> list[PhotonList]:
         ]
 
 
-def _time_column(path: Path, tables: list[Table], wanted: str | int | None) -> str:
+def _time_column(path: Path, tables: list[FitsTable], wanted: str | int | None) -> str:
     if wanted is None:
         return "TIME"
     names = [name for table in tables for name in table.columns]
@@ -54,7 +54,7 @@ def _time_column(path: Path, tables: list[Table], wanted: str | int | None) -> s
     return str(wanted).upper()
 
 
-def _event_tables(path: Path, tables: list[Table], column: str) -> list[Table]:
+def _event_tables(path: Path, tables: list[FitsTable], column: str) -> list[FitsTable]:
     timed = [
         table
         for table in tables
@@ -79,7 +79,7 @@ def _event_tables(path: Path, tables: list[Table], column: str) -> list[Table]:
     return [next((table for table in timed if "EV" in table.name), timed[0])]
 
 
-def _other_product(table: Table) -> str | None:
+def _other_product(table: FitsTable) -> str | None:
     counted = any(name.startswith(("RATE", "COUNTS", "FLUX", "XECNT")) for name in table.columns)
     if table.kind == "SPECTRUM" or (counted and "CHANNEL" in table.columns):
         return "a spectrum"
@@ -91,7 +91,7 @@ def _other_product(table: Table) -> str | None:
 
 
 def _read_table(
-    name: str, table: Table, tables: list[Table], column: str, selection: Selection
+    name: str, table: FitsTable, tables: list[FitsTable], column: str, selection: Selection
 ) -> PhotonList:
     check_count(name, table.rows)
     times = table.read(column)
@@ -117,7 +117,7 @@ def _read_table(
     first = rebase(name, times, seconds)
     zero = sum(table.two_part("TIMEZERO", "TIMEZER") or ()) * keyword_seconds
 
-    def intervals(gti: Table) -> Floats:
+    def intervals(gti: FitsTable) -> Floats:
         """A GTI table's own unit and zero hold where it has them."""
         own_keyword = TIME_UNITS.get(unit_named(gti.header.get("TIMEUNIT")) or "")
         own = TIME_UNITS.get(unit_named(gti.unit("START")) or "", own_keyword or seconds)
@@ -146,11 +146,11 @@ def _read_table(
         barycentred=column == "BARYTIME" or _barycentred(table),
         resolution=resolution,
         target=table.text("OBJECT"),
-        notices=weights_notice(name, table.columns),
+        warnings=weights_warning(name, table.columns),
     )
 
 
-def _barycentred(table: Table) -> bool | None:
+def _barycentred(table: FitsTable) -> bool | None:
     if place := (table.text("TIMEREF") or table.text("TREFPOS")).upper():
         return place.startswith(("SOLARSYS", "BARY"))
     system = table.text("TIMESYS").upper()
@@ -158,7 +158,7 @@ def _barycentred(table: Table) -> bool | None:
 
 
 def _wanted(
-    name: str, table: Table, tables: list[Table], selection: Selection
+    name: str, table: FitsTable, tables: list[FitsTable], selection: Selection
 ) -> NDArray[np.bool_] | None:
     cuts = []
     if selection.channels:
@@ -172,7 +172,7 @@ def _wanted(
     return np.logical_and.reduce(cuts) if cuts else None
 
 
-def _energies(name: str, table: Table, tables: list[Table]) -> Floats:
+def _energies(name: str, table: FitsTable, tables: list[FitsTable]) -> Floats:
     """Each photon's energy in keV."""
     if "ENERGY" in table.columns:
         unit = table.unit("ENERGY") or "keV"

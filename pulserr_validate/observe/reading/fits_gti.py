@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.window import Window, intersection, union
-from pulserr_validate.observe.reading.fits_tables import Table
+from pulserr_validate.observe.reading.fits_tables import FitsTable
 
 _DETECTOR_COLUMNS = ("CCD_ID", "CCDNR", "TM_NR")
 _OF_ONE_DETECTOR = re.compile(r"(?:STDGTI|GTI|GTI_MPU)(\d{1,2})")
@@ -29,11 +29,11 @@ class Rule(NamedTuple):
     """The photons of a detector (None: of any) are good while all of these tables say so."""
 
     detector: int | None
-    tables: list[Table]
+    tables: list[FitsTable]
 
 
 def good_times(
-    events: Table, tables: list[Table], times: Floats, read: Callable[[Table], Floats]
+    events: FitsTable, tables: list[FitsTable], times: Floats, read: Callable[[FitsTable], Floats]
 ) -> tuple[Floats | None, NDArray[np.bool_] | None]:
     """The file's GTIs, and which photons their own detector saw in good time (None for all).
 
@@ -59,11 +59,11 @@ def good_times(
     return union(np.concatenate([np.empty((0, 2)), *in_use])), accepted
 
 
-def is_gti(table: Table) -> bool:
+def is_gti(table: FitsTable) -> bool:
     return ("GTI" in table.name or table.kind == "GTI") and {"START", "STOP"} <= set(table.columns)
 
 
-def _from_subspace(events: Table, listed: list[Table]) -> list[Rule]:
+def _from_subspace(events: FitsTable, listed: list[FitsTable]) -> list[Rule]:
     """One rule for each component. Component i > 1 repeats the first, but for its iDS keywords."""
     header = events.header
     axes = {key[5:]: str(header[key]).upper() for key in header if re.fullmatch(r"DSTYP\d+", key)}
@@ -89,8 +89,8 @@ def _from_subspace(events: Table, listed: list[Table]) -> list[Rule]:
     return rules
 
 
-def _from_names(listed: list[Table]) -> list[Rule]:
-    by_detector: dict[int | None, list[Table]] = {}
+def _from_names(listed: list[FitsTable]) -> list[Rule]:
+    by_detector: dict[int | None, list[FitsTable]] = {}
     for table in listed:
         by_detector.setdefault(_detector(table), []).append(table)
     rest = by_detector.pop(None, [])
@@ -102,13 +102,13 @@ def _from_names(listed: list[Table]) -> list[Rule]:
     return [Rule(None, rest)] if rest else []
 
 
-def _detector(table: Table) -> int | None:
+def _detector(table: FitsTable) -> int | None:
     if match := _OF_ONE_DETECTOR.fullmatch(table.name):
         return int(match[1])
     number = table.header.get("CCD_ID")
     return number if table.name == "GTI" and isinstance(number, int) else None
 
 
-def _names(table: Table) -> set[str]:
+def _names(table: FitsTable) -> set[str]:
     version = table.header.get("EXTVER", "")
     return {table.name, f"{table.name}{version}", str(table.header.get("HDUNAME")).upper()}

@@ -13,9 +13,9 @@ from typing import IO, Any
 import numpy as np
 from astropy.io import fits
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.arguments import Pair
 from pulserr_validate.errors import InputError
-from pulserr_validate.model.arrays import Floats
 from pulserr_validate.observe.reading.photon_list import TIME_UNITS, unit_named
 from pulserr_validate.observe.reading.quoting import printable
 
@@ -42,7 +42,7 @@ def is_fits(path: Path) -> bool:
         return stream.read(9) == b"SIMPLE  ="
 
 
-class Table:
+class FitsTable:
     """One table extension. Names of columns are matched in any letter case."""
 
     def __init__(self, hdu: Any, primary: fits.Header, path: Path) -> None:
@@ -130,7 +130,7 @@ class Table:
 
 
 @contextmanager
-def open_tables(path: Path) -> Iterator[list[Table]]:
+def open_tables(path: Path) -> Iterator[list[FitsTable]]:
     """The file's tables. A file cut short is refused, since its GTIs come last."""
     with _damage_named(path), warnings.catch_warnings(), _opener(path)(path, "rb") as stream:
         # Mission headers break many small rules of FITS, none of which bears on the times.
@@ -140,7 +140,7 @@ def open_tables(path: Path) -> Iterator[list[Table]]:
         with fits.open(stream, memmap=False, lazy_load_hdus=False) as hdus:
             _check_whole(path, hdus[-1], stream, size)
             yield [
-                Table(hdu, hdus[0].header, path)
+                FitsTable(hdu, hdus[0].header, path)
                 for hdu in hdus
                 if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)
             ]

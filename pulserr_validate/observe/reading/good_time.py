@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.errors import InputError
-from pulserr_validate.model.arrays import Floats
-from pulserr_validate.model.notice import Notice
+from pulserr_validate.model.clocks import to_live
+from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.model.window import Window, intersection
-from pulserr_validate.observe.clocks import to_live
 from pulserr_validate.observe.reading.photon_list import PhotonList
 from pulserr_validate.observe.reading.quoting import file_name
 
@@ -22,10 +22,10 @@ def in_good_time(
     photons: PhotonList, limits: list[Floats], gti_given: bool, longest_period: float
 ) -> PhotonList:
     """The wanted photons, and the GTIs that the photons really fill."""
-    times, notices = photons.times, list(photons.notices)
+    times, warnings = photons.times, list(photons.warnings)
     if photons.gti is not None:
         gti = photons.gti
-        notices += _check_overlap(photons.name, times, gti, photons.origin)
+        warnings += _check_overlap(photons.name, times, gti, photons.origin)
     else:
         gti = limits[0] if gti_given else np.array([[times.min(), times.max()]])
     for rows in limits:
@@ -40,8 +40,8 @@ def in_good_time(
     exposure = float(np.diff(filled).sum())
     if exposure < 0.99 * claimed.exposure:
         stated = photons.gti is not None or gti_given
-        notices.append(
-            Notice(
+        warnings.append(
+            ResultWarning(
                 "gti_trimmed",
                 f"{file_name(photons.name)}: {'the GTIs claim' if stated else 'the times span'}"
                 f" {claimed.exposure:.6g} s, but photons fill only {exposure:.6g} s. The empty"
@@ -50,10 +50,10 @@ def in_good_time(
         )
     if photons.wanted is not None:
         inside &= photons.wanted
-    return replace(photons, times=times[inside], gti=filled, notices=tuple(notices))
+    return replace(photons, times=times[inside], gti=filled, warnings=tuple(warnings))
 
 
-def _check_overlap(name: str, times: Floats, gti: Floats, origin: float) -> list[Notice]:
+def _check_overlap(name: str, times: Floats, gti: Floats, origin: float) -> list[ResultWarning]:
     if not len(gti):
         raise InputError(f"{name}: its GTIs leave no good time")
     share = float(Window(gti).contains(times).mean())
@@ -69,7 +69,7 @@ def _check_overlap(name: str, times: Floats, gti: Floats, origin: float) -> list
         f"{file_name(name)}: {1 - share:.0%} of the photons lie outside the GTIs and were left out."
         " If the times were barycentred, check that the GTIs were too."
     )
-    return [Notice("outside_gti", message)]
+    return [ResultWarning("outside_gti", message)]
 
 
 def _filled_part(window: Window, times: Floats, longest_period: float) -> Floats:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.errors import InputError
-from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.window import union
 from pulserr_validate.observe.reading.photon_list import (
     TIME_UNITS,
@@ -14,7 +14,7 @@ from pulserr_validate.observe.reading.photon_list import (
     Selection,
     rebase,
     refuse_dates,
-    weights_notice,
+    weights_warning,
     within,
 )
 
@@ -66,7 +66,7 @@ def from_event_list(events: Any, selection: Selection) -> PhotonList:
         time_system=str(getattr(events, "timesys", None) or "").upper(),
         barycentred=place == "SOLARSYSTEM" if place else None,
         resolution=float(events.dt or 0.0),
-        notices=weights_notice(name, (k for k, v in vars(events).items() if v is not None)),
+        warnings=weights_warning(name, (k for k, v in vars(events).items() if v is not None)),
     )
 
 

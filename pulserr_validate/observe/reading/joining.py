@@ -7,7 +7,7 @@ import numpy as np
 
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.events import Events
-from pulserr_validate.model.notice import Notice
+from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.observe.reading.photon_list import DAY, PhotonList
 from pulserr_validate.recover.detector import read_detector
 
@@ -20,13 +20,17 @@ def on_one_clock(lists: list[PhotonList]) -> list[PhotonList]:
     return lists
 
 
-def targets_notice(lists: list[PhotonList]) -> list[Notice]:
+def targets_warning(lists: list[PhotonList]) -> list[ResultWarning]:
     targets = {"".join(filter(str.isalnum, p.target)).casefold(): p.target for p in lists}
     targets.pop("", None)
     if len(targets) < 2:
         return []
     names = ", ".join(targets.values())
-    return [Notice("different_targets", f"The files name {names}. Check that this is one source.")]
+    return [
+        ResultWarning(
+            "different_targets", f"The files name {names}. Check that this is one source."
+        )
+    ]
 
 
 def _check_compatible(lists: list[PhotonList]) -> None:

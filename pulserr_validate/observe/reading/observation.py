@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from pulserr_validate.arguments import Pair
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.events import Events
-from pulserr_validate.model.notice import Notice
+from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.model.window import Window, union
 from pulserr_validate.observe.reading.fits_events import read_fits
 from pulserr_validate.observe.reading.fits_tables import is_compressed, is_fits
 from pulserr_validate.observe.reading.good_time import in_good_time
 from pulserr_validate.observe.reading.in_memory import from_array, from_event_list
-from pulserr_validate.observe.reading.joining import on_one_clock, targets_notice
+from pulserr_validate.observe.reading.joining import on_one_clock, targets_warning
 from pulserr_validate.observe.reading.photon_list import (
     DAY,
     MIN_PHOTONS,
@@ -41,7 +41,7 @@ class Observation:
     time_system: str
     barycentred: bool | None
     resolution: float
-    notices: tuple[Notice, ...]
+    warnings: tuple[ResultWarning, ...]
 
     def mjd(self, time: float) -> float | None:
         """The date of a time of `events`, where the source has a reference date."""
@@ -89,7 +89,7 @@ def load(
         first.time_system,
         next((part.barycentred for part in lists if part.barycentred is not None), None),
         max(read_detector(events).frame_time, *(part.resolution for part in lists)),
-        (*(notice for part in kept for notice in part.notices), *targets_notice(lists)),
+        (*(warning for part in kept for warning in part.warnings), *targets_warning(lists)),
     )
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.arguments import Pair, ordered_pair
 from pulserr_validate.errors import InputError, unknown
-from pulserr_validate.model.arrays import Floats
-from pulserr_validate.model.notice import Notice
+from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.observe.reading.quoting import file_name, printable
 
 DAY = 86400.0
@@ -69,7 +69,7 @@ class PhotonList:
     #: The step of the time stamps in seconds; 0 where the source does not say.
     resolution: float = 0.0
     target: str = ""
-    notices: tuple[Notice, ...] = ()
+    warnings: tuple[ResultWarning, ...] = ()
 
 
 def unit_named(text: object) -> str | None:
@@ -116,7 +116,7 @@ def refuse_dates(name: str, stamps: Floats) -> None:
             )
 
 
-def weights_notice(name: str, columns: Iterable[str]) -> tuple[Notice, ...]:
+def weights_warning(name: str, columns: Iterable[str]) -> tuple[ResultWarning, ...]:
     """The warning, if any of the columns looks like photon weights."""
     for column in columns:
         folded = column.casefold()
@@ -128,5 +128,5 @@ def weights_notice(name: str, columns: Iterable[str]) -> tuple[Notice, ...]:
                 f"{file_name(name)}: the photon weights in {printable(column)!r} are ignored, and"
                 " every photon counts once. To favour the source, remove those of low weight first."
             )
-            return (Notice("weights_ignored", message),)
+            return (ResultWarning("weights_ignored", message),)
     return ()

@@ -9,16 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
+from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.text import read_text
+from pulserr_validate._util.wording import counted
 from pulserr_validate.errors import InputError, unknown
-from pulserr_validate.execute.wording import counted
-from pulserr_validate.model.arrays import Floats
 from pulserr_validate.observe.reading.in_memory import from_stamps
 from pulserr_validate.observe.reading.photon_list import (
     MIN_PHOTONS,
     PhotonList,
     Selection,
     unit_named,
-    weights_notice,
+    weights_warning,
     within,
 )
 from pulserr_validate.observe.reading.quoting import printable
@@ -29,7 +30,6 @@ from pulserr_validate.observe.reading.text_layout import (
     is_blank,
     words_of,
 )
-from pulserr_validate.suite.text import read_text
 
 MAX_TEXT_BYTES = 1 << 30
 _SAMPLE_LINES = 2000
@@ -57,7 +57,7 @@ def read_text_list(path: Path, selection: Selection) -> PhotonList:
         energy = _named(name, layout, "energy", {"energy", "e", *_KEV_IN})
         kev = next((_KEV_IN[w] for w in words_of(layout.header[energy]) if w in _KEV_IN), 1.0)
         wanted &= within(kev * _read_column(name, text, layout, energy), selection.energy)
-    return replace(photons, wanted=wanted, notices=weights_notice(name, layout.header))
+    return replace(photons, wanted=wanted, warnings=weights_warning(name, layout.header))
 
 
 def _lines(text: str) -> Iterator[str]:

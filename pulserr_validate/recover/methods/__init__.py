@@ -1,7 +1,7 @@
-"""The built-in methods, by name."""
+"""The estimators: methods that work on a narrow range, from the data alone."""
 
 from pulserr_validate.recover.method import Method
-from pulserr_validate.recover.methods import bootstrap, exact_peak, light_curve, peak_fit
+from pulserr_validate.recover.methods import exact_peak, light_curve, peak_fit
 from pulserr_validate.recover.methods.automatic.diagnosis import auto
 from pulserr_validate.recover.methods.likelihood import fit as likelihood_fit
 
@@ -68,13 +68,6 @@ _ALL = (
         needs_times=True,
         cycle_seconds=5e-6,
     ),
-    Method(
-        "bootstrap",
-        bootstrap.bootstrap,
-        "frequency as aw; σ from simulations of the fitted source",
-        simulations=bootstrap.SIMULATIONS,
-        lacks={"time_reversal": "its σ has a Monte Carlo error of 5%, which reversal draws afresh"},
-    ),
 )
 
-METHODS = {method.name: method for method in _ALL}
+ESTIMATORS = {method.name: method for method in _ALL}

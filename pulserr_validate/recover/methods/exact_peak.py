@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.recover.estimate import Estimate
-from pulserr_validate.recover.peak_kernels import pull_products
 from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.periodogram.peak_kernels import pull_products
 
 
 def curvature(periodogram: Periodogram) -> Estimate:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover.estimate import Estimate, NoResult, Status
 from pulserr_validate.recover.periodogram import Periodogram

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pulserr_validate.recover.estimate import Estimate, NoResult, Status
-from pulserr_validate.recover.peak_shape import fit_peak
 from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.periodogram.peak_shape import fit_peak
 
 _FWHM_PER_WIDTH = 2.783
 

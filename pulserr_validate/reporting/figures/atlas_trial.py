@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pulserr_validate.analyse.claims.verdicts import FEWEST_REALISATIONS
 from pulserr_validate.analyse.results import Measured
-from pulserr_validate.analyse.verdicts import FEWEST_REALISATIONS
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Entry, Plot, Table
 from pulserr_validate.reporting.registry import figure

@@ -10,15 +10,15 @@ from pulserr_validate.reporting import style
 from pulserr_validate.reporting.blocks import Block, Entry, Paragraph, Plot, Table
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.suite.claims_vocabulary import METRICS
+from pulserr_validate.suite.claims.vocabulary import METRICS
 
 
 @figure("calibration", "The bar against the scatter", on_request=True)
 def calibration(run: Run) -> Iterator[Block]:
     if "measurement" not in run.cube.attrs:
         return
-    for notice in json.loads(run.cube.attrs["measurement"])["warnings"]:
-        yield Paragraph(f"Warning ({notice['code']}): {notice['message']}", prominent=True)
+    for warning in json.loads(run.cube.attrs["measurement"])["warnings"]:
+        yield Paragraph(f"Warning ({warning['code']}): {warning['message']}", prominent=True)
     yield Plot(
         "calibration",
         "How often the 1σ bar covers the reference frequency. Below the line the bar is too small."

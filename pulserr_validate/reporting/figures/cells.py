@@ -9,7 +9,7 @@ from pulserr_validate.reporting.blocks import Badge, Block, Download, Entry, Tab
 from pulserr_validate.reporting.labels import with_units
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import DERIVED, Run
-from pulserr_validate.suite.claims_vocabulary import METRICS
+from pulserr_validate.suite.claims.vocabulary import METRICS
 
 _MOST_ROWS_SHOWN = 100
 _SHOWN = {

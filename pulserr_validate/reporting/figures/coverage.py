@@ -10,7 +10,7 @@ from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Entry, Plot, Table
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.suite.claims_vocabulary import METRICS
+from pulserr_validate.suite.claims.vocabulary import METRICS
 
 _MOST_HISTOGRAMS = 20
 _NOMINAL = METRICS["coverage"].ideal

@@ -10,7 +10,7 @@ from pulserr_validate.reporting.blocks import Block, Plot
 from pulserr_validate.reporting.labels import coordinate_label
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.suite.claims_vocabulary import METRICS
+from pulserr_validate.suite.claims.vocabulary import METRICS
 
 _EXACT = METRICS["error_ratio"].ideal or 1
 _AXES = ("cycles", "signal_strength")

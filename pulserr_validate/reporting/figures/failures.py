@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pulserr_validate.recover.estimate import Caveat
+from pulserr_validate.recover.estimate import WarningFlag
 from pulserr_validate.reporting.blocks import Block, Paragraph, Table
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
@@ -14,7 +14,7 @@ _NOT_FAILURES = ("ok", "pending", "skipped", "batch_failed")
 _WARNINGS = {
     "warning_rate": "any",
     "disowned_rate": "any that disowns the bar",
-    **{f"{name.lower()}_rate": name.lower() for name in Caveat.__members__},
+    **{f"{name.lower()}_rate": name.lower() for name in WarningFlag.__members__},
 }
 
 

@@ -7,16 +7,16 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.analyse.blocks import one_cell
 from pulserr_validate.analyse.results import Measured
 from pulserr_validate.errors import InputError
-from pulserr_validate.model.arrays import Floats
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.profiles import PROFILES
 from pulserr_validate.model.source import Source
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.simulation.photons import PhotonEngine
+from pulserr_validate.simulation.engines.photons import PhotonEngine
 from pulserr_validate.simulation.seeds import Streams
 from pulserr_validate.suite.keys import KEYS
 from pulserr_validate.suite.loading import load_suite

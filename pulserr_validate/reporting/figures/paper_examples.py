@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from pulserr_validate._util.wording import counted
 from pulserr_validate.analyse.reference_curves import peak_shape
 from pulserr_validate.analyse.results import Measured
-from pulserr_validate.execute.wording import counted
+from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.source import Source
 from pulserr_validate.recover.estimate import Status
-from pulserr_validate.recover.folding import fold
-from pulserr_validate.recover.methods import METHODS
 from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.periodogram.folding import fold
 from pulserr_validate.recover.search import Search
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Plot

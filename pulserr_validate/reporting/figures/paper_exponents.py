@@ -11,7 +11,7 @@ from pulserr_validate.reporting.blocks import Block, Entry, Plot, Table
 from pulserr_validate.reporting.figures.paper_cells import cells_of, unbinned
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.suite.claims_vocabulary import METRICS, POWER_LAWS
+from pulserr_validate.suite.claims.vocabulary import METRICS, POWER_LAWS
 
 #: The paper trusts its law from this many cycles on.
 CYCLES_CUT = 2000

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pulserr_validate.analyse.curves import term_name
+from pulserr_validate.analyse.claims.curves import term_name
 from pulserr_validate.analyse.reference_curves import peak_shape
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Plot
@@ -21,7 +21,7 @@ from pulserr_validate.reporting.figures.paper_cells import (
 )
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.suite.claims_vocabulary import METRICS
+from pulserr_validate.suite.claims.vocabulary import METRICS
 
 _MOST_PROFILES = 3
 _MOST_SOURCES = 6

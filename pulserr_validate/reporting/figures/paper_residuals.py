@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pulserr_validate.analyse.convergence import settling
+from pulserr_validate.analyse.claims.convergence import settling
 from pulserr_validate.analyse.reference_curves import MAD_ERROR, gaussian, gaussian_quantiles
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Plot

@@ -18,7 +18,7 @@ from pulserr_validate.reporting.figures.paper_cells import (
 )
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.suite.claims_vocabulary import METRICS
+from pulserr_validate.suite.claims.vocabulary import METRICS
 
 _MOST_SOURCES = 6
 

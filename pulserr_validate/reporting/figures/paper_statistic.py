@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pulserr_validate.analyse.blocks import one_cell
-from pulserr_validate.analyse.curves import term_name
-from pulserr_validate.analyse.false_alarms import exceedances
+from pulserr_validate.analyse.claims.curves import term_name
+from pulserr_validate.analyse.claims.false_alarms import exceedances
 from pulserr_validate.analyse.reference_curves import (
     gaussian,
     noncentral_chi_square,

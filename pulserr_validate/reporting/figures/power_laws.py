@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pulserr_validate._util.wording import counted
 from pulserr_validate.analyse.results import Exponent, Measured, PowerLawResult
-from pulserr_validate.execute.wording import counted
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Badge, Block, Paragraph, Plot, Table
 from pulserr_validate.reporting.labels import coordinate_label

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.recover.estimate import Estimate
 from pulserr_validate.recover.methods.automatic.posterior import crowding
 from pulserr_validate.recover.methods.exact_peak import sandwich
 from pulserr_validate.recover.methods.likelihood import profile
 from pulserr_validate.recover.methods.likelihood.exposure import fold_at_peak
-from pulserr_validate.recover.methods.likelihood.fit import Fit, maximise
+from pulserr_validate.recover.methods.likelihood.fit import LikelihoodFit, maximise
 from pulserr_validate.recover.periodogram import Periodogram
 
 # What each harmonic must add to Z, on average, to be fitted; the H-test asks for 4.
@@ -28,7 +28,7 @@ _OVERFIT = 5.0
 
 class Choice(NamedTuple):
     method: str
-    fit: Fit
+    fit: LikelihoodFit
     #: How far leakage moves the plain Z_n² peak, in σ.
     leakage: float
 
@@ -61,11 +61,11 @@ def choose_method(net: Periodogram, plain: Periodogram | None) -> Choice:
         if must or _inefficiency(rise, fit) > enough * _inefficiency(fit.pull, fit):
             return Choice("likelihood", fit, leakage)
     if plain:
-        return Choice("sandwich", Fit(sandwich(plain), fold, level, rise), leakage)
+        return Choice("sandwich", LikelihoodFit(sandwich(plain), fold, level, rise), leakage)
     peak = net.peak
     sigma = math.sqrt(2 / peak.curvature[0]) * crowding(fold, np.ones(net.harmonics))
     estimate = Estimate(peak.frequency, sigma, peak.height, harmonics=net.harmonics)
-    return Choice("posterior", Fit(estimate, fold, level, rise), leakage)
+    return Choice("posterior", LikelihoodFit(estimate, fold, level, rise), leakage)
 
 
 def _gain(rise: Floats, rate: Floats, inverse: Floats) -> float:
@@ -73,6 +73,6 @@ def _gain(rise: Floats, rate: Floats, inverse: Floats) -> float:
     return float((rate @ rise**2) * (rate @ (rise * inverse) ** 2) / (rise @ rise) ** 2)
 
 
-def _inefficiency(pull: Floats, fit: Fit) -> float:
+def _inefficiency(pull: Floats, fit: LikelihoodFit) -> float:
     """The variance of the phase that this pull gives, up to a factor, if the fit is the truth."""
     return float(fit.rate @ pull**2 / (fit.rate @ (pull * fit.pull)) ** 2)

@@ -6,20 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtr, stdtrit
 
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.events import FEW_PHOTONS
 from pulserr_validate.recover.detector import read_detector
-from pulserr_validate.recover.estimate import Caveat, Estimate, NoResult, Status
+from pulserr_validate.recover.estimate import Estimate, NoResult, Status, WarningFlag
+from pulserr_validate.recover.methods.automatic.aliases import lead_over_rival
 from pulserr_validate.recover.methods.automatic.choice import choose_harmonics, choose_method
 from pulserr_validate.recover.methods.automatic.noise import Noise, by_harmonic, measure_noise
 from pulserr_validate.recover.methods.automatic.posterior import average
-from pulserr_validate.recover.methods.automatic.rivals import lead_over_rival
 from pulserr_validate.recover.methods.likelihood.exposure import (
     narrowed,
     window_moments,
     without_leakage,
 )
-from pulserr_validate.recover.methods.likelihood.fit import Fit
+from pulserr_validate.recover.methods.likelihood.fit import LikelihoodFit
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import AUTO_HARMONICS
 
@@ -67,8 +67,8 @@ def diagnose(periodogram: Periodogram) -> Diagnosis:
         status = failure.status
     except (ArithmeticError, ValueError):
         status = Status.FIT_FAILED
-    caveat = Caveat.PEAK_AT_EDGE if status is Status.PEAK_AT_EDGE else Caveat.WEAK_SIGNAL
-    return Diagnosis(Estimate(math.nan, math.nan, caveats=caveat, status=status))
+    caveat = WarningFlag.PEAK_AT_EDGE if status is Status.PEAK_AT_EDGE else WarningFlag.WEAK_SIGNAL
+    return Diagnosis(Estimate(math.nan, math.nan, warnings=caveat, status=status))
 
 
 def _diagnose(periodogram: Periodogram) -> Diagnosis:
@@ -112,13 +112,13 @@ def _diagnose(periodogram: Periodogram) -> Diagnosis:
         0.0 if search.fdot_range else _spin_down(periodogram, choice.fit) / math.sqrt(wide.ratio),
         evidence,
     )
-    caveats = _caveats(found, choice.fit, net.sums.photons, has_gaps=len(events.gti) > 1)
+    warnings = _caveats(found, choice.fit, net.sums.photons, has_gaps=len(events.gti) > 1)
     if _is_weak(found, near, len(terms)):
-        caveats |= Caveat.WEAK_SIGNAL
-    return found._replace(estimate=found.estimate._replace(caveats=caveats))
+        warnings |= WarningFlag.WEAK_SIGNAL
+    return found._replace(estimate=found.estimate._replace(warnings=warnings))
 
 
-def _photon_freedom(fit: Fit) -> float:
+def _photon_freedom(fit: LikelihoodFit) -> float:
     """Half the photons that the bar rests on, in effect, since they also set the profile."""
     squares = fit.pull**2
     return float((fit.fold.counts[2] @ squares) ** 2 / (fit.fold.counts[4] @ squares**2)) / 2
@@ -135,7 +135,7 @@ def _noise_chance(heights: Floats, width: float) -> float:
     return min(1.0, single * max(width, 2.0))
 
 
-def _spin_down(periodogram: Periodogram, fit: Fit) -> float:
+def _spin_down(periodogram: Periodogram, fit: LikelihoodFit) -> float:
     """The score test for ḟ: the pulls, weighted by what a line in time leaves of a parabola."""
     m0, _, m2, m3, _ = window_moments(periodogram.events.window).tolist()
     parabola, fold = np.array([-m2 / m0, -m3 / m2, 1.0]), fit.fold
@@ -152,14 +152,14 @@ def _is_weak(found: Diagnosis, noise: Noise, harmonics: int) -> bool:
     return found.evidence < _LEAST_EVIDENCE_PER_LOG_N * math.log(harmonics)
 
 
-def _caveats(found: Diagnosis, fit: Fit, photons: float, has_gaps: bool) -> Caveat:
+def _caveats(found: Diagnosis, fit: LikelihoodFit, photons: float, has_gaps: bool) -> WarningFlag:
     exposure = fit.fold.steady[0]
     patchy = exposure.min() < _THINNEST * exposure.mean()
     raised = {
-        Caveat.ALIASES: has_gaps and (patchy or found.rival < _NEAREST_RIVAL),
-        Caveat.FEW_CYCLES: found.leakage > _FEW_CYCLES,
-        Caveat.EXCESS_NOISE: found.noise > _EXCESS,
-        Caveat.SPIN_DOWN: found.spin_down > _SPIN_DOWN,
-        Caveat.FEW_PHOTONS: photons < FEW_PHOTONS,
+        WarningFlag.ALIASES: has_gaps and (patchy or found.rival < _NEAREST_RIVAL),
+        WarningFlag.FEW_CYCLES: found.leakage > _FEW_CYCLES,
+        WarningFlag.EXCESS_NOISE: found.noise > _EXCESS,
+        WarningFlag.SPIN_DOWN: found.spin_down > _SPIN_DOWN,
+        WarningFlag.FEW_PHOTONS: photons < FEW_PHOTONS,
     }
-    return Caveat(sum(caveat for caveat, applies in raised.items() if applies))
+    return WarningFlag(sum(caveat for caveat, applies in raised.items() if applies))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pulserr_validate.model.arrays import Floats
-from pulserr_validate.model.compiled import kernel
+from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.compiled import kernel
 
 
 @kernel

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtr, chdtrc
 
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover.detector import Detector
 from pulserr_validate.recover.methods.automatic.kernels import triangle_sums
-from pulserr_validate.recover.methods.likelihood.fit import Fit
+from pulserr_validate.recover.methods.likelihood.fit import LikelihoodFit
 
 # Triangles across the span, for the widest band about each harmonic, the nearest, and the rate.
 _WIDE, _NEAR, _SLOW = 2048, 32, 16
@@ -45,7 +45,7 @@ class Noise(NamedTuple):
         return float(chdtr(self.freedom, self.freedom * self.ratio / ratio))
 
 
-def measure_noise(events: Events, fit: Fit, dead_time: float) -> tuple[Noise, Noise]:
+def measure_noise(events: Events, fit: LikelihoodFit, dead_time: float) -> tuple[Noise, Noise]:
     """The noise in a wide band about the harmonics, and that nearest to them.
 
     Each is the level that dead time predicts unless the data clearly differ. Counts gathered over
@@ -84,14 +84,16 @@ def _red_noise(expected: Noise, found: Noise, slow: Noise) -> Noise:
     return expected._replace(ceiling=ceiling)
 
 
-def by_harmonic(noise: Noise, detector: Detector, rate: float, fit: Fit, most: int) -> Floats:
+def by_harmonic(
+    noise: Noise, detector: Detector, rate: float, fit: LikelihoodFit, most: int
+) -> Floats:
     """The ratio for each of `most` harmonics. Dead time quietens only the low frequencies."""
     orders = np.arange(1, most + 1, dtype=np.float64)
     floor = detector.noise(rate, orders * fit.fold.frequency) if detector.dead_time else 1.0
     return np.where(orders > fit.estimate.harmonics, np.maximum(noise.ratio, floor), noise.ratio)
 
 
-def band_noise(events: Events, fit: Fit, spacing: int) -> Noise:
+def band_noise(events: Events, fit: LikelihoodFit, spacing: int) -> Noise:
     """The scatter of the pulls' sums under triangles that are `spacing` whole cycles apart.
 
     Whole cycles cancel whatever is periodic, and the triangles' slopes cancel slow changes of
@@ -114,7 +116,7 @@ def band_noise(events: Events, fit: Fit, spacing: int) -> Noise:
     return Noise(float(levers @ residuals**2 / poisson.sum()), float(freedom))
 
 
-def rate_noise(events: Events, fit: Fit) -> Noise:
+def rate_noise(events: Events, fit: LikelihoodFit) -> Noise:
     """The scatter of the counts themselves under a few long triangles: a test for red noise."""
     spacing = math.ceil(fit.fold.frequency * events.window.span / _SLOW)
     edges, knots, sums = _triangles(events, fit, np.ones(1), spacing)
@@ -127,7 +129,7 @@ def rate_noise(events: Events, fit: Fit) -> Noise:
 
 
 def _triangles(
-    events: Events, fit: Fit, wave: Floats, spacing: int
+    events: Events, fit: LikelihoodFit, wave: Floats, spacing: int
 ) -> tuple[Floats, Floats, Floats]:
     """The GTIs and the knots, in units of the spacing, and `triangle_sums` of that wave."""
     window, frequency, fdot = events.window, fit.fold.frequency, fit.fold.fdot

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, ndtr
 
-from pulserr_validate.model.arrays import Floats
-from pulserr_validate.recover.methods.automatic import ladder, single_peak
+from pulserr_validate._util.arrays import Floats
+from pulserr_validate.recover.methods.automatic import harmonic_prior, single_peak
 from pulserr_validate.recover.methods.likelihood.exposure import Fold
-from pulserr_validate.recover.methods.likelihood.fit import Fit
+from pulserr_validate.recover.methods.likelihood.fit import LikelihoodFit
 from pulserr_validate.recover.periodogram import Periodogram
 
 # The posterior is summed over at least and at most this many of the peak's own σ to each side,
@@ -42,7 +42,9 @@ class _Posterior(NamedTuple):
     evidence: float
 
 
-def average(net: Periodogram, raw: Periodogram, fit: Fit, sigma: float, noises: Floats) -> Average:
+def average(
+    net: Periodogram, raw: Periodogram, fit: LikelihoodFit, sigma: float, noises: Floats
+) -> Average:
     """Near `net`'s peak, over as many harmonics as have `noises`, in units of Poisson's.
 
     `sigma` is the fit's bar for Poisson noise.
@@ -56,13 +58,13 @@ def average(net: Periodogram, raw: Periodogram, fit: Fit, sigma: float, noises: 
     unscaled = net.sums.along(frequencies, peak.fdot, most)
     sums = unscaled * np.sqrt(noise / noises)[:, None]
     terms = (sums * sums.conj()).real * (2 / photons / noise)
-    general = _summarise(frequencies, ladder.log_evidence(terms))
+    general = _summarise(frequencies, harmonic_prior.log_evidence(terms))
 
     # The ladder gives the shape of the posterior, and the fit its place and scale.
     median = float(general.quantiles[_LEVELS.size // 2])
     stretch = sigma * math.sqrt(noise) / narrowest
     if abs(median - peak.frequency) < 3 * narrowest * math.sqrt(contrast):
-        weights = ladder.weights(terms[:, abs(frequencies - median).argmin()])
+        weights = harmonic_prior.weights(terms[:, abs(frequencies - median).argmin()])
         stretch *= crowding(fit.fold, weights) / crowding(fit.fold, np.ones(net.harmonics))
     place = median + fit.estimate.frequency - peak.frequency
     general = general._replace(quantiles=place + stretch * (general.quantiles - median))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulserr_validate.model.arrays import Complexes, Floats
+from pulserr_validate._util.arrays import Complexes, Floats
 
 # Concentrations κ run from nearly a sine to n², a little sharper than n harmonics resolve: a prior
 # that ended at a pulse's own width would allow only wider ones, and so too wide a bar.

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulserr_validate.model.arrays import Complexes, Floats
+from pulserr_validate._util.arrays import Complexes, Floats
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.window import Window
-from pulserr_validate.recover.harmonic_sums import HarmonicSums
 from pulserr_validate.recover.methods.likelihood.kernels import POWERS, edge_integrals, fold_points
 from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.periodogram.harmonic_sums import HarmonicSums
 
 
 class Fold(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.recover.estimate import Estimate, NoResult, Status
 from pulserr_validate.recover.methods.likelihood import profile
 from pulserr_validate.recover.methods.likelihood.exposure import (
@@ -23,7 +23,7 @@ _LAST_STEP = 0.03
 _LONGEST_STEP = 0.25
 
 
-class Fit(NamedTuple):
+class LikelihoodFit(NamedTuple):
     """At each phase node: the fitted λ/ā, and a photon's pull on the phase, d ln λ/dφ."""
 
     estimate: Estimate
@@ -40,7 +40,7 @@ def likelihood(periodogram: Periodogram) -> Estimate:
     return maximise(start, fold, profile.best_shape(fold, terms)).estimate
 
 
-def maximise(start: Periodogram, fold: Fold, shape: Shape) -> Fit:
+def maximise(start: Periodogram, fold: Fold, shape: Shape) -> LikelihoodFit:
     """Newton's method on the profile likelihood of f, and of ḟ if it is searched."""
     search, span, harmonics = start.search, start.span, shape.series.size // 2
     frequency, fdot = fold.frequency, fold.fdot
@@ -68,7 +68,7 @@ def maximise(start: Periodogram, fold: Fold, shape: Shape) -> Fit:
         correlation = float(covariance[0, 1] / errors.prod())
         estimate = estimate._replace(fdot=fdot, fdot_sigma=sigmas[1], correlation=correlation)
     rate, inverse = profile.link(shape.series @ basis[0], shape.floor)
-    return Fit(estimate, fold, rate, (shape.series @ basis[1]) * inverse)
+    return LikelihoodFit(estimate, fold, rate, (shape.series @ basis[1]) * inverse)
 
 
 def _newton_step(

@@ -4,8 +4,8 @@ from math import pi
 
 import numpy as np
 
-from pulserr_validate.model.arrays import Complexes, Floats, Integers
-from pulserr_validate.model.compiled import cos_sin, kernel
+from pulserr_validate._util.arrays import Complexes, Floats, Integers
+from pulserr_validate._util.compiled import cos_sin, kernel
 
 #: Powers of time, from the zeroth, that a fold keeps: enough for the curvature in ḟ.
 POWERS = 5

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulserr_validate.model.arrays import Floats
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.recover.estimate import NoResult, Status
 from pulserr_validate.recover.methods.likelihood.exposure import Fold
 

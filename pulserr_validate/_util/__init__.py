@@ -1,0 +1,1 @@
+"""Helpers that know nothing of pulsars: arrays, caching, compilation, wording and text."""

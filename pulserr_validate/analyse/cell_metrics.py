@@ -1,0 +1,125 @@
+"""One pass through a cube: every metric and count, for each cell and method."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from pulserr_validate._util.arrays import Floats, Integers
+from pulserr_validate.analyse.blocks import blocks, grid_dims, loaded
+from pulserr_validate.analyse.cells import Cells
+from pulserr_validate.analyse.metrics import MEASURES
+from pulserr_validate.analyse.samples import TO_COMPUTE, VARIABLES, Samples
+from pulserr_validate.analyse.statistics import Mask, Statistic
+from pulserr_validate.recover.estimate import Status
+from pulserr_validate.suite.claims.vocabulary import METRICS, PREDICTIONS
+
+PULL_STEP = 0.25
+PULL_CENTRES = np.arange(-6, 6, PULL_STEP) + PULL_STEP / 2
+
+
+@dataclass(frozen=True)
+class CellMetrics:
+    """Arrays are (cell, method, ...), with the cells in C order."""
+
+    cube: xr.Dataset
+    cells: Cells
+    metrics: dict[str, Statistic]
+    statuses: Integers
+    pulls: Integers
+
+    @classmethod
+    def of(cls, cube: xr.Dataset) -> "CellMetrics":
+        cells = Cells.of(cube)
+        shape = (len(cells), cube.sizes["method"])
+        metrics = {name: Statistic(*np.full((3, *shape), np.nan)) for name in METRICS}
+        statuses = np.zeros((*shape, len(Status)), np.int64)
+        pulls = np.zeros((*shape, len(PULL_CENTRES)), np.int64)
+        for run, block in blocks(cube, (n for n in VARIABLES if n in cube), grid_dims(cube)):
+            statuses[run] = _tally(block["status"], len(Status))
+            is_kept = statuses[run, 0, Status.SKIPPED] == 0
+            if not (kept := run.start + np.flatnonzero(is_kept)).size:
+                continue
+            samples = Samples({name: block[name][is_kept] for name in block}, cells.take(kept))
+            for name, whole in metrics.items():
+                figures = MEASURES[name](samples).diluted(samples.independent)
+                for column, part in zip(whole, figures, strict=True):
+                    column[kept] = part
+            bins = np.rint((samples.pull - PULL_CENTRES[0]) / PULL_STEP)
+            pulls[kept] = _tally(bins.clip(0, len(PULL_CENTRES) - 1), len(PULL_CENTRES))
+        return cls(cube, cells, metrics, statuses, pulls)
+
+    @cached_property
+    def dims(self) -> tuple[str, ...]:
+        return grid_dims(self.cube)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.cube.sizes[dim] for dim in self.dims)
+
+    @cached_property
+    def methods(self) -> list[str]:
+        return [str(name) for name in self.cube["method"].values]
+
+    @cached_property
+    def skipped(self) -> Mask:
+        return self.statuses[:, 0, Status.SKIPPED] > 0
+
+    @cached_property
+    def finished(self) -> Integers:
+        unfinished = self.statuses[..., [*TO_COMPUTE, Status.SKIPPED]].sum(axis=-1)
+        return self.statuses.sum(axis=-1) - unfinished
+
+    def method_index(self, method: str | None) -> int:
+        """A claim may leave its method out where there is only one."""
+        return 0 if method is None else self.methods.index(method)
+
+    def select(self, where: str | None) -> Integers:
+        return np.flatnonzero(self.cells.where(where) & ~self.skipped)
+
+    def on_grid(self, values: NDArray, **inner: object) -> xr.DataArray:
+        """A flat array with the grid's shape and coordinates, then those of `inner`."""
+        coords = {
+            name: loaded(coordinate.variable)
+            for name, coordinate in self.cube.coords.items()
+            if set(coordinate.dims) <= set(self.dims)
+        }
+        shaped = values.reshape((*self.shape, *values.shape[1:]))
+        return xr.DataArray(shaped, coords | inner, (*self.dims, *inner))
+
+    def dataset(self) -> xr.Dataset:
+        """As `Analysis.metrics` describes it. A metric that no cell has is left out."""
+        dims, shape = (*self.dims, "method"), (*self.shape, len(self.methods))
+        finished = self.on_grid(self.finished, method=self.methods)
+        table = finished.to_dataset(name="finished")
+        table["succeeded"] = dims, self.statuses[..., Status.OK].reshape(shape)
+        for name, (value, error, _) in self.metrics.items():
+            if name in _ALWAYS or not np.isnan(value).all():
+                meaning, _, units, ideal, _ = METRICS[name]
+                for key, numbers, text in (
+                    (name, value, meaning),
+                    (f"{name}_error", error, f"Monte Carlo error of: {meaning}"),
+                ):
+                    table[key] = dims, numbers.reshape(shape), {"long_name": text, "units": units}
+                if ideal is not None:
+                    table[name].attrs["ideal"] = ideal
+        known = {
+            name: (self.dims, self.cells.values[name].reshape(self.shape), self.cube[name].attrs)
+            for name in PREDICTIONS
+            if name in self.cube and name not in table.coords
+        }
+        return table.assign_coords(known).assign_coords(skipped=self.on_grid(self.skipped))
+
+
+# Reports may count on these, even in a run that has no result yet.
+_ALWAYS = [name for name in METRICS if "fdot" not in name]
+
+
+def _tally(codes: Floats, size: int) -> Integers:
+    """How often each whole number below `size` occurs along the last axis; NaN is not counted."""
+    rows = np.arange(codes[..., 0].size).reshape(*codes.shape[:-1], 1)
+    places = rows * (size + 1) + np.nan_to_num(codes, nan=size).astype(np.int64)
+    counts = np.bincount(places.ravel(), minlength=rows.size * (size + 1))
+    return counts.reshape(*codes.shape[:-1], size + 1)[..., :size]

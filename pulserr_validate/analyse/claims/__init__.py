@@ -1,0 +1,1 @@
+"""Each kind of claim is judged, and its verdict put into words."""

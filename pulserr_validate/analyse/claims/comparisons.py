@@ -1,0 +1,147 @@
+"""Claims that cells agree with those at a reference value of one dimension."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pulserr_validate._util.arrays import Floats, Integers
+from pulserr_validate.analyse import statistics
+from pulserr_validate.analyse.blocks import blocks
+from pulserr_validate.analyse.cell_metrics import CellMetrics
+from pulserr_validate.analyse.cells import label
+from pulserr_validate.analyse.claims.evidence import Evidence
+from pulserr_validate.analyse.claims.outcomes import bounded_result
+from pulserr_validate.analyse.metrics import MEASURES
+from pulserr_validate.analyse.results import CheckResult
+from pulserr_validate.analyse.samples import VARIABLES, Samples
+from pulserr_validate.analyse.statistics import MEDIAN_SPAN, Mask, Statistic
+from pulserr_validate.suite.claims import Comparison
+from pulserr_validate.suite.claims.vocabulary import Scale
+
+#: Two distributions are compared by their CDFs at these quantiles of both together.
+LEVELS = np.array([0.025, 0.16, 0.33, 0.5, 0.67, 0.84, 0.975])
+
+# Two sides that saw the same photons err together. Their difference then takes its error from its
+# scatter among this many batches of realisations, if each has enough.
+_BATCHES = 20
+_LEAST_BATCH = 15
+
+
+def judge_comparison(claim: Comparison, survey: CellMetrics) -> CheckResult:
+    values = survey.cube[claim.along].values
+    base = _Side(survey, claim, claim.reference_index(values.tolist()))
+    selected = np.isin(np.arange(len(survey.cells)), survey.select(claim.where))
+    parts, cells = {}, 0
+    for position, value in enumerate(values):
+        side = _Side(survey, claim, position)
+        pairs = selected[side.cells] & ~survey.skipped[base.cells]
+        unnamed = claim.method not in (None, survey.methods[side.method])
+        if position == base.position or unnamed or not pairs.any():
+            continue
+        name = f"{claim.along} = {label(value)}"
+        if claim.metric:
+            found = {name: _contrast(claim.metric, side, base, pairs)}
+        else:
+            differences = map(_cdf_difference, side.draws(str(claim.of)), base.draws(str(claim.of)))
+            found = by_level(name, Statistic.joined(differences))
+        for part, figures in found.items():
+            parts[part] = Evidence(survey.cells.take(side.cells), figures, claim.scale).take(pairs)
+        cells += int(pairs.sum())
+    what = claim.metric or f"the CDF of {claim.of}"
+    if claim.along != "method":
+        what += f" for {survey.methods[base.method]}"
+    relation = "over" if claim.scale is Scale.LOG else "less"
+    return bounded_result(
+        claim,
+        parts,
+        kind="comparison",
+        metric=claim.metric or str(claim.of),
+        subject=f"{what}, {relation} that at {claim.along} = {label(claim.reference)},",
+        cells=cells,
+    )
+
+
+def by_level(name: str, figures: Statistic) -> dict[str, Statistic]:
+    """Figures of (cell, level) as one part for each of `LEVELS`."""
+    return {
+        f"{name}, {level:.1%} point": figures.take((slice(None), index))
+        for index, level in enumerate(LEVELS)
+    }
+
+
+@dataclass(frozen=True)
+class _Side:
+    """The cells and the method at one position along the compared dimension."""
+
+    survey: CellMetrics
+    claim: Comparison
+    position: int
+
+    @cached_property
+    def cells(self) -> Integers:
+        survey, along = self.survey, self.claim.along
+        every = np.arange(len(survey.cells))
+        if along == "method":
+            return every
+        return np.ravel(every.reshape(survey.shape).take(self.position, survey.dims.index(along)))
+
+    @property
+    def method(self) -> int:
+        if self.claim.along == "method":
+            return self.position
+        return self.survey.method_index(self.claim.method)
+
+    def shares_photons_with(self, other: "_Side") -> Mask:
+        cells = self.survey.cells
+        engine = cells.values.get("engine_used", np.zeros(len(cells)))
+        return np.all([each[self.cells] == each[other.cells] for each in (cells.source, engine)], 0)
+
+    def draws(self, name: str) -> Iterator[Floats]:
+        """Blocks of (cell, realisation): NaN if not computed, and infinite if without a result."""
+        for samples in self._samples(["status", name]):
+            values = samples.frequency_error if name == "frequency" else samples.recovered(name)
+            yield np.where(samples.finished & ~samples.succeeded, np.inf, values)[:, 0]
+
+    def by_batch(self, metric: str) -> Floats:
+        """The metric as (cell, batch)."""
+        names = [name for name in VARIABLES if name in self.survey.cube]
+        found = [MEASURES[metric](each.split(_BATCHES)).value for each in self._samples(names)]
+        return np.concatenate(found).reshape(-1, _BATCHES)
+
+    def _samples(self, names: Iterable[str]) -> Iterator[Samples]:
+        survey, along = self.survey, self.claim.along
+        plane = survey.cube.isel({along: self.position} | {"method": [self.method]})
+        for run, block in blocks(plane, names, [dim for dim in survey.dims if dim != along]):
+            yield Samples(block, survey.cells.take(self.cells[run]))
+
+
+def _contrast(metric: str, side: _Side, base: _Side, wanted: Mask) -> Statistic:
+    """The ratio or the difference of the two sides, as the claim's scale asks."""
+    ours, theirs = (x.survey.metrics[metric].take((x.cells, x.method)) for x in (side, base))
+    is_ratio = side.claim.scale is Scale.LOG
+    value, error, trials = ours.ratio(theirs) if is_ratio else ours.minus(theirs)
+    paired = wanted & side.shares_photons_with(base) & (trials >= _BATCHES * _LEAST_BATCH)
+    if paired.any():
+        first, second = side.by_batch(metric), base.by_batch(metric)
+        gaps = statistics.mean(
+            value[:, None] * np.log(first / second) if is_ratio else first - second
+        )
+        paired &= gaps.trials == _BATCHES
+        # Sides that never differed in this run may yet do so rarely.
+        error = np.where(paired, np.maximum(gaps.error, error / np.sqrt(trials)), error)
+        # As many trials as give the error the degrees of freedom that the batches do.
+        trials = np.where(paired, (_BATCHES - 1) / MEDIAN_SPAN, trials)
+    return Statistic(value, error, trials)
+
+
+def _cdf_difference(ours: Floats, theirs: Floats) -> Statistic:
+    both = np.concatenate([ours, theirs], axis=-1)
+    points = statistics.quantiles(np.where(np.isinf(both), np.nan, both), LEVELS)[..., None]
+    first, second, joint = (
+        statistics.share(draws[:, None] <= points, np.isfinite(points) & ~np.isnan(draws[:, None]))
+        for draws in (ours, theirs, both)
+    )
+    error = joint.error * joint.trials / np.sqrt(first.trials * second.trials)
+    return first.minus(second)._replace(error=error)

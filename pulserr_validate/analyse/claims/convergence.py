@@ -1,0 +1,72 @@
+"""How far the MAD of a short run strays from that of a long one."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pulserr_validate._util.arrays import Floats, Integers
+from pulserr_validate.analyse import statistics
+from pulserr_validate.analyse.blocks import blocks, grid_dims, one_cell
+from pulserr_validate.analyse.cell_metrics import CellMetrics
+from pulserr_validate.analyse.cells import Cells
+from pulserr_validate.analyse.claims.evidence import Evidence
+from pulserr_validate.analyse.claims.outcomes import bounded_result
+from pulserr_validate.analyse.results import CheckResult
+from pulserr_validate.analyse.samples import Samples
+from pulserr_validate.analyse.statistics import Statistic
+from pulserr_validate.suite.claims import Convergence
+
+
+def _short_runs(cube: xr.Dataset, method: int, size: int) -> Iterator[Floats]:
+    """Blocks of (cell, run): the MAD of each whole run of `size` realisations, over the cell's."""
+    cells = Cells.of(cube)
+    for run, block in blocks(cube.isel(method=[method]), ["status", "frequency"], grid_dims(cube)):
+        samples = Samples(block, cells.take(run))
+        count, total = samples.status.shape[0], samples.status.shape[-1]
+        whole, shape = slice(total - total % size), (count, total // size, size)
+        errors = abs(samples.frequency_error[:, 0, whole]).reshape(shape)
+        finished = samples.finished[:, 0, whole].reshape(shape)
+        with np.errstate(all="ignore"):
+            ratios = statistics.median(errors).value / samples.mad().value
+        yield np.where(finished.all(axis=-1), ratios, np.nan)
+
+
+def settling(
+    cube: xr.Dataset, cells: Iterable[int], method: str, sizes: Integers
+) -> tuple[Floats, Floats]:
+    """Each cell's MAD as its realisations add up, and the SD of the MADs of runs of each size.
+
+    Both are shares of the cell's final MAD.
+    """
+    running: list[Floats] = []
+    strays: list[list[Floats]] = [[] for _ in sizes]
+    for index in cells:
+        cell = one_cell(cube, index)[["status", "frequency"]].sel({"method": [method]}).load()
+        errors = abs(cell["frequency"].values[0] - cell["f0"].values)
+        medians = pd.Series(errors).expanding().median().to_numpy()
+        running.append(medians / medians[-1])
+        for found, size in zip(strays, sizes, strict=True):
+            found += [ratios.ravel() for ratios in _short_runs(cell, 0, size)]
+    spread = np.array([np.nanstd(np.concatenate(found)) for found in strays])
+    # A short run is part of the whole, so it strays from that a little less than from the truth.
+    return np.array(running), spread / np.sqrt(1 - sizes / cube.sizes["realisation"])
+
+
+def judge_convergence(claim: Convergence, survey: CellMetrics) -> CheckResult:
+    method, chosen = survey.method_index(claim.method), survey.select(claim.where)
+    figures = Statistic.joined(
+        statistics.share(abs(ratios - 1) <= claim.within, ~np.isnan(ratios))
+        for ratios in _short_runs(survey.cube, method, claim.realisations)
+    )
+    return bounded_result(
+        claim,
+        {"": Evidence(survey.cells, figures, claim.scale).take(chosen)},
+        kind="convergence",
+        metric="mad",
+        subject=f"the share of runs of {claim.realisations} realisations with a MAD good to"
+        f" {100 * claim.within:g}%",
+        cells=len(chosen),
+        note="Here each such run counts as one realisation.",
+    )

@@ -1,0 +1,148 @@
+"""Z at the frequencies that a suite keeps: its moments, and the claims on it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from pulserr_validate._util.arrays import Floats
+from pulserr_validate.analyse import statistics
+from pulserr_validate.analyse.blocks import blocks, grid_dims, loaded
+from pulserr_validate.analyse.cell_metrics import CellMetrics
+from pulserr_validate.analyse.cells import Cells
+from pulserr_validate.analyse.claims.comparisons import LEVELS, by_level
+from pulserr_validate.analyse.claims.evidence import Evidence
+from pulserr_validate.analyse.claims.outcomes import bounded_result
+from pulserr_validate.analyse.results import CheckResult
+from pulserr_validate.analyse.statistics import Statistic
+from pulserr_validate.experiment.cell import Curves
+from pulserr_validate.suite.claims import CurveCheck
+
+_PIECE_VALUES = 2_000_000
+_SUMS = ("z_count", "z_sum", "z_square_sum")
+
+
+def curve_moments(survey: CellMetrics, kept: Curves) -> xr.Dataset:
+    """As `Analysis.curves` describes it."""
+    cube = survey.cube
+    if "z_curve" in cube:
+        count, total, squares = reduce(
+            np.add, (_sums_of_curves(x, survey.dims) for x in pieces(cube))
+        )
+    else:
+        alike = cube.assign(z_count=cube["z_count"].broadcast_like(cube["z_sum"]))
+        sums = [
+            [block[name].sum(axis=-1, dtype=float) for name in _SUMS]
+            for _, block in blocks(alike, _SUMS, survey.dims)
+        ]
+        count, total, squares = np.concatenate(sums, axis=1)
+    mean = total / count
+    sd = np.sqrt((squares - total * mean).clip(min=0) / (count - 1))
+    # The error of an SD depends on the kurtosis; a gamma distribution's is at least a χ²'s.
+    sd_error = sd * np.sqrt((2 + 6 * (sd / mean) ** 2) / (4 * count))
+    columns = {"mean": mean, "mean_error": sd / np.sqrt(count), "sd": sd, "sd_error": sd_error}
+    inner = {dim: cube[dim].variable for dim in ("term", "point")}
+    table = xr.Dataset({name: survey.on_grid(values, **inner) for name, values in columns.items()})
+    table["count"] = survey.on_grid(count, **inner)
+    if "z_expected" in cube:
+        table["z_expected"] = loaded(cube["z_expected"].variable)
+    frequencies = survey.on_grid(_frequencies(survey, kept), point=inner["point"])
+    return table.assign_coords(f=frequencies.variable)
+
+
+def judge_curve(claim: CurveCheck, survey: CellMetrics, moments: xr.Dataset) -> CheckResult:
+    parts, cells = {}, np.zeros(len(survey.cells), bool)
+    for term in claim.terms:
+        name = term_name(term)
+        flat = {
+            key: array.transpose(*survey.dims, "point").values.ravel()
+            for key, array in moments.reindex(term=[term]).squeeze("term").reset_coords("f").items()
+        }
+        owner = np.repeat(np.arange(len(survey.cells)), moments.sizes["point"])
+        points = _with_curves(survey.cells.take(owner), flat)
+        law = points.evaluate(claim.law)
+        if claim.statistic == "distribution":
+            found = by_level(name, _cdf_excess(survey.cube, term, law))
+        else:
+            figures = flat[claim.statistic], flat[f"{claim.statistic}_error"], flat["count"]
+            found = {name: Statistic(*figures).over(law)}
+        # A cell with fewer harmonics than this term has no such curve.
+        harmonics = points.values["harmonics"]
+        has_term = (harmonics == 0) | (harmonics >= term)
+        chosen = points.where(claim.where) & ~survey.skipped[owner] & has_term
+        cells[owner[chosen]] = True
+        for part, each in found.items():
+            parts[part] = Evidence(points, each, claim.scale).take(chosen)
+    subjects = {
+        "mean": f"the mean of Z, over {claim.law},",
+        "sd": f"the SD of Z, over {claim.law},",
+        "distribution": f"the CDF of Z, less that of a noncentral χ² with mean {claim.law},",
+    }
+    return bounded_result(
+        claim,
+        parts,
+        kind="curve",
+        metric=claim.statistic,
+        subject=subjects[claim.statistic],
+        cells=int(cells.sum()),
+        note="Here each kept frequency counts as a cell.",
+    )
+
+
+def term_name(term: int) -> str:
+    """
+    >>> [term_name(term) for term in (0, 1, 3)]
+    ['Zₙ²', 'Z₁²', 'Z₃² − Z₂²']
+    """
+    name = f"Z{term or 'n'}²" if term < 2 else f"Z{term}² − Z{term - 1}²"
+    return name.translate(str.maketrans("0123456789n", "₀₁₂₃₄₅₆₇₈₉ₙ"))
+
+
+def pieces(cube: xr.Dataset) -> Iterator[xr.Dataset]:
+    """The cube, a few realisations at a time, as one cell's curves may not fit in memory."""
+    step = max(1, _PIECE_VALUES // (cube.sizes["term"] * cube.sizes["point"]))
+    # A power of two does not cut across the stored chunks.
+    step = 1 << (step.bit_length() - 1)
+    for start in range(0, cube.sizes["realisation"], step):
+        yield cube.isel(realisation=slice(start, start + step))
+
+
+def _sums_of_curves(cube: xr.Dataset, dims: tuple[str, ...]) -> Floats:
+    """The values of `_SUMS`, as (sum, cell, term, point)."""
+    sums = []
+    for _, block in blocks(cube, ["z_curve"], dims):
+        z = np.fmax(block["z_curve"], 0, dtype=float)
+        sums.append([statistics.count(block["z_curve"]), z.sum(axis=-1), np.vecdot(z, z)])
+    return np.concatenate(sums, axis=1)
+
+
+def _frequencies(survey: CellMetrics, kept: Curves) -> Floats:
+    """In Hz, as (cell, point)."""
+    axis, values = survey.cube["point"].values, survey.cells.values
+    if kept.relative:
+        return values["f0"][:, None] + axis / values["T"][:, None]
+    return np.tile(axis, (len(survey.cells), 1))
+
+
+def _with_curves(cells: Cells, flat: dict) -> Cells:
+    extra = {name: flat[name] for name in ("f", "z_expected") if name in flat}
+    return replace(cells, values=cells.values | extra, labels=(*cells.labels, "f"))
+
+
+def _cdf_excess(cube: xr.Dataset, term: int, means: Floats) -> Statistic:
+    """(cell and point, level): the share of Z below each quantile of its law, less the level."""
+    harmonics = Cells.of(cube).values["harmonics"]
+    freedom = 2.0 * (harmonics if term == 0 else np.ones_like(harmonics))[:, None, None]
+    shift = means.reshape(len(harmonics), -1, 1) - freedom
+    points = special.chndtrix(LEVELS, freedom, np.where(shift > -1e-9, shift.clip(min=0), np.nan))
+    found = []
+    for run, block in blocks(cube.isel(term=term), ["z_curve"], grid_dims(cube)):
+        z, limits = block["z_curve"][:, :, None], points[run][..., None]
+        below = statistics.share(z <= limits, ~np.isnan(z + limits))
+        error = np.maximum(below.error, np.sqrt(LEVELS * (1 - LEVELS) / below.trials))
+        excess = Statistic(below.value - LEVELS, error, below.trials)
+        found.append(Statistic(*(part.reshape(-1, len(LEVELS)) for part in excess)))
+    return Statistic.joined(found)

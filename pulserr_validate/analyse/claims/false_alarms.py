@@ -1,0 +1,74 @@
+"""The H statistic at the kept frequencies, and claims on how often it passes a threshold."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from pulserr_validate._util.arrays import Floats
+from pulserr_validate.analyse import statistics
+from pulserr_validate.analyse.blocks import loaded, one_cell
+from pulserr_validate.analyse.cell_metrics import CellMetrics
+from pulserr_validate.analyse.claims.curves import pieces
+from pulserr_validate.analyse.claims.evidence import Evidence
+from pulserr_validate.analyse.claims.outcomes import echoed, tally
+from pulserr_validate.analyse.claims.verdicts import (
+    FALSE_FAILURE,
+    FEWEST_REALISATIONS,
+    combined,
+    judge,
+)
+from pulserr_validate.analyse.results import CheckResult, Measured
+from pulserr_validate.analyse.statistics import Statistic
+from pulserr_validate.suite.claims import FalseAlarm
+from pulserr_validate.suite.claims.vocabulary import Scale
+from pulserr_validate.suite.expressions import parse
+
+
+def exceedances(cube: xr.Dataset, cell: int, thresholds: Floats) -> Statistic:
+    """How often H = max(Z_m² − 4m + 4) exceeds each threshold, over a cell's kept frequencies."""
+    shares = []
+    for piece in pieces(one_cell(cube, cell).isel(term=slice(1, None))):
+        z = loaded(piece["z_curve"].variable).transpose("term", "point", "realisation").values
+        h = np.fmax.reduce(np.cumsum(z - 4, axis=0), axis=0) + 4
+        shares.append((h[:, ~np.isnan(h[0])] > thresholds[:, None, None]).mean(axis=1))
+    with np.errstate(all="ignore"):
+        rate = statistics.mean(np.concatenate(shares, axis=1))
+        # Nearby frequencies rise and fall together, so count only the independent trials. They do
+        # not make up for too few realisations.
+        trials = np.nan_to_num(rate.value * (1 - rate.value) / rate.error**2)
+        points = np.where(rate.trials < FEWEST_REALISATIONS, 1, cube.sizes["point"])
+        return statistics.binomial(rate.value, trials.clip(rate.trials, rate.trials * points))
+
+
+def judge_false_alarm(claim: FalseAlarm, survey: CellMetrics) -> CheckResult:
+    chosen, thresholds = survey.select(claim.where), np.array(claim.thresholds)
+    found = [exceedances(survey.cube, cell, thresholds) for cell in chosen]
+    rates = Statistic(*np.reshape(found, (len(chosen), 3, len(thresholds))).swapaxes(0, 1))
+    rows, verdicts, ratios = [], [], []
+    for index, threshold in enumerate(claim.thresholds):
+        law = float(parse(claim.law).evaluate({"q": threshold}))
+        evidence = Evidence(
+            survey.cells.take(chosen), rates.take((slice(None), index)), Scale.SHARE
+        )
+        bounds = law * (1 - claim.tolerance), law * (1 + claim.tolerance)
+        verdict, rate, *_ = judge(evidence, *bounds, FALSE_FAILURE / len(thresholds))
+        rows.append({"q": threshold, "law": law, "measured": rate, "verdict": verdict})
+        verdicts.append(verdict)
+        ratios.append((Measured(rate.value / law, rate.error / law), threshold))
+    worst, at = max(ratios, key=lambda pair: abs(pair[0].value - 1))
+    return CheckResult(
+        **echoed(claim),
+        kind="false_alarm",
+        metric="false_alarm_rate",
+        verdict=combined(verdicts),
+        claimed=f"P(H > q), over {claim.law}, is 1 ± {claim.tolerance:g}",
+        measured=f"{worst} (q = {at:g})" if math.isfinite(worst.value) else str(worst),
+        explanation=tally(verdicts, "thresholds"),
+        cells=len(chosen),
+        value=worst.value,
+        error=worst.error,
+        low=1 - claim.tolerance,
+        high=1 + claim.tolerance,
+        rows=tuple(rows),
+    )

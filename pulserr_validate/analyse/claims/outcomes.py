@@ -1,0 +1,84 @@
+"""A claim and its judgements, put into words as a result."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from pulserr_validate.analyse.claims.evidence import Evidence
+from pulserr_validate.analyse.claims.verdicts import NO_CELLS, Judgement, combined, judge_parts
+from pulserr_validate.analyse.results import CheckResult, Measured, Verdict
+from pulserr_validate.suite.claims import Bounded, Claim
+
+
+def echoed(claim: Claim) -> dict[str, Any]:
+    """What a result repeats of its claim."""
+    keys = {"name", "expect", "method", "where", "reason", "place", "quoted"}
+    return claim.model_dump(include=keys)
+
+
+def bounds_text(claim: Bounded) -> str:
+    if claim.tolerance is not None:
+        return f"{claim.centre:g} ± {claim.tolerance:g}"
+    if claim.at_most is None:
+        return f"at least {claim.at_least:g}"
+    if claim.at_least is None:
+        return f"at most {claim.at_most:g}"
+    return f"{claim.at_least:g} to {claim.at_most:g}"
+
+
+def bounded_result(
+    claim: Bounded,
+    parts: Mapping[str, Evidence],
+    *,
+    kind: str,
+    metric: str,
+    subject: str,
+    cells: int,
+    note: str = "",
+) -> CheckResult:
+    """The result of a claim that all its parts lie within its bounds. The worst part speaks."""
+    low, high = claim.bounds
+    judged = judge_parts(parts, low, high)
+    verdict = combined([each.verdict for each in judged.values()])
+    name, worst = max(
+        (item for item in judged.items() if item[1].verdict is verdict),
+        key=lambda item: _excess(item[1].mean.value, low, high),
+        default=("", Judgement(verdict, Measured(), NO_CELLS)),
+    )
+    measured = f"mean {worst.mean}, worst {worst.worst}" if worst.worst else str(worst.mean)
+    several = len(judged) > 1
+    lead = f"Of {len(judged)} parts, the worst is {name}." if several else ""
+    rows = [
+        {"part": part, "measured": each.mean, "verdict": each.verdict}
+        for part, each in judged.items()
+    ]
+    return CheckResult(
+        **echoed(claim),
+        kind=kind,
+        metric=metric,
+        verdict=verdict,
+        claimed=f"{subject} is {bounds_text(claim)}",
+        measured=f"{measured} ({name})" if several else measured,
+        explanation=" ".join(filter(None, (lead, worst.explanation, note))),
+        cells=cells,
+        value=worst.mean.value,
+        error=worst.mean.error,
+        low=low,
+        high=high,
+        rows=tuple(rows) if several else (),
+    )
+
+
+def tally(verdicts: list[Verdict], things: str) -> str:
+    """'Of 5 rows, 3 hold and 2 fail.'"""
+    words = {
+        Verdict.HOLDS: ("holds", "hold"),
+        Verdict.FAILS: ("fails", "fail"),
+        Verdict.INCONCLUSIVE: ("is inconclusive", "are inconclusive"),
+    }
+    counts = [f"{n} {forms[n > 1]}" for v, forms in words.items() if (n := verdicts.count(v))]
+    return f"Of {len(verdicts)} {things}, {', '.join(counts)}."
+
+
+def _excess(value: float, low: float, high: float) -> float:
+    return max(low - value, value - high) if math.isfinite(value) else -math.inf

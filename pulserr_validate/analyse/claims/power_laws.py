@@ -1,0 +1,229 @@
+"""Claims that a MAD is a power law, fitted in log space."""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from pulserr_validate._util.arrays import Floats, Integers
+from pulserr_validate.analyse.cell_metrics import CellMetrics
+from pulserr_validate.analyse.claims import regression
+from pulserr_validate.analyse.claims.checks import failures_note
+from pulserr_validate.analyse.claims.evidence import Evidence
+from pulserr_validate.analyse.claims.lines import fit_lines, line_summary
+from pulserr_validate.analyse.claims.outcomes import echoed
+from pulserr_validate.analyse.claims.verdicts import (
+    FALSE_FAILURE,
+    FALSE_SUPPORT,
+    NO_CELLS,
+    combined,
+    usable_cells,
+)
+from pulserr_validate.analyse.results import Exponent, Measured, PowerLawResult, Verdict
+from pulserr_validate.suite.claims import PowerLaw
+from pulserr_validate.suite.claims.vocabulary import POWER_LAWS, Scale
+
+_CONSTANT_TOLERANCE = 0.05
+# Those of these that a claim does not list, but which vary, are fitted too and not reported.
+_SCALING_AXES = ("a", "b", "T", "f0")
+
+
+def judge_power_law(claim: PowerLaw, survey: CellMetrics) -> PowerLawResult:
+    law = _Law(claim, survey)
+    exponents = {
+        axis: Exponent(
+            value=math.nan,
+            error=math.nan,
+            predicted=predicted,
+            tolerance=claim.tolerance_of(axis),
+            verdict=Verdict.INCONCLUSIVE,
+        )
+        for axis, predicted in claim.exponents.items()
+    }
+    fit, constant, held = None, Measured(), claim.exponents
+    if law.can_be_fitted:
+        fit = law.fit()
+        held = law.held_exponents()
+        constant = law.constant(held)
+        exponents = {axis: law.exponent(fit, axis, blank) for axis, blank in exponents.items()}
+    parts = {f"the exponent of {axis}": each.verdict for axis, each in exponents.items()}
+    claimed = [f"{axis} {e.predicted:g} ± {e.tolerance:g}" for axis, e in exponents.items()]
+    measured = [f"{axis} {Measured(e.value, e.error)}" for axis, e in exponents.items()]
+    if claim.constant:
+        tolerance = claim.constant_tolerance or _CONSTANT_TOLERANCE * claim.constant
+        parts["the constant"] = law.verdict(constant, claim.constant, tolerance)
+        claimed.append(f"constant {claim.constant:g} ± {tolerance:.3g}")
+        measured.append(f"constant {constant}")
+    verdict = combined(list(parts.values()))
+    return PowerLawResult(
+        **echoed(claim),
+        kind="power_law",
+        of=claim.of,
+        verdict=verdict,
+        claimed=f"the MAD of {claim.of} has exponents {', '.join(claimed)}",
+        measured=", ".join(measured) if fit else str(Measured()),
+        explanation=law.explanation(verdict, parts, fit),
+        cells=len(law.chosen),
+        exponents=exponents,
+        constant=constant.value,
+        constant_error=constant.error,
+        formula=" · ".join(["MAD = constant", *(f"{x}^{p:g}" for x, p in held.items() if p)]),
+        predicted_constant=claim.constant,
+        reduced_chi_square=fit.reduced_chi_square if fit else math.nan,
+        points=law.points(fit),
+    )
+
+
+class _Law:
+    """A claim's points. `chosen` indexes the survey's cells, as `everywhere` holds them all."""
+
+    def __init__(self, claim: PowerLaw, survey: CellMetrics) -> None:
+        self.claim, self.survey, self.axes = claim, survey, list(claim.exponents)
+        self.method = survey.method_index(claim.method)
+        mads = survey.metrics[POWER_LAWS[claim.of].metric].take((slice(None), self.method))
+        self.everywhere = Evidence(survey.cells, mads, Scale.LOG)
+        self.logs = {x: np.log(survey.cells.evaluate(x)) for x in (*self.axes, *_SCALING_AXES)}
+        positive = np.isfinite([self.logs[axis] for axis in self.axes]).all(axis=0)
+        self.has_value = positive & (mads.value > 0) & np.isfinite(mads.error)
+        selected = survey.select(claim.where)
+        blanked = mads._replace(value=np.where(self.has_value, mads.value, np.nan))
+        usable, self.obstacle = usable_cells(blanked.take(selected))
+        # With too few realisations the fit is still shown, but not judged.
+        self.is_judged = bool(usable.any())
+        self.chosen = selected[usable if self.is_judged else self.has_value[selected]]
+        self.data = self.everywhere.take(self.chosen)
+        self.weights = self.data.each.trials
+        # Cells that differ along a dimension which no axis follows get a constant of their own.
+        followed = {dim for axis in self.axes for dim in self._dims_of(axis)}
+        self.groups = np.unique(self._index_without(followed)[self.chosen], return_inverse=True)[1]
+        self.can_be_fitted = len(self.chosen) > 1 and self._vary_apart(self.axes, self.groups)
+        if not len(selected):
+            self.obstacle = NO_CELLS
+        elif not self.can_be_fitted and not self.obstacle:
+            self.obstacle = f"The selected cells do not vary {', '.join(self.axes)} independently."
+
+    def fit(self) -> regression.Regression:
+        self.regressors = list(self.axes)
+        for axis in _SCALING_AXES:
+            if axis not in self.axes and self._vary_apart([*self.regressors, axis], self.groups):
+                self.regressors.append(axis)
+        y, errors, _ = self.data.each
+        columns, source = self._columns(self.regressors), self.data.cells.source
+        return regression.fit(columns, y, errors, self.weights, self.groups, source)
+
+    def exponent(self, fit: regression.Regression, axis: str, blank: Exponent) -> Exponent:
+        index = self.axes.index(axis)
+        found = Measured(float(fit.slopes[index]), float(fit.errors[index]))
+        verdict = self.verdict(found, blank.predicted, blank.tolerance)
+        lines = self._lines(fit, axis)
+        summary = {} if lines is None else line_summary(lines)
+        return replace(
+            blank, value=found.value, error=found.error, verdict=verdict, lines=lines, **summary
+        )
+
+    def verdict(self, found: Measured, predicted: float, tolerance: float) -> Verdict:
+        tests = 2 * (len(self.axes) + 1)
+        miss = abs(found.value - predicted) - tolerance
+        if self.is_judged and miss > -special.ndtri(FALSE_FAILURE / tests) * found.error:
+            return Verdict.FAILS
+        is_inside = miss < special.ndtri(FALSE_SUPPORT) * found.error
+        return Verdict.HOLDS if is_inside and not self.obstacle else Verdict.INCONCLUSIVE
+
+    def held_exponents(self) -> dict[str, float]:
+        """The predicted exponents, and the analytic ones of axes that the claim leaves out."""
+        held, varied = dict(self.claim.exponents), list(self.axes)
+        as_one = np.zeros_like(self.groups)
+        for axis, power in POWER_LAWS[self.claim.of].exponents.items():
+            if axis in held:
+                continue
+            if self._vary_apart([*varied, axis], as_one):
+                varied.append(axis)
+                held[axis] = power
+            elif np.ptp(self.logs[axis][self.chosen]) == 0:
+                held[axis] = power
+        return held
+
+    def constant(self, held: dict[str, float]) -> Measured:
+        y, errors, _ = self.data.each
+        scaled = y - np.array(list(held.values())) @ self._columns(list(held))
+        response = self.weights / self.weights.sum()
+        mean = response @ scaled
+        misfit = regression.reduced_chi_square(scaled - mean, errors, 1)
+        error = regression.propagated(response, errors, self.data.cells.source)
+        return Measured(math.exp(mean), math.exp(mean) * error * math.sqrt(np.fmax(misfit, 1)))
+
+    def points(self, fit: regression.Regression | None) -> xr.Dataset:
+        mad, error, _ = self.data.figures
+        residual = fit.residuals if fit else np.full(len(mad), np.nan)
+        columns = {name: self.data.cells.values[name] for name in (*self.axes, "cycles")}
+        columns |= {"mad": mad, "mad_error": error, "fitted": mad / np.exp(residual)}
+        columns |= {"residual": residual}
+        return xr.Dataset({name: ("point", column) for name, column in columns.items()})
+
+    def explanation(
+        self, verdict: Verdict, parts: dict[str, Verdict], fit: regression.Regression | None
+    ) -> str:
+        named = ", ".join(part for part, each in parts.items() if each is verdict)
+        sentences = [
+            {
+                Verdict.HOLDS: "Every interval lies within its tolerance.",
+                Verdict.FAILS: f"Outside the tolerance: {named}.",
+                Verdict.INCONCLUSIVE: self.obstacle
+                or f"The interval reaches past a bound: {named}.",
+            }[verdict]
+        ]
+        if fit and math.isfinite(fit.reduced_chi_square):
+            sentences.append(f"The fit's reduced χ² is {fit.reduced_chi_square:.2f}.")
+        sentences.append(failures_note(self.survey, self.chosen, self.method))
+        return " ".join(filter(None, sentences))
+
+    def _lines(self, fit: regression.Regression, axis: str) -> xr.Dataset | None:
+        """Lines run along a dimension that this axis follows, the others' effects taken out."""
+        others = [other for other in self.regressors if other != axis]
+        dims = self._dims_of(axis)
+        if axis not in dims:
+            dims -= {dim for other in others for dim in self._dims_of(other)}
+        elif any(self._dims_of(other) == dims for other in others):
+            return None
+        if not dims:
+            return None
+        along = axis if axis in dims else next(dim for dim in self.survey.dims if dim in dims)
+        y = self.everywhere.each
+        for other, slope in zip(self.regressors, fit.slopes, strict=True):
+            if other != axis:
+                y = y._replace(value=y.value - slope * self.logs[other])
+        cells = np.flatnonzero(self.has_value & np.isfinite(y.value))
+        return fit_lines(
+            self.logs[axis][cells],
+            y.take(cells),
+            self._index_without({along})[cells],
+            self.survey.cells.values["cycles"][cells],
+            np.isin(cells, self.chosen),
+        )
+
+    def _columns(self, axes: list[str]) -> Floats:
+        return np.array([self.logs[axis][self.chosen] for axis in axes])
+
+    def _vary_apart(self, axes: list[str], groups: Integers) -> bool:
+        columns = self._columns(axes)
+        return bool(np.isfinite(columns).all()) and regression.is_independent(
+            regression.centred(columns, self.weights, groups)
+        )
+
+    def _dims_of(self, axis: str) -> set[str]:
+        """The dimensions along which an axis changes."""
+        logs = self.logs[axis].reshape(self.survey.shape)
+        return {
+            dim
+            for index, dim in enumerate(self.survey.dims)
+            if (np.fmax.reduce(logs, index) - np.fmin.reduce(logs, index) > 1e-9).any()
+        }
+
+    def _index_without(self, dims: Collection[str]) -> Integers:
+        """Equal for cells that differ only along these dimensions."""
+        shape = self.survey.shape
+        kept = [1 if dim in dims else n for dim, n in zip(self.survey.dims, shape, strict=True)]
+        return np.broadcast_to(np.arange(math.prod(kept)).reshape(kept), shape).ravel()

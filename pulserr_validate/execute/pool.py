@@ -1,0 +1,123 @@
+"""The workers of one run: who is there, whether they are fit, and whether the scheduler lives."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from distributed import Future
+
+from pulserr_validate import __version__
+from pulserr_validate._util.wording import duration_text
+from pulserr_validate.errors import RunError
+from pulserr_validate.execute.clusters.base import Cluster
+from pulserr_validate.execute.progress import Progress
+
+_ROLL_CALL_SECONDS = 1.0
+_FIRST_NOTICE_SECONDS = 20.0
+_LOST = "the connection to the Dask scheduler was lost"
+
+
+class WorkerPool:
+    def __init__(self, cluster: Cluster, scratch: Path, progress: Progress) -> None:
+        self._cluster, self._scratch, self._progress = cluster, scratch, progress
+        self._client = cluster.client
+        self._fit: set[str] = set()
+        self._threads = 0
+        self._called = self._last_seen = time.monotonic()
+        self._next_notice = _FIRST_NOTICE_SECONDS
+
+    def poll(self, seconds_left: float) -> int:
+        """The threads of the fit workers that are present. Newcomers are checked first."""
+        now = time.monotonic()
+        if self._threads and now < self._called + _ROLL_CALL_SECONDS:
+            return self._threads
+        self._called = now
+        self._cluster.tend(seconds_left)
+        with self._connected():
+            present = self._client.nthreads()
+            self._check(present.keys() - self._fit)
+        self._fit &= present.keys()
+        self._threads = sum(present[address] for address in self._fit)
+        if present:
+            self._last_seen, self._next_notice = time.monotonic(), _FIRST_NOTICE_SECONDS
+        else:
+            self._wait(now - self._last_seen)
+        return self._threads
+
+    def submit(self, task: Callable[..., Any], *arguments: Any, **options: Any) -> Future:
+        with self._connected():
+            return self._client.submit(task, *arguments, **options)
+
+    def error_of(self, future: Future) -> BaseException | None:
+        if future.status == "cancelled":
+            raise RunError(f"{_LOST}, or it cancelled the work")
+        with self._connected():
+            return future.exception() if future.status == "error" else None
+
+    def result_of(self, future: Future) -> Any:
+        """None if it was lost with its worker."""
+        with self._connected():
+            try:
+                return future.result(timeout=5) if future.status == "finished" else None
+            except TimeoutError:
+                return None
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        if self._client.status != "running":
+            raise RunError(_LOST)
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, OSError | CancelledError) or self._client.status != "running":
+                raise RunError(_LOST) from error
+            raise
+
+    def _check(self, newcomers: set[str]) -> None:
+        if not newcomers:
+            return
+        probe = _probe(__version__, str(self._scratch))
+        answers = self._client.run(probe, workers=list(newcomers), on_error="return")
+        for address, answer in answers.items():
+            if answer is None:
+                self._fit.add(address)
+            elif not isinstance(answer, OSError):  # Else it left before it could answer.
+                raise RunError(f"the worker at {address} cannot take part: {answer}")
+
+    def _wait(self, waited: float) -> None:
+        message = f"no worker has arrived in {duration_text(waited)}"
+        if waited > self._cluster.patience:
+            raise RunError(f"{message}. {self._cluster.advice}")
+        if waited > self._next_notice:
+            self._next_notice *= 3
+            limit = duration_text(self._cluster.patience)
+            self._progress.say(f"{message}; waiting up to {limit}. {self._cluster.advice}")
+
+
+def _probe(version: str, scratch: str) -> Callable[[], str | None]:
+    """A check for a worker to run. As a closure it travels whole, and needs no package there."""
+
+    def complaint() -> str | None:
+        import sys
+        from pathlib import Path
+        from tempfile import TemporaryFile
+
+        try:
+            import pulserr_validate
+        except ImportError:
+            return f"pulserr-validate is not installed for {sys.executable}"
+        if pulserr_validate.__version__ != version:
+            return f"it has pulserr-validate {pulserr_validate.__version__}, not {version}"
+        folder = Path(scratch).parent
+        try:
+            TemporaryFile(dir=scratch).close()
+        except FileNotFoundError:
+            return f"it cannot see {folder}: choose an --out on a file system that all nodes share"
+        except OSError as error:
+            return f"it cannot write to {folder}: {error.strerror}"
+        return None
+
+    return complaint

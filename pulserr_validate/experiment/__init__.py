@@ -1,0 +1,1 @@
+"""A cell of a grid, and the one loop that draws realisations and estimates from them."""

@@ -1,0 +1,35 @@
+"""One point of a suite's grid, and what a suite may keep of its Z curves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pulserr_validate._util.arrays import Floats
+from pulserr_validate.model.source import Source
+from pulserr_validate.recover.search import Settings
+
+
+@dataclass(frozen=True)
+class Cell:
+    source: Source
+    settings: Settings
+    engine: str = "auto"
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Z at fixed frequencies, from `low` to `high`: in Hz, or if `relative`, in 1/T from f0."""
+
+    low: float
+    high: float
+    points: int
+    relative: bool = True
+    #: Keep only the mean and the SD over realisations.
+    moments_only: bool = False
+
+    @property
+    def axis(self) -> Floats:
+        return np.linspace(self.low, self.high, self.points)
+
+    def frequencies(self, source: Source) -> Floats:
+        return source.f0 + self.axis / source.window.span if self.relative else self.axis

@@ -1,0 +1,234 @@
+"""The work of one cell: simulate, recover with each method, and fold."""
+
+import cmath
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pulserr_validate._util.arrays import Floats
+from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.experiment import variables
+from pulserr_validate.experiment.cell import Cell, Curves
+from pulserr_validate.experiment.variables import Variable
+from pulserr_validate.model import laws
+from pulserr_validate.plugins.hangs import Trials, spread_over, unless_hanging
+from pulserr_validate.recover.estimate import NoResult, Status
+from pulserr_validate.recover.method import Method
+from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.periodogram.folding import Folded, fold
+from pulserr_validate.recover.periodogram.stingray_path import StingrayPeriodogram
+from pulserr_validate.recover.search import Search
+from pulserr_validate.simulation import engines
+from pulserr_validate.simulation.engines.base import Resolution
+from pulserr_validate.simulation.seeds import Streams, source_name
+
+# The truth lies within this share of a range's width from its middle.
+_OFFSET = 1 / 8
+# The width of the search in ḟ, in units of 1/T².
+_FDOT_WIDTH = 8.0
+_MAX_CURVE_WIDTH = 10_000
+_NOT_FOLDED = Folded(math.nan, math.nan, math.nan)
+# The variables that take the fields of an Estimate, then those of a Folded, in order.
+_COLUMNS = (
+    "frequency", "frequency_sigma", "peak_height", "peak_width", "harmonics_used", "fdot_fit",
+    "fdot_sigma", "fdot_correlation", "warnings", "status", "a_fit", "b_fit", "phase_fit",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class CellPlan:
+    """All that a worker needs to compute any realisations of one cell."""
+
+    cell: Cell
+    engine: str
+    resolution: Resolution
+    methods: tuple[Method, ...]
+    seed: int
+    curves: Curves | None
+    variables: dict[str, Variable] = field(compare=False)
+    terms: int
+    #: The cells on which a user's method is tried, to see whether it always hangs.
+    sentinels: tuple[Trials, ...] = field(default=(), compare=False, repr=False)
+
+    @property
+    def seconds(self) -> float:
+        """The rough cost of one realisation."""
+        source, settings = self.cell.source, self.cell.settings
+        harmonics = _most_harmonics(self.cell, self.methods)
+        points = engines.ENGINES[self.engine].cost(source, self.resolution)[1]
+        scan = 3e-5 + 2e-6 * harmonics**2 * settings.scan_width
+        if settings.fit_fdot:
+            scan *= 4 * harmonics
+        if settings.phase_bins and self.engine == "stingray":
+            scan += 2e-9 * points * harmonics * settings.scan_width * settings.scan_density
+        elif settings.phase_bins:
+            scan += 4e-10 * points * (8 + settings.phase_bins * settings.scan_width)
+        shared = scan + engines.seconds(self.engine, source, self.resolution)
+        return shared * (2 if self.curves else 1) + sum(
+            method.seconds
+            + method.point_seconds * points
+            + method.cycle_seconds * source.cycles
+            + method.simulations * shared
+            for method in self.methods
+        )
+
+    def predictions(self) -> dict[str, float]:
+        return variables.predictions(self.cell.source, _most_harmonics(self.cell, ()))
+
+    def expected_curve(self) -> Floats:
+        """The law for the mean of `z_curve`, as [term, point]."""
+        source, harmonics = self.cell.source, _most_harmonics(self.cell, ())
+        frequencies = self.curves.frequencies(source) if self.curves else np.empty(0)
+        expected = np.full((self.terms, frequencies.size), np.nan)
+        for k in range(1, harmonics + 1):
+            expected[k] = laws.expected_power(source, k, frequencies)
+        expected[0] = np.nansum(expected[1:], axis=0)
+        return expected
+
+    def run(self, start: int, stop: int) -> dict[str, np.ndarray]:
+        """Realisations `start` to `stop`, each variable shaped by its `dims`."""
+        source, count = self.cell.source, stop - start
+        methods = [unless_hanging(method, self, self.sentinels) for method in self.methods]
+        rows = np.empty((len(methods), count, len(_COLUMNS)))
+        phases = np.empty(count)
+        curves = np.full((count, self.terms, self.curves.points if self.curves else 0), np.nan)
+        for index, (phase, periodogram) in enumerate(self._realisations(start, stop)):
+            phases[index] = phase
+            for place, method in enumerate(methods):
+                rows[place, index] = _recover(method, periodogram)
+            if self.curves:
+                self._fill_curves(self.curves, periodogram, curves[index])
+        results = dict(zip(_COLUMNS, np.moveaxis(rows, -1, 0), strict=True))
+        results["phase_fit"] -= results["frequency"] * source.window.centre
+        results["phase_fit"] %= 1.0
+        first_harmonic = cmath.phase(source.profile.coefficients[1]) / math.tau + 0.25
+        results |= {"phase_true": (phases + first_harmonic) % 1.0, "z_curve": curves}
+        return {name: results[name].astype(spec.dtype) for name, spec in self.variables.items()}
+
+    def periodogram(self, realisation: int) -> Periodogram:
+        """What the methods are given for that realisation."""
+        return next(self._realisations(realisation, realisation + 1))[1]
+
+    def _realisations(self, start: int, stop: int) -> Iterator[tuple[float, Periodogram]]:
+        """The true phase and the data of each."""
+        engine = engines.ENGINES[self.engine](self.cell.source, self.resolution)
+        kind = StingrayPeriodogram if self.engine == "stingray" else Periodogram
+        streams = Streams(self.seed, source_name(self.cell.source), self.engine)
+        for index in range(start, stop):
+            rng = streams.open(index)
+            phase, offset, fdot_offset = (rng.random(3) - 0.5).tolist()
+            yield phase, kind(engine.draw(rng, phase), self._search(offset, fdot_offset))
+
+    def _search(self, offset: float, fdot_offset: float) -> Search:
+        """A range that holds the truth, at a random place near its middle."""
+        source, settings = self.cell.source, self.cell.settings
+        width = settings.scan_width / source.window.span
+        low = source.f0 + width * (2 * _OFFSET * offset - 0.5)
+        fdot_range = None
+        if settings.fit_fdot:
+            fdot_width = _FDOT_WIDTH / source.window.span**2
+            slowest = source.fdot + fdot_width * (2 * _OFFSET * fdot_offset - 0.5)
+            fdot_range = (slowest, slowest + fdot_width)
+        return Search(
+            low, low + width, settings.harmonics, fdot_range=fdot_range, settings=settings
+        )
+
+    def _fill_curves(self, curves: Curves, data: Periodogram, into: Floats) -> None:
+        source, harmonics = self.cell.source, _most_harmonics(self.cell, ())
+        low, high = curves.frequencies(source)[[0, -1]].tolist()
+        margin = 0.01 / source.window.span
+        search = Search(low - margin, high + margin, harmonics, settings=self.cell.settings)
+        try:
+            terms = type(data)(data.events, search).terms(low, high, curves.points, harmonics)
+        except NoResult:
+            return
+        into[0], into[1 : harmonics + 1] = terms.sum(axis=0), terms
+
+
+def plan_cells(
+    cells: Sequence[Cell], methods: Sequence[Method], seed: int, curves: Curves | None = None
+) -> list[CellPlan]:
+    """A plan for each cell. Cells of one source share a resolution, and so their data."""
+    needs: dict[object, Resolution] = {}
+    for cell in cells:
+        known = needs.get(cell.source, Resolution(1, 0.0))
+        needs[cell.source] = Resolution(
+            max(known.harmonics, _most_harmonics(cell, methods)),
+            max(known.reach, _reach(cell, curves)),
+        )
+    kept = dict(variables.RECOVERED)
+    if any(cell.settings.fit_fdot for cell in cells):
+        kept |= variables.SPIN_DOWN
+    if curves:
+        kept |= variables.CURVES
+    terms = 1 + max((_most_harmonics(cell, ()) for cell in cells), default=0) if curves else 0
+    needs_times = any(method.needs_times for method in methods)
+    needs_times |= curves is not None and not curves.relative
+    plans = [
+        CellPlan(
+            cell,
+            _choose_engine(cell, needs[cell.source], needs_times or cell.settings.phase_bins > 0),
+            needs[cell.source],
+            tuple(methods),
+            seed,
+            curves,
+            kept,
+            terms,
+        )
+        for cell in cells
+    ]
+    if any(method.fingerprint for method in methods):
+        sentinels = spread_over(plans)
+        plans = [replace(plan, sentinels=sentinels) for plan in plans]
+    return plans
+
+
+def _recover(method: Method, periodogram: Periodogram) -> tuple[float, ...]:
+    estimate = method.apply(periodogram)
+    try:
+        folded = fold(periodogram, estimate) if estimate.status is Status.OK else _NOT_FOLDED
+    except NoResult:
+        folded = _NOT_FOLDED
+    return estimate + folded
+
+
+def _most_harmonics(cell: Cell, methods: Sequence[Method]) -> int:
+    settings = cell.settings
+    if settings.harmonics and not any(method.picks_harmonics for method in methods):
+        return settings.harmonics
+    return max(settings.harmonics, settings.max_harmonics)
+
+
+def _reach(cell: Cell, curves: Curves | None) -> float:
+    """How far from the truth Z is looked at, in units of 1/T."""
+    source = cell.source
+    reach = cell.settings.scan_width * (0.5 + _OFFSET)
+    if curves is None:
+        return reach
+    offsets = (curves.frequencies(source)[[0, -1]] - source.f0) * source.window.span
+    if np.ptp(offsets) > _MAX_CURVE_WIDTH:
+        raise InputError(f"curves: the range is more than {_MAX_CURVE_WIDTH:,}/T wide")
+    # A curve shows the far sidelobes, which need much shorter blocks than the peak does.
+    return max(reach, 8 * float(abs(offsets).max()))
+
+
+def _choose_engine(cell: Cell, resolution: Resolution, needs_times: bool) -> str:
+    source = cell.source
+    place = f"a = {source.a:g}, b = {source.b:g}, f0 = {source.f0:g}, T = {source.window.span:g}"
+    if source.cycles <= cell.settings.scan_width * (0.5 + _OFFSET):
+        raise InputError(
+            f"scan_width: at {place}, with {source.cycles:.3g} cycles, the search would reach"
+            " zero frequency"
+        )
+    if cell.engine == "auto":
+        try:
+            return engines.cheapest_engine(source, resolution, needs_times)
+        except InputError as error:
+            raise InputError(f"engine: at {place}, {error}") from None
+    if cell.engine not in engines.ENGINES:
+        raise unknown("engine", cell.engine, ["auto", *engines.ENGINES])
+    if reason := engines.objection(cell.engine, source, resolution, needs_times):
+        raise InputError(f"engine: {cell.engine!r} cannot serve {place}: {reason}")
+    return cell.engine

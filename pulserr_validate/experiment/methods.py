@@ -1,0 +1,20 @@
+"""Every method that a suite can name: the built-in ones, and users' own."""
+
+from pathlib import Path
+from typing import Any
+
+from pulserr_validate.experiment.bootstrap import BOOTSTRAP
+from pulserr_validate.plugins.methods import user_method
+from pulserr_validate.recover.method import Method
+from pulserr_validate.recover.methods import ESTIMATORS
+
+METHODS = ESTIMATORS | {BOOTSTRAP.name: BOOTSTRAP}
+
+
+def find_method(target: Any, folder: Path, timeout: float) -> Method:
+    """A built-in method, or a user's that is known to load. Paths start from `folder`."""
+    if isinstance(target, Method):
+        return target
+    if isinstance(target, str) and target in METHODS:
+        return METHODS[target]
+    return user_method(target, folder, timeout, built_in=METHODS)

@@ -1,0 +1,219 @@
+"""The tests of a calibration and their claims, as one campaign for Dask."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from pulserr_validate._util.wording import counted
+from pulserr_validate.errors import InputError
+from pulserr_validate.experiment.cell import Cell
+from pulserr_validate.experiment.cell_plan import plan_cells
+from pulserr_validate.experiment.methods import METHODS
+from pulserr_validate.experiment.run_plan import RunPlan
+from pulserr_validate.model import laws
+from pulserr_validate.model.clocks import without_spin_down
+from pulserr_validate.model.events import Events
+from pulserr_validate.model.source import Source
+from pulserr_validate.model.window import Window
+from pulserr_validate.observe.calibration.plan import CalibrationPlan
+from pulserr_validate.observe.calibration.samples import (
+    LEAST_FILLING,
+    RandomSets,
+    Sampler,
+    Segments,
+    Twins,
+    cut_segments,
+    twin_of,
+)
+from pulserr_validate.observe.measurement import measurement_of, rounded
+from pulserr_validate.recover.estimate import Estimate
+from pulserr_validate.recover.pipeline import Recovery
+from pulserr_validate.recover.search import AUTO_HARMONICS
+
+NAME = "calibration"
+_PAPERS_HARMONICS = (1, 2, 3, 4)
+#: The height of the Z peak that a sample should have, and the least that is judged: below that, a
+#: failure would tell of the sample's weakness and not of the whole observation's bar.
+_GOOD_HEIGHT = 60.0
+_LEAST_HEIGHT = 30.0
+_MOST_SETS = 20
+_FEWEST_CYCLES = 3
+_FEWEST_INDEPENDENT = 5
+_TOLERANCE = 0.1
+
+
+class _Test(NamedTuple):
+    label: str
+    kind: str
+    segments: Segments | None = None
+
+
+def calibration(
+    fit: Recovery, *, command: str, segments: Sequence[float] | None, realisations: int, seed: int
+) -> RunPlan:
+    """A grid of tests by harmonics: the paper's 1 to 4, and those that were asked for."""
+    events = without_spin_down(fit.observation.events, fit.frequency, fit.fdot)
+    twin = twin_of(fit.periodogram, Estimate(fit.frequency, np.nan, fdot=fit.fdot))
+    if segments is None:
+        cuts = _default_segments(events, twin, fit.harmonics, realisations)
+    else:
+        cuts = [_given_segments(events, twin, length, realisations) for length in segments]
+    tests = [_Test(f"segments of {cut.length:g} s", "segments", cut) for cut in cuts]
+    tests += [_Test("random sets", "sets"), _Test("twin", "twin")]
+    judged = fit.request.harmonics or AUTO_HARMONICS
+    harmonics = sorted({*_PAPERS_HARMONICS, judged})
+    methods = list(dict.fromkeys([fit.request.method, "aw", "sandwich"]))
+    plans = [
+        [_plan(test, fit, events, twin, n, methods, realisations, seed) for n in harmonics]
+        for test in tests
+    ]
+    heights = [row[harmonics.index(judged)].predictions()["A"] for row in plans]
+    weak = [
+        test.label
+        for test, height in zip(tests, heights, strict=True)
+        if height < _LEAST_HEIGHT and test.kind != "twin"
+    ]
+    suite = {
+        "name": NAME,
+        "title": f"Does the error bar hold for {fit.observation.name}?",
+        "description": _description(fit, weak, bool(cuts)),
+        "seed": seed,
+        "realisations": realisations,
+        "methods": methods,
+        "figures": ["calibration"],
+        "check": [_check(test, methods[0], judged) for test in tests if test.label not in weak],
+        "command": command,
+    }
+    digest = hashlib.sha256(events.times.data)
+    digest.update(events.window.gti.tobytes())
+    return RunPlan(
+        name=NAME,
+        dims=("test", "harmonics"),
+        coords=_coordinates(tests, harmonics, plans),
+        methods=methods,
+        plans=[plan for row in plans for plan in row],
+        realisations=realisations,
+        attrs={
+            "suite": json.dumps(suite),
+            "seed": seed,
+            "measurement": json.dumps(measurement_of(fit).to_dict()),
+        },
+        identity={
+            "photons": digest.hexdigest(),
+            "frequency": f"{fit.frequency:.12g}",
+            "tests": [test.label for test in tests],
+            "harmonics": harmonics,
+            "methods": methods,
+            "seed": seed,
+            # Their number decides where the segments lie.
+            "segments": realisations,
+        },
+    )
+
+
+def _given_segments(events: Events, twin: Source, length: float, count: int) -> Segments:
+    if length * twin.f0 < _FEWEST_CYCLES:
+        raise InputError(
+            f"segments of {length:g} s are too short: the limit is {_FEWEST_CYCLES} cycles, or"
+            f" {_FEWEST_CYCLES / twin.f0:.3g} s"
+        )
+    segments = cut_segments(events, length, count)
+    if segments is None or length > events.window.exposure / 2:
+        raise InputError(
+            f"segments of {length:g} s are too long: each must be {LEAST_FILLING:.0%} good time,"
+            f" and at most half of the exposure, which is {events.window.exposure:.4g} s with no"
+            f" GTI longer than {events.window.lengths.max():.4g} s"
+        )
+    return segments
+
+
+def _default_segments(events: Events, twin: Source, harmonics: int, count: int) -> list[Segments]:
+    """Two lengths, the shorter just long enough for a clear peak, as far as the GTIs allow."""
+    exposure = events.window.exposure
+    share = max(_GOOD_HEIGHT / laws.peak_height(twin, harmonics), 1 / 200)
+    length = min(max(share * exposure, 20 / twin.f0), exposure / 6)
+    while (length := float(f"{length:.2g}")) * twin.f0 >= _FEWEST_CYCLES:
+        shorter, longer = (cut_segments(events, k * length, count) for k in (1, 2))
+        if shorter and longer and longer.effective(count) >= _FEWEST_INDEPENDENT:
+            return [shorter, longer]
+        length *= 0.8
+    return []
+
+
+def _plan(
+    test: _Test,
+    fit: Recovery,
+    events: Events,
+    twin: Source,
+    harmonics: int,
+    methods: list[str],
+    realisations: int,
+    seed: int,
+) -> CalibrationPlan:
+    sampler: Sampler | None = test.segments
+    source = twin
+    if test.segments:
+        source = replace(twin, window=Window([[0.0, test.segments.length]]))
+    elif test.kind == "sets":
+        height = laws.peak_height(twin, harmonics or fit.harmonics)
+        sampler = RandomSets(events, int(np.clip(height / _GOOD_HEIGHT, 2, _MOST_SETS)), seed)
+        source = replace(twin, a=twin.a / sampler.sets, b=twin.b / sampler.sets)
+    settings = replace(fit.periodogram.search.settings, harmonics=harmonics)
+    (model,) = plan_cells([Cell(source, settings)], [METHODS[name] for name in methods], seed)
+    sampler = sampler or Twins(source, model.engine, model.resolution, seed)
+    return CalibrationPlan(sampler, model, realisations)
+
+
+def _coordinates(
+    tests: list[_Test], harmonics: list[int], plans: list[list[CalibrationPlan]]
+) -> xr.Coordinates:
+    sources = [[plan.model.cell.source for plan in row] for row in plans]
+    both = ("test", "harmonics")
+
+    def about(long_name: str, units: str = "1") -> dict[str, str]:
+        return {"long_name": long_name, "units": units}
+
+    return xr.Coordinates(
+        {
+            "test": ("test", [test.label for test in tests], about("what was measured")),
+            "harmonics": ("harmonics", harmonics, about("harmonics of Z; 0 is by the H-test")),
+            "kind": ("test", [test.kind for test in tests], about("kind of test")),
+            "T": ("test", [row[0].window.span for row in sources], about("span of a sample", "s")),
+            "a": (both, [[s.a for s in row] for row in sources], about("lowest rate", "count/s")),
+            "b": (both, [[s.b for s in row] for row in sources], about("pulse height", "count/s")),
+            "f0": ((), sources[0][0].f0, about("frequency of the whole observation", "Hz")),
+            "profile": ((), "folded", about("pulse profile")),
+        }
+    )
+
+
+def _check(test: _Test, method: str, harmonics: int) -> dict[str, Any]:
+    samples = "a simulated twin" if test.kind == "twin" else test.label
+    return {
+        "name": f"the 1-sigma bar of {method} covers 68% in {samples}",
+        "metric": "coverage",
+        "method": method,
+        "where": f'test == "{test.label}" and harmonics == {harmonics}',
+        "target": 0.683,
+        "tolerance": _TOLERANCE,
+    }
+
+
+def _description(fit: Recovery, weak: list[str], has_segments: bool) -> str:
+    text = (
+        f"The whole observation gives {rounded(fit.frequency, fit.sigma)} Hz, by"
+        f" {fit.request.method} with {counted(fit.harmonics, 'harmonic')}. Segments and random"
+        " sets are real photons, held against that frequency; the twin is simulated."
+    )
+    if fit.trials.fdot_range:
+        text += " The fitted spin-down was taken out first, so its own error is not tested."
+    if weak:
+        text += f" The pulse is too weak in {' and '.join(weak)} to judge the bar there."
+    if not has_segments:
+        text += " The GTIs are too short to cut segments from."
+    return text

@@ -1,0 +1,135 @@
+"""Runs a user's function in a process of its own.
+
+Nothing less can stop a call that hangs in C, or survive one that crashes. It is a plain
+subprocess because Dask's workers are daemons, which multiprocessing allows no children.
+"""
+
+import atexit
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import sysconfig
+import threading
+import time
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import IO, Any, Self, cast
+
+from pulserr_validate.plugins.calls import Call, Failure
+from pulserr_validate.plugins.code import UserCode
+from pulserr_validate.recover.estimate import Status
+
+#: Loading has at least this many seconds, since imports can be slow on a cluster.
+LOAD_TIMEOUT = 120.0
+_IDLE_SECONDS = 120.0
+_ENDED = object()
+
+
+class Process:
+    """Raises `Failure` if the code does not load. For one thread at a time."""
+
+    def __init__(self, code: UserCode, timeout: float) -> None:
+        self.code = code
+        self.last_used = time.monotonic()
+        self._child = subprocess.Popen(
+            [sys.executable, "-P", "-m", f"{__package__}.child"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(_import_path())},
+            start_new_session=True,
+        )
+        self._requests = cast(IO[bytes], self._child.stdin)
+        self._replies: SimpleQueue[Any] = SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+        try:
+            self.call(None, (code,), max(timeout, LOAD_TIMEOUT))
+        except Failure as failure:
+            self.close()
+            raise Failure(failure.status, f"did not load: it {failure}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def alive(self) -> bool:
+        return self._child.poll() is None
+
+    def call(self, call: Call | None, arguments: tuple[Any, ...], timeout: float) -> Any:
+        """`call(function, *arguments)`, in the child. None loads the function."""
+        try:
+            with suppress(OSError):  # the listener reports a child that has ended
+                pickle.dump((call, arguments, timeout), self._requests, protocol=5)
+                self._requests.flush()
+            reply = self._replies.get(timeout=timeout)
+        except Empty:
+            self.close()
+            raise Failure(Status.TIMED_OUT, f"took more than {timeout:g} s") from None
+        except BaseException:
+            self.close()
+            raise
+        self.last_used = time.monotonic()
+        if reply is _ENDED:
+            self.close()
+            raise Failure(Status.METHOD_RAISED, f"ended its process ({self._child.returncode})")
+        if isinstance(reply, Failure):
+            raise reply
+        return reply
+
+    def close(self) -> None:
+        if self._child.returncode is None:
+            with suppress(OSError):
+                if sys.platform == "win32":
+                    self._child.kill()
+                else:  # with whatever it started
+                    os.killpg(self._child.pid, signal.SIGKILL)
+            self._child.wait()
+        with suppress(OSError):
+            self._requests.close()
+
+    def _listen(self) -> None:
+        with cast(IO[bytes], self._child.stdout) as replies, suppress(Exception):
+            while True:
+                self._replies.put(pickle.load(replies))
+        self._replies.put(_ENDED)
+
+
+def _import_path() -> list[str]:
+    """This process's, with the standard library first, lest a user's random.py hide its own."""
+    return [sysconfig.get_path("stdlib"), *filter(None, sys.path)]
+
+
+_idle: list[Process] = []
+_lock = threading.Lock()
+
+
+def call_in_process(code: UserCode, call: Call, arguments: tuple[Any, ...], timeout: float) -> Any:
+    """Processes are kept between calls: one for each thread that calls at the same time."""
+    process = _take(code) or Process(code, timeout)
+    try:
+        return process.call(call, arguments, timeout)
+    finally:
+        if process.alive:
+            with _lock:
+                _idle.append(process)
+
+
+def _take(code: UserCode) -> Process | None:
+    with _lock:
+        taken = next((idle for idle in reversed(_idle) if idle.code == code and idle.alive), None)
+        if taken:
+            _idle.remove(taken)
+    close_idle(_IDLE_SECONDS)
+    return taken
+
+
+@atexit.register
+def close_idle(seconds: float = 0.0) -> None:
+    with _lock:
+        for process in [idle for idle in _idle if time.monotonic() - idle.last_used >= seconds]:
+            _idle.remove(process)
+            process.close()

@@ -1,0 +1,50 @@
+"""The evidence for a pulse of any shape, averaged over which harmonics hold it and how much.
+
+Whoever picks n from the data and then takes it as known gets too small a bar: a harmonic of noise
+is picked just when it happens to sharpen the peak. Here nothing is picked. Harmonic k has a
+Gaussian amplitude that adds v_k to Z on average, and v_k wanders along a ladder, mostly downwards,
+until it reaches zero. The evidence is the sum over all its paths.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from pulserr_validate._util.arrays import Floats
+
+RUNGS = np.array([0.0, 2, 6, 18, 54, 160, 500])
+# The odds, against staying on a rung, of each rung down, of each rung up, and of ending at once.
+# They fall as 1/√k, since a pulse that has shown many harmonics is likely to have more.
+_DOWN, _UP, _END = 0.65, 0.25, 0.2
+_NUDGE = 1e-4
+
+
+@cache
+def transitions(harmonic: int) -> Floats:
+    """The chance of each rung for the next harmonic, as [its rung, this harmonic's rung]."""
+    rungs, calm = np.arange(RUNGS.size), harmonic**-0.5
+    climb = rungs[:, None] - rungs
+    odds = (calm * np.where(climb > 0, _UP, _DOWN)) ** abs(climb)
+    odds[0] += calm * _END
+    odds[1:, 0] = 0
+    return odds / odds.sum(axis=0)
+
+
+def log_evidence(terms: Floats) -> Floats:
+    """Against noise alone, from Z_k² − Z_{k−1}² as [k − 1, frequency]. The first has a signal."""
+    variances = (RUNGS + 2)[:, None]
+    top = variances[-1]
+    # Each term's chi-squared density on each rung, over its density on the top rung.
+    densities = np.exp(((1 / top - 1 / variances) * terms[:, None]).clip(min=-200))
+    densities *= top / variances
+    paths = densities[0] * ((RUNGS > 0) / (RUNGS.size - 1))[:, None]
+    for harmonic, density in enumerate(densities[1:], start=1):
+        paths = density * (transitions(harmonic) @ paths)
+    on_top = terms.sum(axis=0) * (0.5 - 1 / top) + len(terms) * np.log(2 / top)
+    return np.log(paths.sum(axis=0)) + on_top
+
+
+def weights(terms: Floats) -> Floats:
+    """How much each harmonic counts, from 0 to 1: twice the evidence's slope in its term."""
+    logarithms = log_evidence(terms[:, None] + _NUDGE * np.eye(terms.size, terms.size + 1))
+    return (logarithms[:-1] - logarithms[-1]) * (2 / _NUDGE)

@@ -1,0 +1,209 @@
+"""Is there a pulsation in the range, where is it, and what else could it be?"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betainc
+
+from pulserr_validate._util.arrays import Floats
+from pulserr_validate.model.clocks import without_spin_down
+from pulserr_validate.model.window import Window
+from pulserr_validate.recover.search.peaks import find_peaks, octave
+from pulserr_validate.recover.search.slow_rate import own_power
+from pulserr_validate.recover.search.spectrum import Spectrum
+from pulserr_validate.recover.search.trials import DRIFT, Trials, log_tail
+
+#: Independent frequencies in the near and the wide neighbourhood that the noise is taken from.
+_NEIGHBOURHOODS = (128, 1024)
+#: The noise counts as Poisson's unless it exceeds that at this significance.
+_EXCESS_CHANCE = 1e-2
+#: Fewer neighbours than this cannot show that there is no red noise.
+FEWEST_NEIGHBOURS = 24
+_POISSON_MEDIAN = 2 * math.log(2)
+#: Rivals are listed down to these odds against the peak.
+LEAST_ODDS = 1e-3
+#: A pulsation that nobody asked for is pointed to below this false-alarm probability.
+_CLEAR = 1e-6
+
+
+class Term(NamedTuple):
+    """One harmonic's term of Z_n²."""
+
+    power: float
+    #: The noise around it over Poisson's; 1 where no excess shows.
+    noise: float
+    #: The power that would be as unlikely in Poisson noise.
+    fair_power: float
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The most significant peak of a wide search."""
+
+    frequency: float
+    fdot: float
+    terms: tuple[Term, ...]
+    #: The chance that noise gives a peak as significant anywhere in the search.
+    false_alarm: float
+    #: The search's highest peak as if all noise were Poisson's: its frequency, and that chance.
+    naive: tuple[float, float]
+    #: The peaks (`wide_search.PEAK`) that have this one's number of harmonics, itself included.
+    peaks: np.ndarray
+
+    @property
+    def noise(self) -> float:
+        """The noise over Poisson's, where the pulse has its power."""
+        powers, noises, _ = np.transpose(self.terms)
+        return float(powers.sum() / (powers / noises).sum())
+
+
+def best_candidate(trials: Trials) -> Candidate:
+    """Search, and hold the leading peaks against the noise that is really around them."""
+    peaks = find_peaks(trials)
+    leaders = []
+    for n, found in peaks.items():
+        _, firsts = np.unique(octave(found["frequency"], trials), return_index=True)
+        for peak in found[firsts]:
+            # Over a few cycles, enough harmonics will follow any noise at all.
+            if n == trials.stages[0] or 2 * n <= peak["frequency"] * trials.events.window.exposure:
+                leaders.append((trials.log_false_peaks(peak["power"], n), n, peak))
+    leaders.sort(key=lambda leader: leader[0])
+    naive = float(leaders[0][2]["frequency"]), _chance(leaders[0][0])
+    judged: list[tuple[float, Candidate]] = []
+    for bound, n, peak in leaders:
+        # The noise can only lower a significance, and it hardly matters which noise peak wins.
+        if judged and bound >= min(0.0, *(log for log, _ in judged)):
+            break
+        frequency, fdot = float(peak["frequency"]), float(peak["fdot"])
+        spectrum = Spectrum(without_spin_down(trials.events, frequency, fdot), frequency)
+        terms = tuple(term_at(spectrum, k * frequency) for k in range(1, n + 1))
+        log = trials.log_false_peaks(sum(term.fair_power for term in terms), n)
+        judged.append((log, Candidate(frequency, fdot, terms, _chance(log), naive, peaks[n])))
+    return min(judged, key=lambda entry: entry[0])[1]
+
+
+def term_at(spectrum: Spectrum, frequency: float) -> Term:
+    """The power at one frequency, and the noise in the spectrum beside it."""
+    step = 1 / spectrum.events.window.exposure
+    half = max(1, min(_NEIGHBOURHOODS[-1] // 2, int(frequency / (2 * step))))
+    power, left = spectrum.beside(frequency, step, 2 * half + 1)
+    distance = np.abs(np.arange(left.size) - half)
+    neighbourhoods = [left[(distance > 0) & (distance <= size // 2)] for size in _NEIGHBOURHOODS]
+
+    def judged(power: float) -> Term:
+        terms = (_against(power, neighbours) for neighbours in neighbourhoods)
+        return min(terms, key=lambda term: term.fair_power)
+
+    term = judged(power)
+    if not spectrum.joins_gtis:
+        return term
+    own = own_power(spectrum.events, frequency, power, term.noise)
+    return term._replace(fair_power=judged(own).fair_power)
+
+
+def _against(power: float, neighbours: Floats) -> Term:
+    """The median is the measure of noise, since sidebands and other lines hardly move it."""
+    count = neighbours.size
+    median = float(np.sort(neighbours)[count // 2])
+    chance = betainc(count - count // 2, count // 2 + 1, math.exp(-median / 2))
+    noise = median / _POISSON_MEDIAN if chance < _EXCESS_CHANCE else 1.0
+    if noise == 1 and count >= FEWEST_NEIGHBOURS:
+        return Term(power, noise, power)
+    # The exact chance that one exponential variate exceeds this multiple of the others' median.
+    remaining = np.arange(count - count // 2, count + 1)
+    fair = 2 * float(np.log1p(power / max(median, _POISSON_MEDIAN) / remaining).sum())
+    return Term(power, noise, min(fair, power))
+
+
+def overtone(candidate: Candidate) -> int:
+    """The largest m such that only the harmonics m, 2m, ... hold more than noise."""
+    powers = np.array([term.fair_power for term in candidate.terms])
+    for m in range(powers.size, 1, -1):
+        others = np.delete(powers, np.s_[m - 1 :: m])
+        if log_tail(others.sum(), others.size) > math.log(1e-3) and others.sum() < powers.sum() / 2:
+            return m
+    return 1
+
+
+def at_overtone(candidate: Candidate, m: int) -> Candidate:
+    """The same pulse, with its harmonic m taken as the fundamental."""
+    peaks = candidate.peaks.copy()
+    peaks["frequency"] *= m
+    peaks["fdot"] *= m
+    return replace(
+        candidate,
+        frequency=m * candidate.frequency,
+        fdot=m * candidate.fdot,
+        terms=candidate.terms[m - 1 :: m],
+        peaks=peaks,
+    )
+
+
+def undertone(trials: Trials, candidate: Candidate) -> int:
+    """2 or 3 if there is a pulsation at that fraction of the frequency too, else 1."""
+    events = without_spin_down(trials.events, candidate.frequency, candidate.fdot)
+    for m in (2, 3):
+        frequency = candidate.frequency / m
+        if term_at(Spectrum(events, frequency), frequency).fair_power > -2 * math.log(1e-4):
+            return m
+    return 1
+
+
+def higher_peak_outside(trials: Trials, candidate: Candidate) -> float | None:
+    """The frequency of a peak just outside the range that this one may be a sidelobe of."""
+    reach = _reach(trials.events.window, candidate.frequency)
+    low, high = candidate.frequency - reach, candidate.frequency + reach
+    if trials.low <= low and high <= trials.high:
+        return None
+    events = without_spin_down(trials.events, candidate.frequency, candidate.fdot)
+    n = min(len(candidate.terms), 4)
+    best = find_peaks(Trials(events, low, high, (n,)))[n][0]
+    return None if trials.low <= best["frequency"] <= trials.high else float(best["frequency"])
+
+
+def pulse_past_an_edge(trials: Trials) -> float | None:
+    """The frequency of a clear pulsation just outside a range that holds none."""
+    window = trials.events.window
+    for edge in (trials.low, trials.high):
+        reach = _reach(window, edge)
+        best = best_candidate(Trials(trials.events, edge - reach, edge + reach, trials.stages[:1]))
+        if best.false_alarm < _CLEAR and not trials.low <= best.frequency <= trials.high:
+            return best.frequency
+    return None
+
+
+def _reach(window: Window, frequency: float) -> float:
+    """How far a peak's sidelobes and aliases are looked for."""
+    return min(64 / window.exposure, 16_384 / window.span, frequency / 5)
+
+
+def smearing_fdot(trials: Trials, frequency: float) -> float | None:
+    """The ḟ, if any, that gathers a smeared peak near this frequency into a far higher one."""
+    span = trials.events.window.span
+    reach = min(DRIFT / span, frequency / 2)
+    steady = Trials(trials.events, frequency - reach / 2, frequency + reach / 2, (2,))
+    drifting = replace(steady, fdot_range=(-reach / span, reach / span))
+    without, best = (find_peaks(each)[2][0] for each in (steady, drifting))
+    return float(best["fdot"]) if best["power"] > 1.5 * without["power"] + 20 else None
+
+
+def rivals(candidate: Candidate, frequency: float, span: float, temper: float) -> np.ndarray:
+    """Rows of (frequency, odds against the peak at `frequency`), the likeliest first.
+
+    Half a difference of Z is a log likelihood ratio, once it is divided by `temper`, the variance
+    of Z's slope over what it would be for weak pulses in Poisson noise.
+    """
+    peaks = candidate.peaks
+    own = peaks[np.argmax(np.abs(peaks["frequency"] - frequency) < 0.5 / span)]
+    ratio = peaks["frequency"] / own["frequency"]
+    # Farther off lie the same pulse's other harmonics, which are no rivals.
+    apart = (np.abs(peaks["frequency"] - own["frequency"]) > 0.5 / span) & (abs(ratio - 1) < 0.24)
+    log_odds = (peaks["power"] - own["power"]) / (2 * temper)
+    kept = apart & (log_odds > math.log(LEAST_ODDS))
+    return np.column_stack([peaks["frequency"][kept], np.exp(log_odds[kept].clip(max=700))])
+
+
+def _chance(log_false_peaks: float) -> float:
+    return -math.expm1(-math.exp(log_false_peaks))

@@ -1,0 +1,87 @@
+"""What every engine is, and the conversions between time, phase and counts that they share."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.compiled import kernel
+from pulserr_validate.model.events import Events
+from pulserr_validate.model.profiles import TABLE_BINS
+from pulserr_validate.model.source import Source
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """What the data must resolve: this many harmonics, this far from the truth in units of 1/T."""
+
+    harmonics: int = 1
+    reach: float = 2.0
+
+
+class Engine(ABC):
+    """Draws realisations of one source."""
+
+    #: Whether its events have arrival times, and not only counts.
+    gives_times = True
+
+    def __init__(self, source: Source, resolution: Resolution | None = None) -> None:
+        self.source = source
+        self.resolution = resolution or Resolution()
+        shares = np.r_[0.0, np.cumsum(source.rates)]
+        #: The share of a cycle's photons that arrive before each edge of the profile's table.
+        self.shares = shares / shares[-1]
+        lags = source.window.gti - source.window.centre
+        #: The phase at each GTI's ends, less the phase at the window's centre.
+        self.gti_phases = lags * (source.f0 + 0.5 * source.fdot * lags)
+
+    @classmethod
+    @abstractmethod
+    def objection(cls, source: Source, resolution: Resolution) -> str | None:
+        """Why this engine cannot draw that source, or None."""
+
+    @classmethod
+    @abstractmethod
+    def cost(cls, source: Source, resolution: Resolution) -> tuple[float, float]:
+        """The seconds that a draw takes, roughly, and the number of points that it gives."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, phase: float) -> Events:
+        """One realisation, with Φ = `phase` in cycles."""
+
+    def central_phase(self, phase: float) -> float:
+        """The pulse phase at the window's centre."""
+        return (self.source.f0 * self.source.window.centre + phase) % 1.0
+
+
+def phase_bins(source: Source, harmonics: int) -> int:
+    """Enough bins that harmonic k's variance grows by at most 0.3% (k = 1) or 1.3% (others).
+
+    Binning adds (πk/bins)²/3 of it under weak modulation. Narrow pulses gather the photons where
+    the harmonic is flat, which leaves less variance for the same addition.
+    """
+    doubled = source.amplitudes(2 * harmonics)[1::2].tolist()
+    contrasts = (min(amplitude / (2 * source.mean_rate), 1 - 1e-6) for amplitude in doubled)
+    return max(
+        round(16 * max(k, 2) * math.sqrt((1 + contrast) / (1 - contrast)))
+        for k, contrast in enumerate(contrasts, start=1)
+    )
+
+
+@kernel
+def cycles_of_counts(phase: float, shares: Floats) -> float:
+    """∫ λ/ā dφ from 0 to `phase`."""
+    whole = np.floor(phase)
+    place = (phase - whole) * TABLE_BINS
+    index = min(int(place), TABLE_BINS - 1)
+    return whole + shares[index] + (place - index) * (shares[index + 1] - shares[index])
+
+
+@kernel
+def lag_at(phase: float, f0: float, fdot: float) -> float:
+    """The τ at which f0·τ + ½·fdot·τ² reaches `phase`."""
+    if fdot == 0.0:
+        return phase * (1.0 / f0)
+    return 2.0 * phase / (f0 + np.sqrt(f0 * f0 + 2.0 * fdot * phase))

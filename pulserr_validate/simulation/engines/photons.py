@@ -1,0 +1,179 @@
+"""The `photons` engine: exact arrival times, by rescaling time.
+
+Measured in expected counts, a Poisson process is uniform. So each short piece of the exposure gets
+a Poisson number of uniform draws, which the inverse of the cumulative rate turns into times.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from pulserr_validate._util.arrays import Floats, Integers
+from pulserr_validate._util.compiled import kernel
+from pulserr_validate.model.events import UNIT_COUNTS, Chunk, Events
+from pulserr_validate.model.profiles import TABLE_BINS
+from pulserr_validate.model.source import Source
+from pulserr_validate.model.window import Window
+from pulserr_validate.simulation import effects
+from pulserr_validate.simulation.engines.base import Engine, Resolution, cycles_of_counts, lag_at
+from pulserr_validate.simulation.engines.uniform import seed_lanes, uniforms
+
+MAX_PHOTONS = 2e9
+#: Up to this many photons are held in memory; more are drawn again for each pass over them.
+HELD_PHOTONS = 2**22
+_PIECES_IN_CHUNK = 512
+_TILE = 1024
+_KNOTS = 4096
+_PHASE_TOLERANCE = 1e-6
+
+
+class StreamedEvents(Events):
+    """Arrival times that `replay` gives in chunks, the same ones at each call."""
+
+    def __init__(
+        self, replay: Callable[[], Iterator[Floats]], window: Window, disorder: float
+    ) -> None:
+        self._replay = replay
+        self.window = window
+        self.disorder = disorder
+
+    def chunks(self) -> Iterator[Chunk]:
+        return ((times, UNIT_COUNTS) for times in self._replay())
+
+    def _sorted_times(self) -> Floats:
+        times = np.concatenate(list(self._replay()))
+        times.sort()
+        return times
+
+
+class PhotonEngine(Engine):
+    def __init__(self, source: Source, resolution: Resolution | None = None) -> None:
+        super().__init__(source, resolution)
+        # Short pieces leave the times so nearly in order that nobody needs to sort them.
+        piece_photons = min(max(source.photons / 2048, 16), 512)
+        counts = source.window.lengths * source.mean_rate
+        self._pieces = np.ceil(counts / piece_photons).astype(np.int64)
+        self._inverse = _inverse_table(self.shares)
+        self._floor = source.rates.min() / source.mean_rate
+
+    @classmethod
+    def objection(cls, source: Source, resolution: Resolution) -> str | None:
+        if source.photons > MAX_PHOTONS:
+            return f"it would draw more than {MAX_PHOTONS:g} photons"
+        return effects.objection(source)
+
+    @classmethod
+    def cost(cls, source: Source, resolution: Resolution) -> tuple[float, float]:
+        return 3e-5 + 2.5e-9 * source.photons + effects.seconds(source), source.photons
+
+    def draw(self, rng: np.random.Generator, phase: float) -> Events:
+        source = self.source
+        origin = self.central_phase(phase)
+        starts, widths, means = _cut_pieces(
+            self.gti_phases + origin, self._pieces, self.shares, source.f0, source.fdot
+        )
+        noise = effects.red_noise(source, rng)
+        counts = rng.poisson(means * (source.mean_rate * noise.max()))
+
+        lanes = seed_lanes(rng)
+
+        def ideal(pieces: int) -> Iterator[Floats]:
+            state = lanes.copy()
+            for first in range(0, counts.size, pieces):
+                part = slice(first, first + pieces)
+                times = uniforms(state, int(counts[part].sum()))
+                _place_photons(
+                    times, starts[part], widths[part], counts[part], origin, *self._inverse,
+                    self.shares, source.f0, source.fdot, source.window.centre,
+                )  # fmt: skip
+                yield times
+
+        thinning_seed = int(rng.integers(2**63))
+
+        def observed(pieces: int = _PIECES_IN_CHUNK) -> Iterator[Floats]:
+            if source.is_poisson:
+                return ideal(pieces)
+            return effects.apply(source, ideal(pieces), noise, np.random.default_rng(thinning_seed))
+
+        disorder = self._longest_piece(widths.max()) if source.is_poisson else 0.0
+        if counts.sum() > HELD_PHOTONS:
+            return StreamedEvents(observed, source.window, disorder)
+        return StreamedEvents(partial(iter, list(observed(counts.size))), source.window, disorder)
+
+    def _longest_piece(self, width: float) -> float:
+        cycles = min(width + 1, width / self._floor) if self._floor else width + 1
+        return cycles / (self.source.f0 - abs(self.source.fdot) * self.source.window.span)
+
+
+def _inverse_table(shares: Floats) -> tuple[Floats, Floats]:
+    """Lines that give the phase in equal steps of the share; slope −1 where none is good enough."""
+    edges = np.arange(TABLE_BINS + 1) / TABLE_BINS
+    steps = np.arange(_KNOTS + 1) / _KNOTS
+    phases = np.interp(steps, shares, edges)
+    slopes = np.diff(phases) * _KNOTS
+    intercepts = phases[:-1] - slopes * steps[:-1]
+    bent = shares[abs(np.interp(shares, steps, phases) - edges) > _PHASE_TOLERANCE] * _KNOTS
+    for side in (-1e-6, 1e-6):
+        slopes[(bent + side).astype(int).clip(0, _KNOTS - 1)] = -1.0
+    return intercepts, slopes
+
+
+@kernel
+def _cut_pieces(
+    gti_phases: Floats, pieces: Integers, shares: Floats, f0: float, fdot: float
+) -> tuple[Floats, Floats, Floats]:
+    """Each piece's start and width in cycles of counts, and its counts for a mean rate of 1."""
+    total = 0
+    for count in pieces:
+        total += count
+    starts, widths, means = np.empty(total), np.empty(total), np.empty(total)
+    used = 0
+    for interval in range(len(pieces)):
+        first = cycles_of_counts(gti_phases[interval, 0], shares)
+        width = max(cycles_of_counts(gti_phases[interval, 1], shares) - first, 0.0)
+        width /= pieces[interval]
+        for index in range(pieces[interval]):
+            starts[used] = first + index * width
+            widths[used] = width
+            means[used] = width / (f0 + fdot * lag_at(starts[used] + 0.5 * width, f0, fdot))
+            used += 1
+    return starts, widths, means
+
+
+@kernel
+def _place_photons(
+    values: Floats, starts: Floats, widths: Floats, counts: Integers, origin: float,
+    intercepts: Floats, slopes: Floats, shares: Floats, f0: float, fdot: float, centre: float,
+) -> None:  # fmt: skip
+    """Turn uniform draws into arrival times, in place."""
+    cycles, phases, knots = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE, dtype=np.uint32)
+    done = 0
+    for piece in range(len(counts)):
+        start, width, end = starts[piece], widths[piece], done + counts[piece]
+        while done < end:
+            part = values[done : min(done + _TILE, end)]
+            done += len(part)
+            # The table look-up has a loop to itself, so that the other two vectorise.
+            for j in range(len(part)):
+                place = start + width * part[j]
+                cycle = np.floor(place)
+                share = min(place - cycle, 1.0 - 1e-16)
+                cycles[j], phases[j], knots[j] = cycle - origin, share, np.int32(share * _KNOTS)
+            for j in range(len(part)):
+                slope = slopes[knots[j]]
+                if slope >= 0.0:
+                    phases[j] = intercepts[knots[j]] + slope * phases[j]
+                else:
+                    phases[j] = _exact_phase(phases[j], shares)
+            for j in range(len(part)):
+                part[j] = centre + lag_at(cycles[j] + phases[j], f0, fdot)
+
+
+@kernel
+def _exact_phase(share: float, shares: Floats) -> float:
+    low, high = 0, TABLE_BINS
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if shares[middle] <= share else (low, middle)
+    return (low + (share - shares[low]) / (shares[high] - shares[low])) / TABLE_BINS

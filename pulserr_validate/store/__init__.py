@@ -1,0 +1,1 @@
+"""The Zarr cube, and the folder that holds it."""

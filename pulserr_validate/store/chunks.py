@@ -1,0 +1,171 @@
+"""Reads and writes a cube's blocks, and knows which realisations are whole.
+
+Each realisation carries a checksum of all its variables, and counts as done only while that
+matches. So a write may be cut off anywhere, and any file lost, with no ledger to keep in step.
+"""
+
+import zlib
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import zarr
+from zarr.storage import MemoryStore, StorePath
+
+from pulserr_validate.experiment import moments
+from pulserr_validate.store.layout import Block, Span, blocks
+from pulserr_validate.store.scratch import put
+
+CHECKSUM = "checksum"
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Piece(NamedTuple):
+    """Values for a span, each shaped by its variable's dims, or one value for all of it."""
+
+    span: Span
+    values: Mapping[str, Any]
+    #: False marks the span without making it count as done.
+    final: bool = True
+
+
+class Condition(NamedTuple):
+    """Masks over a block's cells and realisations."""
+
+    done: np.ndarray
+    #: Once done, but no longer whole.
+    damaged: np.ndarray
+    #: Whether a file of the block fails its own checksum.
+    unreadable: bool
+
+
+def writable(array: Any, place: StorePath) -> Any:
+    """The array in `place`. It writes even empty chunks, so a missing file is always a fault."""
+    config = {"write_empty_chunks": True}
+    return zarr.Array(zarr.AsyncArray(array.metadata, place, config))  # type: ignore
+
+
+class Chunks:
+    def __init__(self, cube: Path) -> None:
+        self._path = cube
+        group = self._group = zarr.open_group(cube, mode="r", zarr_format=3)
+        checksum: Any = group[CHECKSUM]
+        self.attrs = dict(group.attrs)
+        self.shape: tuple[int, ...] = checksum.shape
+        self.blocks = list(blocks(checksum.shape, checksum.chunks))
+        if missing := {"method", "engine_used"} - set(group.array_keys()):
+            raise KeyError(missing.pop())
+        self._covered: list[str] = checksum.attrs["covers"].split()
+        # Written in this order, so that a reader seldom meets a claim before its data.
+        names = [*sorted(self._covered, key=lambda name: name == "status"), CHECKSUM]
+        self._arrays: dict[str, Any] = {name: group[name] for name in names}
+
+    def condition(self, block: Block) -> Condition:
+        unreadable: list[str] = []
+        claimed = self.read(block, CHECKSUM, unreadable)
+        values = {name: self.read(block, name, unreadable) for name in self._covered}
+        done = claimed == self._checksums(block, values) if claimed.any() else claimed != 0
+        return Condition(done, (claimed != 0) & ~done, bool(unreadable))
+
+    def write(self, block: Block, pieces: Iterable[Piece], scratch: Path) -> None:
+        """Add pieces to a block. Each file is replaced whole or not at all."""
+        values = {name: self.read(block, name) for name in self._arrays}
+        final = np.zeros(values[CHECKSUM].shape, dtype=bool)
+        first = block.realisations.start
+        for (cell, start, stop), new, is_final in pieces:
+            row, within = cell - block.cells.start, range(start - first, stop - first)
+            final[row, within.start : within.stop] = is_final
+            for name, value in new.items():
+                place: Any = row, *self._along(name, within)
+                values[name][place] = value
+        for array in values.values():
+            if array.dtype.kind == "f":
+                # NaNs differ in their bits from one CPU and operation to the next.
+                array[np.isnan(array)] = np.nan
+        values[CHECKSUM][final] = self._checksums(block, values)[final]
+        put((self._file(block, name, array) for name, array in values.items()), scratch)
+
+    def read(self, block: Block, name: str, unreadable: list[str] | None = None) -> np.ndarray:
+        """A variable's chunk, with cells on one axis. A broken one is noted, and reads as empty."""
+        array, region = self._arrays[name], self._region(block, name)
+        sizes = [len(range(size)[cut]) for size, cut in zip(array.shape, region, strict=True)]
+        shape = len(block.cells), *sizes[len(block.box) :]
+        with suppress(ValueError, RuntimeError):
+            return np.ascontiguousarray(array[region]).reshape(shape)
+        if unreadable is not None:
+            unreadable.append(name)
+        return np.full(shape, array.fill_value, array.dtype)
+
+    def broken_labels(self) -> list[str]:
+        """The small variables (coordinates, predictions) that lack a chunk or cannot be read."""
+        return [
+            name
+            for name, array in self._group.arrays()
+            if name not in self._arrays and not is_whole(array)
+        ]
+
+    def labels(self, name: str) -> np.ndarray:
+        """A small variable, whole and flat."""
+        array: Any = self._group[name]
+        return np.ravel(array[...])
+
+    def _dims(self, name: str) -> tuple[str, ...]:
+        """The dimensions that follow the grid's."""
+        return self._arrays[name].metadata.dimension_names[len(self.shape) - 1 :]
+
+    def _along(self, name: str, realisations: range) -> tuple[slice, ...]:
+        cuts = {
+            "realisation": slice(realisations.start, realisations.stop),
+            "batch": slice(realisations.start // moments.GROUP, moments.groups(realisations.stop)),
+        }
+        return tuple(cuts.get(dim, slice(0, None)) for dim in self._dims(name))
+
+    def _region(self, block: Block, name: str) -> tuple[slice, ...]:
+        box = (slice(side.start, side.stop) for side in block.box)
+        return (*box, *self._along(name, block.realisations))
+
+    def _file(self, block: Block, name: str, values: np.ndarray) -> tuple[Path, bytes]:
+        """The path and the content of a variable's chunk."""
+        encoded: dict[str, Any] = {}
+        array = writable(self._arrays[name], StorePath(MemoryStore(encoded)))
+        array[self._region(block, name)] = values.reshape(*map(len, block.box), *values.shape[1:])
+        ((key, content),) = encoded.items()
+        return self._path / name / key, content.to_bytes()
+
+    def _checksums(self, block: Block, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        """A multiply-and-shift hash of each realisation's bits. It is never 0, which means none."""
+        length = len(block.realisations)
+        total = np.zeros((len(block.cells), length), dtype=np.uint64)
+        for name in self._covered:
+            dims, array = self._dims(name), values[name]
+            along = "batch" if "batch" in dims else "realisation"
+            words = np.moveaxis(array.view(f"u{array.itemsize}"), 1 + dims.index(along), 1)
+            words = words.reshape(*words.shape[:2], -1)
+            places = np.arange(words.shape[2], dtype=np.uint64) + zlib.crc32(name.encode())
+            part = np.einsum("crw,w->cr", words, (2 * places + 1) * _ODD, dtype=np.uint64)
+            total += part.repeat(moments.GROUP, axis=1)[:, :length] if along == "batch" else part
+            total ^= total >> 32
+            total *= _ODD
+        return np.maximum(total >> 32, 1).astype(np.uint32)
+
+
+def is_whole(array: Any) -> bool:
+    """Whether all chunks of a small variable are there, and pass their checksums."""
+    with suppress(ValueError, RuntimeError):
+        array[...]
+        return len(files_of(array)) >= array.nchunks
+    return False
+
+
+def files_of(array: Any) -> list[Path]:
+    return list(Path(array.store.root, array.path).glob("c*"))
+
+
+def spans_of(block: Block, mask: np.ndarray) -> list[Span]:
+    """The runs of True in a mask over a block's cells and realisations."""
+    rows, edges = np.nonzero(np.diff(mask, axis=1, prepend=False, append=False))
+    cells = (rows[::2] + block.cells.start).tolist()
+    ranges = (edges.reshape(-1, 2) + block.realisations.start).tolist()
+    return [Span(cell, start, stop) for cell, (start, stop) in zip(cells, ranges, strict=True)]

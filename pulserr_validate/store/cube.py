@@ -1,0 +1,157 @@
+"""Opens a run's cube for reading. Nothing in a cube is ever run as code."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pulserr_validate.errors import InputError
+from pulserr_validate.experiment import moments
+from pulserr_validate.recover.estimate import Status
+from pulserr_validate.store.chunks import CHECKSUM, Chunks
+from pulserr_validate.store.folder import CUBE, not_a_run
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+#: Each variable is a folder, and to many disks `A` is the same folder as the grid's `a`.
+#: A cube may hold either name.
+STORED_AS = {"A": "peak_height_law"}
+#: These only decode data. Zarr knows others, such as pickle, that run what they read.
+_CODECS = {"bytes", "vlen-utf8", "blosc", "zstd", "gzip", "crc32c"}
+
+
+def cube_attrs(folder: Path) -> dict[str, Any]:
+    """The attributes of the folder's cube, if its format is one that this version reads."""
+    cube = folder / CUBE
+    if not cube.is_dir():
+        raise not_a_run(folder)
+    try:
+        root = json.loads((cube / "zarr.json").read_bytes())
+        attrs, found = root["attributes"], root["attributes"]["format_version"]
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{cube} is not a cube of pulserr-validate: its zarr.json is missing, "
+            "is damaged or has no format_version"
+        ) from None
+    if found != FORMAT_VERSION:
+        raise InputError(
+            f"{cube} has format version {found!r}, but this pulserr-validate reads version "
+            f"{FORMAT_VERSION}: upgrade to a newer release"
+        )
+    _check_arrays(folder, root)
+    return attrs
+
+
+def _check_arrays(folder: Path, root: dict[str, Any]) -> None:
+    try:
+        listed = (root.get("consolidated_metadata") or {}).get("metadata") or {
+            path.parent.name: json.loads(path.read_bytes())
+            for path in (folder / CUBE).glob("*/zarr.json")
+        }
+        foreign = [
+            name
+            for name, array in listed.items()
+            if (array.get("zarr_format"), array.get("node_type")) != (3, "array")
+            or any(codec["name"] not in _CODECS for codec in array["codecs"])
+        ]
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise _bad_metadata(folder, error) from None
+    if foreign:
+        raise InputError(
+            f"{folder / CUBE} is not read: {foreign[0]!r} is not a plain Zarr 3 array, and "
+            "decoding it could run code"
+        )
+    for name in STORED_AS.keys() & listed.keys():
+        # Not `samefile`: some disks give each spelling an inode of its own.
+        pair = {folder / CUBE / name, folder / CUBE / name.lower()}
+        if all(path.exists() for path in pair) and not pair <= {*(folder / CUBE).iterdir()}:
+            raise InputError(
+                f"{folder / CUBE} is spoilt: its variables {name!r} and {name.lower()!r} are one "
+                "folder on this disk, which ignores case. Use the original on its own disk, or run "
+                "the suite with another --out: a new cube works on any disk"
+            )
+
+
+def open_chunks(folder: Path) -> Chunks:
+    cube_attrs(folder)
+    try:
+        return Chunks(folder / CUBE)
+    except (ValueError, KeyError, TypeError) as error:
+        raise _bad_metadata(folder, error) from None
+
+
+def intact_chunks(folder: Path) -> Chunks:
+    """The cube's chunks, if its coordinates and predictions are whole."""
+    chunks = open_chunks(folder)
+    if broken := chunks.broken_labels():
+        raise _damaged(folder, repr(broken[0]))
+    return chunks
+
+
+def open_cube(folder: str | Path) -> "xr.Dataset":
+    """The cube, lazily, once its checksums have been verified.
+
+    Its variables have the names that suites use, not those of `STORED_AS`.
+    Of a run in progress it is a snapshot: what is unfinished now stays pending.
+    """
+    import xarray as xr
+
+    folder = Path(folder)
+    # A cube that was made by other means has nothing to verify.
+    chunks = intact_chunks(folder) if (folder / CUBE / CHECKSUM).is_dir() else None
+    cube_attrs(folder)
+    try:
+        cube = xr.open_zarr(folder / CUBE, zarr_format=3)
+    except (ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise _bad_metadata(folder, error) from None
+    cube = cube.rename_vars(
+        {stored: name for name, stored in STORED_AS.items() if stored in cube and name not in cube}
+    )
+    if chunks is None:
+        return cube
+    unfinished = {}
+    for block in chunks.blocks:
+        done, damaged, unreadable = chunks.condition(block)
+        if unreadable or damaged.any():
+            raise _damaged(folder, "its results")
+        if not done.all():
+            corner = (*(side.start for side in block.box), block.realisations.start)
+            unfinished[corner] = np.packbits(done)
+    return _frozen(cube, unfinished) if unfinished else cube
+
+
+def _frozen(cube: "xr.Dataset", unfinished: dict[tuple[int, ...], np.ndarray]) -> "xr.Dataset":
+    """Hide what a live run writes from now on: its variables do not all change at one instant."""
+
+    def was_done(chunk: np.ndarray, block_info: Any = None) -> np.ndarray:
+        packed = unfinished.get(tuple(start for start, _ in block_info[0]["array-location"]))
+        if packed is None:
+            return np.ones(chunk.shape, dtype=bool)
+        return np.unpackbits(packed, count=chunk.size).reshape(chunk.shape).astype(bool)
+
+    checksum, status = cube[CHECKSUM].variable, cube["status"].variable
+    done = checksum.copy(data=checksum.data.map_blocks(was_done, meta=np.empty(0, bool)))
+    shown = {
+        "status": status.where(done | (status == Status.BATCH_FAILED), np.uint8(Status.PENDING))
+    }
+    if "batch" in cube.dims:
+        firsts = done.data[..., :: moments.GROUP]
+        summed = type(done)((*done.dims[:-1], "batch"), firsts)
+        shown |= {name: cube[name].variable.where(summed, 0) for name in moments.SUMS}
+    return cube.assign(
+        {name: cube[name].variable.copy(data=new.data) for name, new in shown.items()}
+    )
+
+
+def _damaged(folder: Path, what: str) -> InputError:
+    return InputError(
+        f"{folder / CUBE} is damaged: a chunk of {what} is missing or fails its checksum. "
+        "Run the suite into this folder again to recompute what was lost"
+    )
+
+
+def _bad_metadata(folder: Path, error: Exception) -> InputError:
+    return InputError(f"{folder / CUBE} is damaged: {error!r}")

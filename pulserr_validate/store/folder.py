@@ -1,0 +1,126 @@
+"""A run's folder: who may write to it, and what lies beside the cube."""
+
+import json
+import os
+import socket
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from pulserr_validate.errors import InputError
+from pulserr_validate.store.scratch import SCRATCH, put
+
+#: Where runs go unless they are told otherwise.
+RUNS = Path("runs")
+CUBE = "cube.zarr"
+FAILURES = "failures.json"
+#: Marks the folder of a collection, whose suites lie in its subfolders.
+MANIFEST = "collection.json"
+#: The kernel holds the lock, so it ends with its process, however that ends.
+LOCK = ".lock"
+#: Says which process holds the lock.
+OWNER = ".owner"
+_LEFTOVERS = {LOCK, OWNER, ".DS_Store"}
+_RUNS_SHOWN = 8
+
+
+def check_usable(folder: Path, marker: str = CUBE, *, beside: Collection[str] = ()) -> None:
+    """Refuse a folder that has no `marker` but holds anything other than the names `beside`."""
+    try:
+        if (folder / marker).exists() or not folder.exists():
+            return
+        if not folder.is_dir():
+            raise InputError(f"{folder} is a file: choose another folder with --out")
+        names = {path.name for path in folder.iterdir() if not path.name.startswith(SCRATCH)}
+    except OSError as error:
+        raise InputError(f"cannot use the folder {folder}: {error.strerror}") from None
+    if others := sorted(names - _LEFTOVERS - set(beside)):
+        raise InputError(
+            f"{folder} holds something other than this run ({others[0]!r}), and is never "
+            "overwritten: choose an empty folder with --out"
+        )
+
+
+def not_a_run(folder: Path) -> InputError:
+    """The error for a folder without a cube, with the runs that may have been meant."""
+    if folder.is_dir():
+        reason = f"it has no {CUBE}"
+    else:
+        reason = "it is a file" if folder.exists() else "there is no such folder"
+    inside = sorted(folder.glob("*/")) if folder.is_dir() else []
+    near = [folder.parent] * (folder.name == CUBE) + inside + [RUNS / folder.stem]
+    runs = [repr(str(path)) for path in dict.fromkeys(near) if _is_run(path)]
+    if len(runs) > _RUNS_SHOWN:
+        runs[_RUNS_SHOWN:] = [f"one of {len(runs) - _RUNS_SHOWN} more"]
+    hint = f". Did you mean {' or '.join(runs)}?" if runs else ""
+    return InputError(f"{folder} is not a run's folder: {reason}{hint}")
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder for one run."""
+    lock = FileLock(folder / LOCK)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # `status` takes the lock for an instant.
+        lock.acquire(timeout=1)
+    except Timeout:
+        raise InputError(
+            f"another run is writing to {folder} ({_owner(folder)}): wait for it, stop it, or "
+            "choose another --out"
+        ) from None
+    except NotImplementedError:
+        raise InputError(f"{folder} is on a file system without locks: choose another") from None
+    except OSError as error:
+        raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
+    try:
+        (folder / OWNER).write_text(f"process {os.getpid()} on {socket.gethostname()}")
+        yield
+    finally:
+        with suppress(OSError):
+            (folder / OWNER).unlink()
+        lock.release()
+
+
+def is_running(folder: Path) -> bool:
+    if not (folder / OWNER).exists():
+        return False
+    try:
+        with FileLock(folder / LOCK, timeout=0):
+            return False
+    except OSError:  # Held, or someone else's folder: then the owner file is all that we have.
+        return True
+
+
+def record_failures(scratch: Path, failures: list[dict[str, Any]]) -> None:
+    path = scratch.parent / FAILURES
+    if failures:
+        put([(path, json.dumps(failures, indent=1).encode())], scratch)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def recorded_failures(folder: Path) -> list[dict[str, Any]]:
+    try:
+        entries = json.loads((folder / FAILURES).read_bytes())
+        keys = ("cell", "where", "start", "stop", "error", "traceback")
+        return [{key: entry[key] for key in keys} for entry in entries]
+    except FileNotFoundError:
+        return []
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{folder / FAILURES} is damaged: delete it") from None
+
+
+def _is_run(folder: Path) -> bool:
+    with suppress(OSError):
+        return (folder / CUBE).is_dir() or (folder / MANIFEST).is_file()
+    return False
+
+
+def _owner(folder: Path) -> str:
+    with suppress(OSError, ValueError):
+        return (folder / OWNER).read_text()
+    return "it has only just started"

@@ -1,0 +1,182 @@
+"""Creates a campaign's empty cube, or brings the metadata of an existing one up to date."""
+
+import json
+import platform
+from collections.abc import Collection
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from pulserr_validate import __version__
+from pulserr_validate.experiment import moments
+from pulserr_validate.experiment.run_plan import RunPlan
+from pulserr_validate.experiment.variables import EXPECTED_CURVE, PREDICTED, Variable
+from pulserr_validate.recover.estimate import Status, WarningFlag
+from pulserr_validate.store.chunks import CHECKSUM, files_of, is_whole, writable
+from pulserr_validate.store.cube import FORMAT_VERSION, STORED_AS
+from pulserr_validate.store.folder import CUBE
+from pulserr_validate.store.layout import chunk_shape
+from pulserr_validate.store.scratch import put
+
+_LIBRARIES = ("numpy", "scipy", "numba", "stingray", "xarray", "zarr", "dask", "distributed")
+_CHECKSUM = Variable("1", "hash of a finished realisation, else 0", "uint32", 0, ("realisation",))
+_ENGINE = Variable("1", "engine that drew the cell; empty where it is skipped", "object", dims=())
+_CODECS = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()
+_GROWING = ("realisation", "batch")
+_FLAGS = {"status": ("flag_values", Status), "warnings": ("flag_masks", WarningFlag)}
+
+
+def versions() -> dict[str, str]:
+    ours = {"pulserr-validate": __version__, "python": platform.python_version()}
+    return ours | {name: version(name) for name in _LIBRARIES}
+
+
+def create(campaign: RunPlan, scratch: Path) -> None:
+    """The cube appears whole beside `scratch`, by a rename, with every realisation pending."""
+    draft = scratch / CUBE
+    *box, length = chunk_shape(campaign.shape, campaign.realisations, campaign.realisation_bytes)
+    steps = {dim: len(values) for dim, (values, _) in campaign.labels.items()}
+    steps |= {"realisation": length, "batch": length // moments.GROUP}
+    attrs = {
+        **campaign.attrs,
+        "format_version": FORMAT_VERSION,
+        "identity": json.dumps(campaign.identity),
+        "versions": json.dumps(versions()),
+        "coordinates": " ".join(str(name) for name in campaign.coords if name not in campaign.dims),
+    }
+    group = zarr.create_group(draft, zarr_format=3)
+    for name, variable in _per_cell(campaign).items():
+        _add_filled(group, name, variable, variable.shape)
+    for dim, (values, about) in campaign.labels.items():
+        step = 2**20 if dim in _GROWING else len(values)
+        _add_filled(group, dim, xr.Variable(dim, values, about), (step,))
+    for name, one in (campaign.variables | {CHECKSUM: _CHECKSUM}).items():
+        group.create_array(
+            name,
+            shape=_shape(campaign, one),
+            chunks=(*box, *(steps[dim] for dim in one.dims)),
+            dtype=one.dtype,
+            fill_value=one.fill,
+            compressors=_CODECS,
+            chunk_key_encoding={"name": "default", "separator": "."},
+            dimension_names=(*campaign.dims, *one.dims),
+            attributes=_described(one) | _special_attrs(name, campaign),
+        )
+    _write_root(draft, attrs, scratch)
+    draft.rename(scratch.parent / CUBE)
+
+
+def update(campaign: RunPlan, scratch: Path) -> None:
+    """Extend the cube, renew its attributes, and mend its labels and predictions.
+
+    Readers go by the root's metadata, which is replaced last: an update may be cut off anywhere.
+    """
+    cube = scratch.parent / CUBE
+    for half_written in cube.glob("*/*.partial"):
+        half_written.unlink()
+    group: Any = zarr.open_group(cube, mode="r+", zarr_format=3)
+    per_cell = _per_cell(campaign, held=set(group.array_keys()))
+    small = {name: variable.values for name, variable in per_cell.items()}
+    small |= {dim: values for dim, (values, _) in campaign.labels.items()}
+    for name, values in small.items():
+        array = writable(group[name], group.store_path / name)
+        if not is_whole(array):
+            for file in files_of(array):
+                file.unlink()
+        # Even at the same size, since that writes the array's own metadata anew from the root's.
+        array.resize(values.shape)
+        if not (is_whole(array) and _holds(array, values)):
+            array[...] = values
+    for name, one in (campaign.variables | {CHECKSUM: _CHECKSUM}).items():
+        group[name].resize(_shape(campaign, one))
+    _write_root(cube, {**group.attrs, **campaign.attrs}, scratch)
+
+
+def _write_root(cube: Path, attrs: dict[str, Any], scratch: Path) -> None:
+    """Consolidate the metadata, in a fixed order.
+
+    Zarr's own function leaves names that differ only in case, as A and a do in a cube that holds
+    both, in the order in which its threads happen to read them.
+    """
+    files = {path.parent.name: path for path in cube.glob("*/zarr.json")}
+    names = sorted(files, key=lambda name: (name.casefold(), name))
+    arrays = {name: json.loads(files[name].read_bytes()) for name in names}
+    root = {
+        "attributes": attrs,
+        "zarr_format": 3,
+        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
+        "node_type": "group",
+    }
+    put([(cube / "zarr.json", json.dumps(root, indent=2).encode())], scratch)
+
+
+def _holds(array: Any, values: np.ndarray) -> bool:
+    stored = np.asarray(array[...])
+    if values.dtype.kind == "f":
+        # Another kind of CPU may differ in the last bits, which is no reason to rewrite.
+        return np.allclose(stored, values, rtol=1e-9, atol=0, equal_nan=True)
+    return stored.tolist() == values.tolist()
+
+
+def _shape(campaign: RunPlan, variable: Variable) -> tuple[int, ...]:
+    return (*campaign.shape, *(len(campaign.labels[dim][0]) for dim in variable.dims))
+
+
+def _per_cell(campaign: RunPlan, held: Collection[str] = ()) -> dict[str, xr.Variable]:
+    """The grid's coordinates, and what is known of each cell before any work.
+
+    They are under their stored names, unless the cube has `held` them under their own.
+    """
+    known = PREDICTED | dict(campaign.kept[0].variables)
+    columns: dict[str, tuple[Any, Variable]] = {
+        name if name in held else STORED_AS.get(name, name): (values, known[name])
+        for name, values in campaign.predictions.items()
+    }
+    columns["engine_used"] = [plan.engine if plan else "" for plan in campaign.plans], _ENGINE
+    if curve := campaign.expected_curve:
+        none = np.full_like(curve(campaign.kept[0]), np.nan)
+        curves = [curve(plan) if plan else none for plan in campaign.plans]
+        columns["z_expected"] = curves, EXPECTED_CURVE
+    return {
+        name: xr.Variable(
+            (*campaign.dims, *about.dims),
+            np.array(column, about.dtype).reshape(_shape(campaign, about)),
+            _described(about),
+        )
+        for name, (column, about) in columns.items()
+    } | {str(name): variable for name, variable in campaign.coords.variables.items()}
+
+
+def _add_filled(group: Any, name: str, variable: xr.Variable, chunks: tuple[int, ...]) -> None:
+    values = variable.values
+    array = group.create_array(
+        name,
+        shape=values.shape,
+        chunks=chunks,
+        dtype=str if values.dtype.kind in "OUT" else values.dtype,
+        compressors=_CODECS,
+        chunk_key_encoding={"name": "default", "separator": "."},
+        dimension_names=variable.dims,
+        attributes={"units": "1"} | variable.attrs,
+        config={"write_empty_chunks": True},
+    )
+    array[...] = values
+
+
+def _described(variable: Variable) -> dict[str, Any]:
+    return {"long_name": variable.long_name, "units": variable.units}
+
+
+def _special_attrs(name: str, campaign: RunPlan) -> dict[str, Any]:
+    if name == CHECKSUM:
+        return {"covers": " ".join(sorted(campaign.variables))}
+    if name not in _FLAGS:
+        return {}
+    key, flags = _FLAGS[name]
+    meanings = " ".join(flag.lower() for flag in flags.__members__)
+    return {key: [flag.value for flag in flags], "flag_meanings": meanings}

@@ -1,0 +1,87 @@
+"""How far a run has come, read from its folder alone."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pulserr_validate.recover.estimate import Status
+from pulserr_validate.store.cube import intact_chunks
+from pulserr_validate.store.folder import CUBE, LOCK, is_running, recorded_failures
+
+
+@dataclass(frozen=True)
+class RunStatus:
+    """Counts are of realisations, over all cells that are not skipped."""
+
+    folder: Path
+    running: bool = False
+    total: int = 0
+    #: Stored whole, with a matching checksum.
+    done: int = 0
+    #: In batches that kept failing.
+    failed: int = 0
+    #: Once stored, but now missing or corrupt.
+    damaged: int = 0
+    #: For each method, how many stored realisations have no result, by reason.
+    no_result: dict[str, dict[str, int]] = field(default_factory=dict)
+    #: The batches that kept failing: cell, where, start, stop, error and traceback.
+    failures: list[dict[str, Any]] = field(default_factory=list)
+    #: The suites of a collection.
+    members: tuple["RunStatus", ...] = ()
+
+    @property
+    def complete(self) -> bool:
+        whole = 0 < self.done == self.total and not self.damaged
+        return whole and all(member.complete for member in self.members)
+
+
+def run_status(folder: Path) -> RunStatus:
+    running = is_running(folder)
+    if (folder / LOCK).exists() and not (folder / CUBE).exists():
+        return RunStatus(folder, running)
+    chunks = intact_chunks(folder)
+    methods, kept = chunks.labels("method"), chunks.labels("engine_used") != ""
+    counts: Counter[str] = Counter()
+    reasons = np.zeros((len(methods), 256), dtype=int)
+    for block in chunks.blocks:
+        done, damaged, unreadable = chunks.condition(block)
+        status = chunks.read(block, "status")
+        wanted = kept[block.cells, None]
+        counts["done"] += int((done & wanted).sum())
+        counts["failed"] += int((~done & (status[:, 0] == Status.BATCH_FAILED)).sum())
+        counts["damaged"] += int((damaged | (unreadable & ~done)).sum())
+        for index, row in enumerate(reasons):
+            row += np.bincount(status[:, index][done & wanted], minlength=row.size)
+    no_result = {
+        str(method): {why.name.lower(): int(row[why]) for why in Status if why and row[why]}
+        for method, row in zip(methods, reasons, strict=True)
+    }
+    return RunStatus(
+        folder,
+        running,
+        total=int(kept.sum()) * chunks.shape[-1],
+        done=counts["done"],
+        failed=counts["failed"],
+        damaged=counts["damaged"],
+        no_result={method: found for method, found in no_result.items() if found},
+        failures=recorded_failures(folder),
+    )
+
+
+def joint_status(folder: Path, members: list[str]) -> RunStatus:
+    parts = tuple(
+        run_status(folder / name) if (folder / name / CUBE).exists() else RunStatus(folder / name)
+        for name in members
+    )
+    return RunStatus(
+        folder,
+        is_running(folder),
+        total=sum(part.total for part in parts),
+        done=sum(part.done for part in parts),
+        failed=sum(part.failed for part in parts),
+        damaged=sum(part.damaged for part in parts),
+        members=parts,
+    )
