@@ -41,8 +41,8 @@ def pulserr(*words, cwd):
         ("ngc300_nicer.evt", NGC300, 2_408, 4, 0.050305185, 229.01, 2.35e-6, 2.32e-6),
     ],
 )
-def test_reference_values(shared, file, limits, photons, n, frequency, z, sandwich, aw):
-    result = measure(shared / "data" / file, range=limits, harmonics=n)
+def test_reference_values(real_file, file, limits, photons, n, frequency, z, sandwich, aw):
+    result = measure(real_file(f"data/{file}"), range=limits, harmonics=n)
     assert (result.photons, result.harmonics) == (photons, n)
     assert result.statistic == pytest.approx(z, rel=0.01)
     assert result.methods["aw"].frequency_sigma == pytest.approx(aw, rel=0.1)
@@ -51,14 +51,13 @@ def test_reference_values(shared, file, limits, photons, n, frequency, z, sandwi
         assert found.frequency_sigma == pytest.approx(sandwich, rel=0.1)
 
 
-def test_the_traps_of_the_real_files(shared):
-    data = shared / "data"
-    aliased = measure(data / "ngc300_nicer.evt", range=NGC300)
+def test_the_traps_of_the_real_files(real_file):
+    aliased = measure(real_file("data/ngc300_nicer.evt"), range=NGC300)
     assert "aliases" in codes(aliased)
     assert aliased.aliases[0].frequency == pytest.approx(0.050126, abs=3e-6)
-    assert "not_barycentred" in codes(measure(data / "b1509_rxte.fits", range=B1509))
-    assert codes(measure(data / "crab_laxpc.fits", period=0.0337)) == {"gti_trimmed"}
-    absent = measure(data / "j0218_nicer.evt", range=(430.45, 430.47), harmonics=1)
+    assert "not_barycentred" in codes(measure(real_file("data/b1509_rxte.fits"), range=B1509))
+    assert codes(measure(real_file("data/crab_laxpc.fits"), period=0.0337)) == {"gti_trimmed"}
+    absent = measure(real_file("data/j0218_nicer.evt"), range=(430.45, 430.47), harmonics=1)
     assert (absent.detected, absent.frequency, absent.frequency_sigma) == (False, None, None)
     assert absent.statistic == pytest.approx(10.5, abs=0.05)
 

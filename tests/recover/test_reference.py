@@ -16,8 +16,8 @@ SCATTERS = {"aw": "scatter_fit", "curvature": "scatter_peak", "sandwich": "scatt
 
 @pytest.mark.parametrize("engine", ["cells", "photons"])
 @pytest.mark.parametrize("index", range(ROWS))
-def test_row(shared, index, engine):
-    rows = list(csv.DictReader((shared / "reference/simulated.csv").read_text().splitlines()))
+def test_row(real_file, index, engine):
+    rows = list(csv.DictReader(real_file("reference/simulated.csv").read_text().splitlines()))
     assert len(rows) == ROWS
     profile = rows[index].pop("profile")
     row = {key: json.loads(value) if value else None for key, value in rows[index].items()}

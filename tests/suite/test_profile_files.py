@@ -107,8 +107,8 @@ def test_any_text_gives_finite_numbers_or_a_message(read, pieces):
         assert phases is None or len(phases) == len(values)
 
 
-def test_the_crab_has_its_two_peaks(shared):
-    profile = {"table": shared / "data" / "crab_profile.ecsv"}
+def test_the_crab_has_its_two_peaks(real_file):
+    profile = {"table": real_file("data/crab_profile.ecsv")}
     suite = load_suite({"grid": {"profile": profile, "a": 1, "b": 1, "f0": 30, "T": 100}})
     shape = suite.grid.cells[0].source.profile
     from_main_peak = np.roll(shape.values, -shape.values.argmax())
