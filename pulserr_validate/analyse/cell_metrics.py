@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.analyse.blocks import blocks, grid_dims, loaded
 from pulserr_validate.analyse.cells import Cells
-from pulserr_validate.analyse.metrics import MEASURES
-from pulserr_validate.analyse.samples import TO_COMPUTE, VARIABLES, Samples
-from pulserr_validate.analyse.statistics import Mask, Statistic
+from pulserr_validate.metrics.samples import TO_COMPUTE, VARIABLES, Samples
+from pulserr_validate.metrics.statistics import Mask, Statistic
+from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.recover.estimate import Status
-from pulserr_validate.suite.claims.vocabulary import METRICS, PREDICTIONS
+from pulserr_validate.suite.claims.vocabulary import PREDICTIONS
 
 PULL_STEP = 0.25
 PULL_CENTRES = np.arange(-6, 6, PULL_STEP) + PULL_STEP / 2
@@ -42,9 +42,10 @@ class CellMetrics:
             is_kept = statuses[run, 0, Status.SKIPPED] == 0
             if not (kept := run.start + np.flatnonzero(is_kept)).size:
                 continue
-            samples = Samples({name: block[name][is_kept] for name in block}, cells.take(kept))
+            results = {name: block[name][is_kept] for name in block}
+            samples = Samples(results, cells.take(kept).values)
             for name, whole in metrics.items():
-                figures = MEASURES[name](samples).diluted(samples.independent)
+                figures = METRICS[name].compute(samples).diluted(samples.independent)
                 for column, part in zip(whole, figures, strict=True):
                     column[kept] = part
             bins = np.rint((samples.pull - PULL_CENTRES[0]) / PULL_STEP)
@@ -96,25 +97,23 @@ class CellMetrics:
         table = finished.to_dataset(name="finished")
         table["succeeded"] = dims, self.statuses[..., Status.OK].reshape(shape)
         for name, (value, error, _) in self.metrics.items():
-            if name in _ALWAYS or not np.isnan(value).all():
-                meaning, _, units, ideal, _ = METRICS[name]
+            metric = METRICS[name]
+            # Reports may count on those that need nothing, even in a run that has no result yet.
+            if not metric.needs or not np.isnan(value).all():
                 for key, numbers, text in (
-                    (name, value, meaning),
-                    (f"{name}_error", error, f"Monte Carlo error of: {meaning}"),
+                    (name, value, metric.meaning),
+                    (f"{name}_error", error, f"Monte Carlo error of: {metric.meaning}"),
                 ):
-                    table[key] = dims, numbers.reshape(shape), {"long_name": text, "units": units}
-                if ideal is not None:
-                    table[name].attrs["ideal"] = ideal
+                    about = {"long_name": text, "units": metric.units}
+                    table[key] = dims, numbers.reshape(shape), about
+                if metric.ideal is not None:
+                    table[name].attrs["ideal"] = metric.ideal
         known = {
             name: (self.dims, self.cells.values[name].reshape(self.shape), self.cube[name].attrs)
             for name in PREDICTIONS
             if name in self.cube and name not in table.coords
         }
         return table.assign_coords(known).assign_coords(skipped=self.on_grid(self.skipped))
-
-
-# Reports may count on these, even in a run that has no result yet.
-_ALWAYS = [name for name in METRICS if "fdot" not in name]
 
 
 def _tally(codes: Floats, size: int) -> Integers:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.analyse.blocks import grid_dims, loaded
-from pulserr_validate.analyse.statistics import Mask
+from pulserr_validate.metrics.statistics import Mask
 from pulserr_validate.model.source import Source
 from pulserr_validate.suite.claims.vocabulary import PREDICTIONS
 from pulserr_validate.suite.expressions import parse

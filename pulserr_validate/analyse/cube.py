@@ -18,9 +18,9 @@ from pulserr_validate.analyse.claims.false_alarms import judge_false_alarm
 from pulserr_validate.analyse.claims.power_laws import judge_power_law
 from pulserr_validate.analyse.claims.tables import judge_table
 from pulserr_validate.analyse.results import Analysis, CheckResult, ClaimResult, PowerLawResult
-from pulserr_validate.analyse.samples import TO_COMPUTE
 from pulserr_validate.errors import InputError
 from pulserr_validate.experiment.cell import Curves
+from pulserr_validate.metrics.samples import TO_COMPUTE
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.claims.references import check_references

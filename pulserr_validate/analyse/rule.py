@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from pulserr_validate._util.arrays import Floats
-from pulserr_validate.analyse.statistics import Mask
+from pulserr_validate.metrics.statistics import Mask
 
 TOLERANCE = 0.1
 #: The share of the admitted cells that may lie outside the tolerance, as noise puts a few there.

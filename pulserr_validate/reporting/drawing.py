@@ -10,10 +10,10 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.reporting import style
 from pulserr_validate.reporting.labels import metric_label
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.suite.claims.vocabulary import METRICS
 
 #: Past this many points, error bars only hide them.
 MOST_ERROR_BARS = 400

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from pulserr_validate.suite.claims.vocabulary import METRICS
+from pulserr_validate.metrics.table import METRICS
 
 _NAMES = {
     "A": "peak height A",

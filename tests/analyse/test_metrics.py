@@ -9,14 +9,15 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import stats
 
-from pulserr_validate.analyse import blocks, statistics
+from pulserr_validate.analyse import blocks
 from pulserr_validate.analyse.cube import analyse
-from pulserr_validate.analyse.metrics import MEASURES
 from pulserr_validate.analyse.results import Measured
 from pulserr_validate.errors import InputError
 from pulserr_validate.experiment.variables import PREDICTED
+from pulserr_validate.metrics import statistics
+from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.recover.estimate import Status, WarningFlag
-from pulserr_validate.suite.claims.vocabulary import METRICS, PREDICTIONS
+from pulserr_validate.suite.claims.vocabulary import PREDICTIONS
 from tests.analyse.cubes import analysed, gaussian_cube, judged, with_status
 
 MANY_CELLS = {"f0": np.arange(1.0, 401.0).tolist()}
@@ -43,7 +44,6 @@ def many():
 
 
 def test_the_vocabulary_names_what_exists():
-    assert MEASURES.keys() == METRICS.keys()
     assert set(PREDICTIONS) == set(PREDICTED)
 
 

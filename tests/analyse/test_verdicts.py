@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pulserr_validate.analyse import statistics
 from pulserr_validate.analyse.cells import Cells
 from pulserr_validate.analyse.claims.evidence import Evidence
 from pulserr_validate.analyse.claims.verdicts import judge
+from pulserr_validate.metrics import statistics
+from pulserr_validate.metrics.table import Scale
 from pulserr_validate.model.laws import MAD_PER_SIGMA
-from pulserr_validate.suite.claims.vocabulary import Scale
 
 COVERAGE = (0.653, 0.713)
 

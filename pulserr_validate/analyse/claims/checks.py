@@ -8,9 +8,9 @@ from pulserr_validate.analyse.claims.evidence import Evidence
 from pulserr_validate.analyse.claims.outcomes import bounded_result
 from pulserr_validate.analyse.claims.verdicts import FEWEST_REALISATIONS
 from pulserr_validate.analyse.results import CheckResult
+from pulserr_validate.metrics.table import METRICS, Scale
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.suite.claims import Check
-from pulserr_validate.suite.claims.vocabulary import METRICS, Scale
 
 
 def judge_check(claim: Check, survey: CellMetrics) -> CheckResult:

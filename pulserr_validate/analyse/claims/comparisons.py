@@ -7,18 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from pulserr_validate._util.arrays import Floats, Integers
-from pulserr_validate.analyse import statistics
 from pulserr_validate.analyse.blocks import blocks
 from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.cells import label
 from pulserr_validate.analyse.claims.evidence import Evidence
 from pulserr_validate.analyse.claims.outcomes import bounded_result
-from pulserr_validate.analyse.metrics import MEASURES
 from pulserr_validate.analyse.results import CheckResult
-from pulserr_validate.analyse.samples import VARIABLES, Samples
-from pulserr_validate.analyse.statistics import MEDIAN_SPAN, Mask, Statistic
+from pulserr_validate.metrics import statistics
+from pulserr_validate.metrics.samples import VARIABLES, Samples
+from pulserr_validate.metrics.statistics import MEDIAN_SPAN, Mask, Statistic
+from pulserr_validate.metrics.table import METRICS, Scale
 from pulserr_validate.suite.claims import Comparison
-from pulserr_validate.suite.claims.vocabulary import Scale
 
 #: Two distributions are compared by their CDFs at these quantiles of both together.
 LEVELS = np.array([0.025, 0.16, 0.33, 0.5, 0.67, 0.84, 0.975])
@@ -107,14 +106,15 @@ class _Side:
     def by_batch(self, metric: str) -> Floats:
         """The metric as (cell, batch)."""
         names = [name for name in VARIABLES if name in self.survey.cube]
-        found = [MEASURES[metric](each.split(_BATCHES)).value for each in self._samples(names)]
+        compute = METRICS[metric].compute
+        found = [compute(each.split(_BATCHES)).value for each in self._samples(names)]
         return np.concatenate(found).reshape(-1, _BATCHES)
 
     def _samples(self, names: Iterable[str]) -> Iterator[Samples]:
         survey, along = self.survey, self.claim.along
         plane = survey.cube.isel({along: self.position} | {"method": [self.method]})
         for run, block in blocks(plane, names, [dim for dim in survey.dims if dim != along]):
-            yield Samples(block, survey.cells.take(self.cells[run]))
+            yield Samples(block, survey.cells.take(self.cells[run]).values)
 
 
 def _contrast(metric: str, side: _Side, base: _Side, wanted: Mask) -> Statistic:

@@ -7,15 +7,15 @@ import pandas as pd
 import xarray as xr
 
 from pulserr_validate._util.arrays import Floats, Integers
-from pulserr_validate.analyse import statistics
 from pulserr_validate.analyse.blocks import blocks, grid_dims, one_cell
 from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.cells import Cells
 from pulserr_validate.analyse.claims.evidence import Evidence
 from pulserr_validate.analyse.claims.outcomes import bounded_result
 from pulserr_validate.analyse.results import CheckResult
-from pulserr_validate.analyse.samples import Samples
-from pulserr_validate.analyse.statistics import Statistic
+from pulserr_validate.metrics import statistics
+from pulserr_validate.metrics.samples import Samples
+from pulserr_validate.metrics.statistics import Statistic
 from pulserr_validate.suite.claims import Convergence
 
 
@@ -23,7 +23,7 @@ def _short_runs(cube: xr.Dataset, method: int, size: int) -> Iterator[Floats]:
     """Blocks of (cell, run): the MAD of each whole run of `size` realisations, over the cell's."""
     cells = Cells.of(cube)
     for run, block in blocks(cube.isel(method=[method]), ["status", "frequency"], grid_dims(cube)):
-        samples = Samples(block, cells.take(run))
+        samples = Samples(block, cells.take(run).values)
         count, total = samples.status.shape[0], samples.status.shape[-1]
         whole, shape = slice(total - total % size), (count, total // size, size)
         errors = abs(samples.frequency_error[:, 0, whole]).reshape(shape)

@@ -9,7 +9,6 @@ import xarray as xr
 from scipy import special
 
 from pulserr_validate._util.arrays import Floats
-from pulserr_validate.analyse import statistics
 from pulserr_validate.analyse.blocks import blocks, grid_dims, loaded
 from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.cells import Cells
@@ -17,8 +16,9 @@ from pulserr_validate.analyse.claims.comparisons import LEVELS, by_level
 from pulserr_validate.analyse.claims.evidence import Evidence
 from pulserr_validate.analyse.claims.outcomes import bounded_result
 from pulserr_validate.analyse.results import CheckResult
-from pulserr_validate.analyse.statistics import Statistic
 from pulserr_validate.experiment.cell import Curves
+from pulserr_validate.metrics import statistics
+from pulserr_validate.metrics.statistics import Statistic
 from pulserr_validate.suite.claims import CurveCheck
 
 _PIECE_VALUES = 2_000_000

@@ -10,8 +10,8 @@ from scipy import special
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.analyse.cells import Cells
 from pulserr_validate.analyse.results import Measured
-from pulserr_validate.analyse.statistics import MEDIAN_SPAN, Mask, Statistic
-from pulserr_validate.suite.claims.vocabulary import Scale
+from pulserr_validate.metrics.statistics import MEDIAN_SPAN, Mask, Statistic
+from pulserr_validate.metrics.table import Scale
 
 _TINY = np.finfo(float).tiny
 # The log of a median or an SD of n values is biased by about this much of its error, over √n. No

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from pulserr_validate._util.arrays import Floats
-from pulserr_validate.analyse import statistics
 from pulserr_validate.analyse.blocks import loaded, one_cell
 from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.claims.curves import pieces
@@ -19,9 +18,10 @@ from pulserr_validate.analyse.claims.verdicts import (
     judge,
 )
 from pulserr_validate.analyse.results import CheckResult, Measured
-from pulserr_validate.analyse.statistics import Statistic
+from pulserr_validate.metrics import statistics
+from pulserr_validate.metrics.statistics import Statistic
+from pulserr_validate.metrics.table import Scale
 from pulserr_validate.suite.claims import FalseAlarm
-from pulserr_validate.suite.claims.vocabulary import Scale
 from pulserr_validate.suite.expressions import parse
 
 

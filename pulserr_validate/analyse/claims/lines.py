@@ -5,7 +5,7 @@ import xarray as xr
 
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.analyse.claims.regression import centred
-from pulserr_validate.analyse.statistics import Mask, Statistic
+from pulserr_validate.metrics.statistics import Mask, Statistic
 
 _CLIP_SIGMAS = 3
 

@@ -23,8 +23,9 @@ from pulserr_validate.analyse.claims.verdicts import (
     usable_cells,
 )
 from pulserr_validate.analyse.results import Exponent, Measured, PowerLawResult, Verdict
+from pulserr_validate.metrics.table import Scale
 from pulserr_validate.suite.claims import PowerLaw
-from pulserr_validate.suite.claims.vocabulary import POWER_LAWS, Scale
+from pulserr_validate.suite.claims.vocabulary import POWER_LAWS
 
 _CONSTANT_TOLERANCE = 0.05
 # Those of these that a claim does not list, but which vary, are fitted too and not reported.

@@ -14,9 +14,9 @@ from pulserr_validate.analyse.claims.verdicts import (
     usable_cells,
 )
 from pulserr_validate.analyse.results import CheckResult, Measured, Verdict
-from pulserr_validate.analyse.statistics import Statistic
+from pulserr_validate.metrics.statistics import Statistic
+from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.suite.claims import PublishedTable, is_same_label
-from pulserr_validate.suite.claims.vocabulary import METRICS
 
 
 def judge_table(claim: PublishedTable, survey: CellMetrics) -> CheckResult:

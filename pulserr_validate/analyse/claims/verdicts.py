@@ -12,7 +12,7 @@ from scipy import special
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.analyse.claims.evidence import Evidence
 from pulserr_validate.analyse.results import Measured, Verdict
-from pulserr_validate.analyse.statistics import Mask, Statistic
+from pulserr_validate.metrics.statistics import Mask, Statistic
 
 #: The chance that a true claim fails. It is half of the 1% promised, as errors are estimates.
 FALSE_FAILURE = 0.005

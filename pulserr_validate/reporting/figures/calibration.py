@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
+from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.reporting import style
 from pulserr_validate.reporting.blocks import Block, Entry, Paragraph, Plot, Table
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.suite.claims.vocabulary import METRICS
 
 
 @figure("calibration", "The bar against the scatter", on_request=True)

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from pulserr_validate.analyse.results import Verdict
+from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.reporting.blocks import Badge, Block, Download, Entry, Table
 from pulserr_validate.reporting.labels import with_units
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import DERIVED, Run
-from pulserr_validate.suite.claims.vocabulary import METRICS
 
 _MOST_ROWS_SHOWN = 100
 _SHOWN = {

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pulserr_validate.analyse.reference_curves import gaussian
+from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Entry, Plot, Table
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.suite.claims.vocabulary import METRICS
 
 _MOST_HISTOGRAMS = 20
 _NOMINAL = METRICS["coverage"].ideal

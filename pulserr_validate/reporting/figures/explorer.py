@@ -10,12 +10,12 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.reporting import style
 from pulserr_validate.reporting.blocks import Block, Explorer, Paragraph
 from pulserr_validate.reporting.labels import coordinate_label, metric_label
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import DERIVED, Run
-from pulserr_validate.suite.claims.vocabulary import METRICS
 
 #: Leaves room for the other figures in a page of 10 MB.
 MOST_BYTES = 5_000_000

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from pulserr_validate.analyse.results import Measured
+from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Entry, Plot, Table
 from pulserr_validate.reporting.figures.paper_cells import cells_of, unbinned
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.suite.claims.vocabulary import METRICS, POWER_LAWS
+from pulserr_validate.suite.claims.vocabulary import POWER_LAWS
 
 #: The paper trusts its law from this many cycles on.
 CYCLES_CUT = 2000

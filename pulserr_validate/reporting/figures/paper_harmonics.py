@@ -6,6 +6,7 @@ import numpy as np
 
 from pulserr_validate.analyse.claims.curves import term_name
 from pulserr_validate.analyse.reference_curves import peak_shape
+from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Plot
 from pulserr_validate.reporting.figures.paper_cells import (
@@ -21,7 +22,6 @@ from pulserr_validate.reporting.figures.paper_cells import (
 )
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.suite.claims.vocabulary import METRICS
 
 _MOST_PROFILES = 3
 _MOST_SOURCES = 6

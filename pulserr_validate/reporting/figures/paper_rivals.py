@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Entry, Paragraph, Plot, Table
 from pulserr_validate.reporting.figures.paper_cells import (
@@ -18,7 +19,6 @@ from pulserr_validate.reporting.figures.paper_cells import (
 )
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.suite.claims.vocabulary import METRICS
 
 _MOST_SOURCES = 6
 

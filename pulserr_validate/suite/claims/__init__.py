@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from pulserr_validate.errors import InputError, unknown
-from pulserr_validate.suite.claims.vocabulary import DISTRIBUTIONS, METRICS, POWER_LAWS, Scale
+from pulserr_validate.metrics.table import METRICS, Scale
+from pulserr_validate.suite.claims.vocabulary import DISTRIBUTIONS, POWER_LAWS
 from pulserr_validate.suite.expressions import parse
 from pulserr_validate.suite.keys import Positive, choice, whole
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.experiment.cell import Curves
+from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.recover.search import Settings
 from pulserr_validate.suite.claims import (
     Check,
@@ -21,7 +22,7 @@ from pulserr_validate.suite.claims import (
     PublishedTable,
     is_same_label,
 )
-from pulserr_validate.suite.claims.vocabulary import CURVE_NAMES, PREDICTIONS
+from pulserr_validate.suite.claims.vocabulary import CURVE_NAMES, POWER_LAWS, PREDICTIONS
 from pulserr_validate.suite.expressions import Expression, Values, parse
 
 #: A smaller change in a logarithm is rounding.
@@ -65,9 +66,12 @@ def check_selections(claims: Claims, cells: Mapping[str, np.ndarray]) -> None:
             chosen = _selected(condition, cells)
             if isinstance(claim, PowerLaw):
                 _check_axes({axis: chosen[axis] for axis in claim.exponents})
-            of = getattr(claim, "metric", None) or getattr(claim, "of", None) or ""
-            if of.endswith("fdot") and not np.any(chosen.get("fit_fdot", False)):
-                raise InputError(f"{of} needs fit_fdot = true in the grid")
+                named, metric = claim.of, POWER_LAWS[claim.of].metric
+            else:
+                named = metric = getattr(claim, "metric", None)
+            needs = METRICS[metric].needs if metric else None
+            if needs and not np.any(chosen.get(needs, False)):
+                raise InputError(f"{named} needs {needs} = true in the grid")
 
 
 @contextmanager

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulserr_validate._util.arrays import Floats
-from pulserr_validate.analyse import statistics
-from pulserr_validate.analyse.cells import Cells
-from pulserr_validate.analyse.statistics import Mask, Statistic
+from pulserr_validate.metrics import statistics
+from pulserr_validate.metrics.statistics import Mask, Statistic
 from pulserr_validate.model.laws import MAD_PER_SIGMA
 from pulserr_validate.recover.estimate import UNRELIABLE, Status
 
@@ -24,9 +23,13 @@ TO_COMPUTE = [Status.PENDING, Status.BATCH_FAILED]
 
 
 class Samples:
-    """Arrays are (cell, method, realisation), with NaN where there is no result."""
+    """The results of some cells, and their errors from the truth.
 
-    def __init__(self, block: Mapping[str, NDArray], cells: Cells) -> None:
+    `block` has the cube's variables as (cell, method, realisation), and `cells` its coordinates
+    and predictions as (cell,). Arrays that come out have NaN where there is no result.
+    """
+
+    def __init__(self, block: Mapping[str, NDArray], cells: Mapping[str, NDArray]) -> None:
         self._block, self._cells = block, cells
         self._mads: dict[str, Statistic] = {}
         self.status = block["status"]
@@ -41,9 +44,9 @@ class Samples:
             hands = array[..., : size * batches].reshape(*array.shape[:-1], size, batches)
             return np.moveaxis(hands, -1, 1).reshape(-1, *array.shape[1:-1], size)
 
-        owners = np.repeat(np.arange(len(self._cells)), batches)
         return Samples(
-            {name: dealt(x) for name, x in self._block.items()}, self._cells.take(owners)
+            {name: dealt(x) for name, x in self._block.items()},
+            {name: np.repeat(x, batches) for name, x in self._cells.items()},
         )
 
     def recovered(self, name: str) -> Floats:
@@ -51,7 +54,7 @@ class Samples:
 
     def known(self, name: str, default: float = np.nan) -> Floats:
         """A coordinate or prediction, as (cell, 1)."""
-        column = self._cells.values.get(name, np.full(len(self._cells), default))
+        column = self._cells.get(name, np.full(len(self.status), default))
         return column.astype(float)[:, None]
 
     def warned(self, warnings: int) -> Mask:
@@ -111,7 +114,7 @@ class Samples:
         return self.finished & ~self.warned(UNRELIABLE)
 
     @cached_property
-    def bar(self) -> Statistic:
+    def error_bar(self) -> Statistic:
         return statistics.median(self.recovered("frequency_sigma"))
 
     @cached_property

@@ -1,0 +1,209 @@
+"""Every metric: its name, its meaning, its scale and the function that computes it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import Enum
+
+import numpy as np
+
+from pulserr_validate._util.arrays import Floats
+from pulserr_validate.metrics import statistics
+from pulserr_validate.metrics.samples import Samples
+from pulserr_validate.metrics.statistics import Statistic, share
+from pulserr_validate.model.laws import MAD_PER_SIGMA
+from pulserr_validate.recover.estimate import UNRELIABLE, WarningFlag
+
+Compute = Callable[[Samples], Statistic]
+
+
+class Scale(Enum):
+    """How a metric's figures are averaged, and their intervals found."""
+
+    LINEAR = "linear"
+    #: Positive, with an error in proportion to itself.
+    LOG = "log"
+    #: A share of realisations, with binomial intervals.
+    SHARE = "share"
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A statistic of a cell's realisations, for one method."""
+
+    #: Its label in figures and tables.
+    meaning: str
+    compute: Compute
+    scale: Scale = Scale.LOG
+    units: str = "1"
+    #: Its value where the laws and the error bar are right.
+    ideal: float | None = None
+    #: Whether it describes only some realisations, so that a cell without any is no evidence.
+    conditional: bool = False
+    #: A key of the grid that must be true for it to have a value.
+    needs: str | None = None
+
+
+_ONE_SIGMA, _TWO_SIGMA = math.erf(math.sqrt(0.5)), math.erf(math.sqrt(2))
+_EXACT_ERROR_RATIO = math.sqrt(2) * MAD_PER_SIGMA
+# The paper takes σ to be √2·MAD; a Gaussian's is 1.483·MAD.
+_PAPER_MAD_PER_SIGMA = 1 / math.sqrt(2)
+
+
+def _ratio(meaning: str, compute: Compute, ideal: float = 1.0) -> Metric:
+    return Metric(meaning, compute, ideal=ideal)
+
+
+def _signed(meaning: str, compute: Compute, units: str = "1") -> Metric:
+    return Metric(meaning, compute, Scale.LINEAR, units, ideal=0.0)
+
+
+def _share(meaning: str, compute: Compute, ideal: float = 0.0, conditional: bool = False) -> Metric:
+    return Metric(meaning, compute, Scale.SHARE, ideal=ideal, conditional=conditional)
+
+
+def _mad(parameter: str, words: str, units: str) -> Metric:
+    return Metric(f"median absolute error of {words}", lambda s: s.mad(parameter), units=units)
+
+
+def _scatter_over_law(parameter: str, words: str) -> Metric:
+    return _ratio(
+        f"scatter of {words} over its law",
+        lambda s: s.scatter(parameter).over(s.known(f"sigma_{parameter}_law")),
+    )
+
+
+def _over_each_law(name: str, words: str, spread: Compute) -> dict[str, Metric]:
+    def over(law: Callable[[Samples], Floats]) -> Compute:
+        return lambda s: spread(s).over(law(s))
+
+    return {
+        name + suffix: _ratio(f"{words} over {law_words}", over(law))
+        for suffix, (law_words, law) in _FREQUENCY_LAWS.items()
+    }
+
+
+def _warning_rate(words: str, warnings: int) -> Metric:
+    return _share(f"share with {words}", lambda s: share(s.warned(warnings), s.finished))
+
+
+def _coverage_of_fdot(sigmas: int, ideal: float) -> Metric:
+    def compute(s: Samples) -> Statistic:
+        fitted = (statistics.count(s.fdot_error) > 0)[..., None]
+        return share(abs(s.fdot_error) <= sigmas * s.recovered("fdot_sigma"), s.finished & fitted)
+
+    return _of_fdot(_share(f"coverage of ḟ at {sigmas}σ", compute, ideal))
+
+
+def _of_fdot(metric: Metric) -> Metric:
+    return replace(metric, needs="fit_fdot")
+
+
+def _bias(s: Samples) -> Statistic:
+    return statistics.mean(s.frequency_error)
+
+
+def _sd(s: Samples) -> Statistic:
+    return statistics.standard_deviation(s.frequency_error)
+
+
+def _tail_ratio(s: Samples) -> Statistic:
+    """The two spreads rise and fall together, so their ratio is known better than either."""
+    mad, size = s.mad(), abs(s.frequency_error)
+    per_side = (mad.error / mad.value * np.sqrt(mad.trials))[..., None]
+    influence = (size / s.rms.value[..., None]) ** 2 / 2
+    influence -= per_side * np.sign(size - mad.value[..., None])
+    value = s.rms.value / s.scatter().value
+    return Statistic(value, value * statistics.mean(influence).error, mad.trials)
+
+
+def _peak_height_ratio(s: Samples) -> Statistic:
+    harmonics = s.known("harmonics")
+    law = np.where(harmonics > 0, s.known("A") + 2 * harmonics, np.nan)
+    return statistics.mean(s.recovered("peak_height")).over(law)
+
+
+def _peak_width_ratio(s: Samples) -> Statistic:
+    return statistics.median(s.recovered("peak_width")).over(1 / (np.pi * s.known("T")))
+
+
+# By the suffix of the metrics that are divided by them.
+_FREQUENCY_LAWS: dict[str, tuple[str, Callable[[Samples], Floats]]] = {
+    "": ("the AW law", lambda s: s.known("sigma_aw_law")),
+    "_exact": ("the exact law", lambda s: s.known("sigma_exact_law")),
+    "_cramer_rao": ("the Cramér–Rao bound", lambda s: s.known("sigma_cramer_rao")),
+    "_leakage": (
+        "the AW law with leakage",
+        lambda s: np.hypot(s.known("sigma_aw_law"), s.known("leakage_shift")),
+    ),
+}
+
+METRICS: dict[str, Metric] = {
+    "bias": _signed("mean error of the frequency", _bias, "Hz"),
+    "bias_ratio": _signed("bias over SD", lambda s: _bias(s).ratio(_sd(s))),
+    "mad": _mad("frequency", "the frequency", "Hz"),
+    "scatter": Metric("MAD / 0.6745", Samples.scatter, units="Hz"),
+    "sd": Metric("SD of the frequency", _sd, units="Hz"),
+    "rms": Metric("rms error of the frequency", lambda s: s.rms, units="Hz"),
+    "bar": Metric("median error bar", lambda s: s.error_bar, units="Hz"),
+    "error_ratio": _ratio(
+        "√2·MAD over the AW law",
+        lambda s: s.mad().over(_PAPER_MAD_PER_SIGMA * s.known("sigma_aw_law")),
+        _EXACT_ERROR_RATIO,
+    ),
+    "error_ratio_fit": _ratio(
+        "√2·MAD over the error bar",
+        lambda s: s.mad().over(_PAPER_MAD_PER_SIGMA).ratio(s.error_bar),
+        _EXACT_ERROR_RATIO,
+    ),
+    **_over_each_law("scatter_ratio", "scatter", Samples.scatter),
+    **_over_each_law("rms_ratio", "rms error", lambda s: s.rms),
+    "bar_ratio": _ratio("error bar over scatter", lambda s: s.error_bar.ratio(s.scatter())),
+    "coverage": _share("coverage at 1σ", lambda s: share(abs(s.pull) <= 1, s.finished), _ONE_SIGMA),
+    "coverage_2sigma": _share(
+        "coverage at 2σ", lambda s: share(abs(s.pull) <= 2, s.finished), _TWO_SIGMA
+    ),
+    "coverage_unwarned": _share(
+        "coverage at 1σ, unless flagged as unreliable",
+        lambda s: share(abs(s.pull) <= 1, s.unwarned),
+        _ONE_SIGMA,
+        conditional=True,
+    ),
+    "coverage_2sigma_unwarned": _share(
+        "coverage at 2σ, unless flagged as unreliable",
+        lambda s: share(abs(s.pull) <= 2, s.unwarned),
+        _TWO_SIGMA,
+        conditional=True,
+    ),
+    "failure_rate": _share("share without a result", lambda s: share(~s.succeeded, s.finished)),
+    "warning_rate": _warning_rate("any warning", ~WarningFlag(0)),
+    "disowned_rate": _share(
+        "share flagged as unreliable", lambda s: share(s.warned(UNRELIABLE), s.finished)
+    ),
+    **{
+        f"{name.lower()}_rate": _warning_rate(f"the warning {name.lower()}", bit)
+        for name, bit in WarningFlag.__members__.items()
+    },
+    "skewness": _signed("skewness of the frequency", lambda s: statistics.skewness(s.standardised)),
+    "excess_kurtosis": _signed(
+        "excess kurtosis of the frequency", lambda s: statistics.excess_kurtosis(s.standardised)
+    ),
+    "tail_ratio": _ratio("rms error over scatter, 1 for a Gaussian", _tail_ratio),
+    "peak_height_ratio": _ratio("mean peak height over A + 2n", _peak_height_ratio),
+    "peak_width_ratio": _ratio("median fitted width over 1/(πT)", _peak_width_ratio),
+    "harmonics_used": Metric(
+        "mean number of harmonics used", lambda s: statistics.mean(s.recovered("harmonics_used"))
+    ),
+    "mad_a": _mad("a", "the folded mean rate", "count/s"),
+    "mad_b": _mad("b", "the folded amplitude", "count/s"),
+    "mad_phase": _mad("phase", "the phase at t = 0", "cycle"),
+    "mad_mid_phase": _mad("mid_phase", "the phase at the epoch", "cycle"),
+    "mad_fdot": _of_fdot(_mad("fdot", "ḟ", "Hz/s")),
+    "scatter_ratio_a": _scatter_over_law("a", "the folded mean rate"),
+    "scatter_ratio_b": _scatter_over_law("b", "the folded amplitude"),
+    "scatter_ratio_phase": _scatter_over_law("phase", "the phase at t = 0"),
+    "scatter_ratio_mid_phase": _scatter_over_law("mid_phase", "the phase at the epoch"),
+    "scatter_ratio_fdot": _of_fdot(_scatter_over_law("fdot", "ḟ")),
+    "coverage_fdot": _coverage_of_fdot(1, _ONE_SIGMA),
+    "coverage_2sigma_fdot": _coverage_of_fdot(2, _TWO_SIGMA),
+}
