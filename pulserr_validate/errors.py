@@ -5,11 +5,31 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input or usage. The message names the cause and the place. Exit status 2."""
+    """Bad input or usage. The message names the cause and the place. Exit status 2.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> try:
+    ...     pv.predict(a=100, b=10, T=1000)
+    ... except pv.InputError as error:
+    ...     print(error)
+    give one of f0, period
+    """
 
 
 class RunError(RuntimeError):
-    """A run could not finish. Exit status 3."""
+    """A run could not finish. What was saved is kept, and the same call resumes. Exit status 3.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> grid = {"a": 100, "b": 30, "f0": 5, "T": 100}
+    >>> try:
+    ...     result = pv.run({"name": "mine"}, grid=grid, realisations=20, workers=1)
+    ... except pv.RunError as error:
+    ...     print(error, pv.status("runs/mine").done, "realisations are stored")
+    """
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

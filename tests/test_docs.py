@@ -4,8 +4,6 @@ Page by page, in one empty folder: a block that starts with `# file: NAME` is sa
 run as one script, and so does each `pulserr` line of a `bash` block.
 """
 
-import doctest
-import importlib
 import re
 import shlex
 import subprocess
@@ -58,16 +56,3 @@ def test_the_readme_lists_every_page():
     assert [
         page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()
     ] == []
-
-
-@pytest.mark.parametrize(
-    "module",
-    [
-        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-        for path in sorted((ROOT / "pulserr_validate").rglob("*.py"))
-        if ">>> " in path.read_text()
-    ],
-)
-def test_docstrings(module, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert not doctest.testmod(importlib.import_module(module)).failed

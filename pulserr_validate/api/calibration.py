@@ -48,19 +48,47 @@ def calibrate(
     progress: bool = True,
     **options: Any,
 ) -> Report:
-    """Test whether the error bar of `measure` holds for this observation, and return the `report`.
+    """Test whether the error bar of `measure` holds for this observation.
 
-    `source` and `options` are those of `measure`, but for `plot`. The bar is held against the
-    scatter of overlapping segments (`segments` gives their lengths in seconds), of the photons
-    dealt into random sets, and of a simulated twin, with `realisations` samples of each. `out` is
-    the run's folder, by default runs/calibration-<file>. The other arguments are those of `run`.
+    The error bar is compared with the scatter of overlapping segments, of the photons dealt into
+    random sets, and of a simulated twin.
 
-    Raises `InputError` if no pulsation is detected.
+    Parameters
+    ----------
+    source : path, list of paths, array, Events or stingray.EventList
+        As for `measure`.
+    out : path, optional
+        The run's folder; by default runs/calibration-<file>.
+    segments : list of float, optional
+        The lengths of the segments, in s; by default they suit the peak's height.
+    realisations : int
+        The number of samples in each test.
+    seed : int
+        The seed of the random numbers.
+    workers, client, scheduler, cluster, progress
+        Where the work is done, and whether it is shown, as for `run`.
+    **options
+        The options of `measure`, but for `plot`.
 
-    Example::
+    Returns
+    -------
+    Report
+        A verdict for each test, in `summary["checks"]`.
 
-        result = calibrate("crab.evt", range=(29.4, 29.9), segments=[50, 100])
-        print(result.ok, [check["verdict"] for check in result.summary["checks"]])
+    Raises
+    ------
+    InputError
+        If no pulsation is detected, or an option or the folder cannot be used.
+    RunError
+        If the run could not finish.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> path = pv.simulate("pulsar.evt", a=20, b=10, f0=5, T=400)
+    >>> result = pv.calibrate(path, frequency=5, segments=[50], realisations=20, workers=1)
+    >>> result.ok, result.page.as_posix()
+    (True, 'runs/calibration-pulsar/report.html')
     """
     known = [name for each in (measure, calibrate) for name in getfullargspec(each).kwonlyargs]
     known.remove("plot")

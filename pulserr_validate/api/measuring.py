@@ -35,21 +35,52 @@ def measure(
 ) -> Measurement:
     """Find a pulsation, and give its frequency and period with their 1σ errors.
 
-    `source` is the path of a FITS event list or of a text list of times, several such paths, an
-    array of times, `Events` or a Stingray `EventList`. Say where to look with one of `frequency`
-    (Hz) or `period` (s), which search 1% to each side, and `range` (low, high in Hz). `fdot` fits
-    the frequency's derivative too: True, or its range in Hz/s. A peak counts as detected if its
-    false-alarm probability, over all trials, is below `threshold`.
+    Say where to look with one of `frequency`, `period` and `range`.
 
-    `time`, `channels` and `energy` (keV) are (low, high) cuts, and `gti` is rows of (start, stop).
-    Times are in seconds on the source's clock, unless `time_unit` is "ms", "us", "d" or "mjd".
-    `column` names the column of times. `plot` is a .png, .pdf or .svg file to draw the peak in.
+    Parameters
+    ----------
+    source : path, list of paths, array, Events or stingray.EventList
+        FITS event lists or text lists of times, all of one source, or the arrival times in s.
+    frequency, period : float, optional
+        Search 1% to each side of this frequency in Hz, or of this period in s.
+    range : (float, float), optional
+        Search this range of frequency, in Hz.
+    harmonics : int or "auto"
+        The n of Z_n².
+    method : str
+        "auto", "aw", "sandwich", "likelihood", or another built-in method.
+    fdot : bool or (float, float)
+        Fit the frequency's derivative too: True, or its range in Hz/s.
+    threshold : float
+        A peak is detected if its false-alarm probability, over all trials, is below this.
+    gti : array of shape (n, 2), optional
+        Good time intervals, on the source's clock. They narrow the source's own.
+    time : (float, float), optional
+        Keep these times, on the source's clock.
+    channels, energy : (float, float), optional
+        Keep these channels, or these energies in keV.
+    time_unit : str, optional
+        The unit of the times, `gti` and `time`, if it is not "s": "ms", "us", "d" or "mjd".
+    column : str or int, optional
+        The column of times, by its name or its number from 1.
+    plot : path, optional
+        A .png, .pdf or .svg file to draw the peak and the profile in.
 
-    >>> import numpy as np
-    >>> rng = np.random.default_rng(1)
-    >>> times = rng.uniform(0, 1000, 40_000)
-    >>> times = times[rng.uniform(0, 2, times.size) < 1 + 0.3 * np.sin(2 * np.pi * 5 * times)]
-    >>> result = measure(times, range=(4, 6))
+    Returns
+    -------
+    Measurement
+        The result with its warnings, whether or not a pulsation was `detected`.
+
+    Raises
+    ------
+    InputError
+        If the source or an option cannot be used.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> path = pv.simulate("pulsar.evt", a=20, b=5, f0=5, T=200)
+    >>> result = pv.measure(path, range=(4, 6))
     >>> result.detected, abs(result.frequency - 5) < 3 * result.frequency_sigma
     (True, True)
     """

@@ -34,17 +34,43 @@ def predict(
     width: float | None = None,
     harmonics: int | str = "auto",
 ) -> Prediction:
-    """The errors of frequency, period and ḟ for photons of rate a + b·s(φ), in counts/s.
+    """Predict the errors of frequency, period and ḟ for photons of rate a + b·s(φ).
 
-    Give the spin as `f0` in Hz or `period` in s, and one of: the span `T` in s; `gti`, rows of
-    (start, stop) in s; or an error to reach, `target_sigma` in Hz or `target_period_sigma` in s,
-    for which the result has the shortest `span` and `exposure`. With `orbit`, a period in s, each
-    orbit loses the share `gap_fraction`. `profile` is a built-in's name or a file with a table.
+    Give one of `f0` and `period`, and one of `T`, `gti`, `target_sigma` and `target_period_sigma`.
 
-    >>> plan = predict(a=100, b=10, f0=30, T=1000)
+    Parameters
+    ----------
+    a, b : float
+        The steady rate and the pulse's amplitude, in counts/s.
+    f0, period : float, optional
+        The spin, in Hz or in s.
+    T : float, optional
+        The span, in s.
+    gti : array of shape (n, 2), optional
+        Good time intervals, in s.
+    target_sigma, target_period_sigma : float, optional
+        An error to reach, in Hz or in s. The result has the shortest span that does.
+    orbit, gap_fraction : float, optional
+        The satellite's orbital period in s, and the share of each orbit that is lost.
+    profile : str or path
+        The pulse's shape s(φ): a built-in profile's name, or a file with a table.
+    width : float, optional
+        The width of a built-in pulse, in cycles.
+    harmonics : int or "auto"
+        The n of Z_n²; "auto" takes the one that gives the least error.
+
+    Returns
+    -------
+    Prediction
+        The 1σ errors, and whether the AW law holds.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> plan = pv.predict(a=100, b=10, f0=30, T=1000)
     >>> print(f"{plan.frequency_sigma:.1e} Hz", plan.aw_holds)
     2.5e-05 Hz True
-    >>> round(predict(a=100, b=10, f0=30, target_sigma=1e-6).exposure, -1)
+    >>> round(pv.predict(a=100, b=10, f0=30, target_sigma=1e-6).exposure, -1)
     8470.0
     """
     name, spin = one_of(f0=f0, period=period)

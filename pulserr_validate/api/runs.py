@@ -40,27 +40,62 @@ def run(
     dry_run: bool = False,
     progress: bool = True,
 ) -> "Report | Forecast":
-    """Run a suite into the folder `out` (by default runs/<name>), and return its `report`.
+    """Run a suite into a folder, judge its claims and write its report.
 
-    `suite` is a bundled name, the path of a TOML file, or a mapping with such a file's keys.
-    `realisations`, `seed`, `engine`, `methods` (names or functions) and `grid` (xarray coordinates
-    or a mapping) replace those keys. A folder that holds an earlier run of the suite is resumed or
-    extended; nothing is ever overwritten.
+    A folder that holds an earlier run of the suite is resumed or extended, never overwritten. The
+    results are the same wherever the workers are.
 
-    The work goes to `workers` local processes (by default one for each core), unless one of these
-    is given: a Dask `client`; the address or file of a `scheduler`; a `cluster` file for a batch
-    queue; or `mpi`, under mpirun, with its network `interface`. The results are the same.
+    Parameters
+    ----------
+    suite : str, path or mapping
+        A bundled suite's name, a TOML file, or a mapping with such a file's keys.
+    out : path, optional
+        The run's folder; by default runs/<name>.
+    realisations, seed : int, optional
+        Replace the suite's number of realisations of each cell, and its seed.
+    engine : str, optional
+        Replaces the suite's engine: "auto", "cells", "photons" or "stingray".
+    grid : xarray.Coordinates or mapping, optional
+        Replaces the suite's grid, draws and cases. Values are in s, Hz and counts/s.
+    methods : list of str or callable, optional
+        Replace the suite's methods.
+    workers : int, optional
+        The number of local worker processes; by default one for each core.
+    client : distributed.Client, optional
+        Use this client's cluster, and leave it running.
+    scheduler : str or path, optional
+        Join the Dask cluster with this address or scheduler file.
+    cluster : path, optional
+        Start workers through the batch queue that this file describes.
+    mpi : bool
+        Use the ranks of mpirun.
+    interface : str, optional
+        With `mpi`, the network interface, such as "ib0".
+    dry_run : bool
+        Write nothing, and return the run's cost.
+    progress : bool
+        Show progress on standard error.
 
-    With `dry_run`, nothing is written, and the result is a forecast of cells, engines,
-    `core_seconds` and `bytes`. `progress` goes to standard error.
+    Returns
+    -------
+    Report or Forecast
+        The verdicts or, with `dry_run`, the cost. The cube is cube.zarr in the `folder`.
 
-    Raises `InputError` before any work, and `RunError` if the run could not finish.
+    Raises
+    ------
+    InputError
+        Before any work, if the suite, an option or the folder cannot be used.
+    RunError
+        If the run could not finish. What was saved is kept.
 
-    Example::
-
-        grid = xr.Coordinates({"a": 100, "b": 30, "f0": 5, "T": [500, 1000]})
-        result = run({"name": "mine"}, grid=grid, methods=["aw"], realisations=200)
-        cube = xr.open_zarr(result.folder / "cube.zarr")
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> import xarray as xr
+    >>> grid = {"a": 100, "b": 30, "f0": 5, "T": [100, 200]}
+    >>> result = pv.run({"name": "mine"}, grid=grid, methods=["aw"], realisations=50, workers=1)
+    >>> xr.open_zarr(result.folder / "cube.zarr")["frequency"].dims
+    ('T', 'method', 'realisation')
     """
     with choose_cluster(
         workers=workers,
@@ -93,12 +128,26 @@ def run(
 
 
 def status(folder: Place) -> "RunStatus":
-    """How far the run in `folder` has come, and what failed. It verifies every checksum.
+    """Find how far a run has come, and what failed. Every checksum is verified.
 
-    Example::
+    Parameters
+    ----------
+    folder : path
+        The folder of a run or of a collection, finished or not.
 
-        state = status("runs/quick")
-        print(state.done, "of", state.total, state.complete, state.running, state.failures)
+    Returns
+    -------
+    RunStatus
+        The counts of realisations that are done, failed and damaged.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> grid = {"a": 100, "b": 30, "f0": 5, "T": [100, 200]}
+    >>> result = pv.run({"name": "mine"}, grid=grid, methods=["aw"], realisations=50, workers=1)
+    >>> state = pv.status("runs/mine")
+    >>> state.done, state.total, state.complete
+    (100, 100, True)
     """
     from pulserr_validate.reporting.folders import read_manifest
     from pulserr_validate.store.status import joint_status, run_status
@@ -109,12 +158,18 @@ def status(folder: Place) -> "RunStatus":
 
 
 def list() -> dict[str, str]:
-    """The title of each bundled suite, by name.
+    """List the bundled suites.
 
-    Example::
+    Returns
+    -------
+    dict
+        The title of each suite, by the name that `run` takes.
 
-        for name, title in pulserr_validate.list().items():
-            print(name, title)
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> "quick" in pv.list()
+    True
     """
     from pulserr_validate.suite.loading import bundled, read_toml
 

@@ -21,17 +21,40 @@ def simulate(
     overwrite: bool = False,
     **keys: Any,
 ) -> Path:
-    """Write a FITS event file of photons of rate a + b·s(φ), and return its path.
+    """Write a FITS event file of simulated photons, of rate a + b·s(φ).
 
-    `a` and `b` are in counts/s (`b` is a quarter of `a` unless given), `f0` is in Hz at the middle
-    of the exposure, and `T` is the span in seconds, 1000 unless given. `profile` is a built-in
-    name or the path of a table. `keys` are further keys of a suite's grid, such as `width`, `fdot`,
-    `gti`, `gap_fraction`, `gaps`, `dead_time` or `red_noise_rms`, one value each.
+    Parameters
+    ----------
+    path : path
+        The file to write.
+    a, b : float
+        The steady rate and the pulse's amplitude, in counts/s. By default `b` is a quarter of `a`.
+    f0 : float
+        The frequency at the middle of the exposure, in Hz.
+    T : float, optional
+        The span, in s; by default 1000, or that of `gti`.
+    profile : str or path
+        The pulse's shape s(φ): a built-in profile's name, or a file with a table.
+    seed : int
+        The seed of the random numbers.
+    overwrite : bool
+        Replace the file if it exists.
+    **keys
+        Further keys of a suite's grid, one value each, such as `width`, `fdot` (Hz/s), `gti` (s),
+        `gap_fraction`, `gaps`, `dead_time` (s) or `red_noise_rms`.
 
-    Example::
+    Returns
+    -------
+    pathlib.Path
+        The file. Its header holds the true values, as SIM_F0 and its like.
 
-        path = simulate("pulsar.evt", a=20, b=5, f0=2.5, T=1000, profile="gauss", width=0.3)
-        print(measure(path, frequency=2.5))
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> from astropy.io import fits
+    >>> path = pv.simulate("pulsar.evt", a=20, b=5, f0=2.5, T=100, profile="gauss", width=0.3)
+    >>> fits.getval(path, "SIM_F0", "EVENTS")
+    2.5
     """
     path = writable(path)
     if path.exists() and not overwrite:

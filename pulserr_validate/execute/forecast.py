@@ -13,17 +13,39 @@ from pulserr_validate.store.resume import stored_realisations
 
 @dataclass(frozen=True)
 class Forecast:
-    """The cost of a whole run, summed over a collection's suites. `print` gives it as text."""
+    """The cost of a run, as `run` gives it with `dry_run`. `print` shows it as text.
+
+    For a collection, it is summed over the suites.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+        Where the run would go.
+    cells, realisations : int
+        The cells that are not skipped, and the realisations of them all.
+    engines : dict
+        The number of cells that each engine would draw.
+    core_seconds : float
+        A rough time on one core, in s, without start-up and the report.
+    bytes : int
+        The cube's size before compression.
+    job_script : str or None
+        With a `cluster` file, the script of each job.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> grid = {"a": 100, "b": 30, "f0": 5, "T": [100, 200]}
+    >>> cost = pv.run({"name": "mine"}, grid=grid, realisations=1000, dry_run=True)
+    >>> cost.cells, cost.realisations
+    (2, 2000)
+    """
 
     folder: Path
     cells: int
-    #: Over all cells.
     realisations: int
-    #: The cells that each engine would draw.
     engines: dict[str, int]
-    #: A rough estimate for one core, without start-up and the report.
     core_seconds: float
-    #: The cube's size before compression.
     bytes: int
     job_script: str | None
     _text: str

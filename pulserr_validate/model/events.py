@@ -18,12 +18,19 @@ FEW_PHOTONS = 200
 
 
 class Events:
-    """Photon arrival times in seconds, and the good time intervals that they were seen in.
+    """Photon arrival times, and the good time intervals that they were seen in.
 
-    Times outside the GTIs are left out. Without GTIs, the window runs from the first photon to
-    the last.
+    Parameters
+    ----------
+    times : array
+        The arrival times in s, in any order. Those outside the GTIs are left out.
+    gti : array of shape (n, 2), optional
+        Rows of (start, stop) in s; by default one, from the first photon to the last.
 
-    >>> events = Events([3.0, 1.0, 12.0], gti=[[0, 10]])
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> events = pv.Events([3.0, 1.0, 12.0], gti=[[0, 10]])
     >>> events.times.tolist(), events.gti.tolist()
     ([1.0, 3.0], [[0.0, 10.0]])
     """

@@ -28,27 +28,53 @@ _SAFE_LEAD = 25.0
 
 @dataclass(frozen=True)
 class Prediction:
-    """1σ errors at the middle of the exposure, in Hz, s and Hz/s."""
+    """The result of `predict`. `print` shows it as text, and `to_dict` gives it for JSON.
+
+    Attributes
+    ----------
+    frequency_sigma, period_sigma : float
+        The 1σ errors at the middle of the exposure, in Hz and in s.
+    fdot_sigma : float
+        The 1σ error of ḟ in Hz/s, from a joint fit with the frequency.
+    law : str
+        The law behind those three: "exact" or "cramer_rao".
+    harmonics, peak_height : int, float
+        The n of Z_n², and the expected height of its peak.
+    aw_sigma, aw_ratio : float
+        The AW law in Hz, and the rms error of the plain Z_n² peak as a multiple of it.
+    aw_holds : bool
+        Whether the peak is at least 40 high, and that ratio within 10% of 1.
+    cramer_rao_sigma : float or None
+        The Cramér–Rao bound, in Hz; None for a profile with a step, which has none.
+    photons, cycles : float
+        The expected number of photons, and the number of cycles in the span.
+    span, exposure : float
+        In s.
+    warnings : tuple of ResultWarning
+        What to know before trusting the errors.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> plan = pv.predict(a=100, b=10, f0=30, T=1000)
+    >>> plan.law, round(plan.peak_height), plan.cycles
+    ('exact', 500, 30000.0)
+    """
 
     frequency_sigma: float
     period_sigma: float
-    #: From a joint fit of the frequency and its derivative.
     fdot_sigma: float
-    #: The law behind those three: "exact" or "cramer_rao".
     law: str
     harmonics: int
-    #: The AW law, and the rms error of the plain Z_n² peak as a multiple of it.
     aw_sigma: float
     aw_ratio: float
     aw_holds: bool
-    #: None for a profile with a step, which has no such bound.
     cramer_rao_sigma: float | None
     peak_height: float
     photons: float
     cycles: float
     span: float
     exposure: float
-    #: Each has a `code` and a `message`.
     warnings: tuple[ResultWarning, ...]
 
     def to_dict(self) -> dict[str, Any]:

@@ -15,17 +15,47 @@ _SAME_PEAK = 0.3
 
 @dataclass(frozen=True)
 class MethodResult:
-    """In Hz; None where the method gave no result."""
+    """One method's result, among a measurement's `methods`.
+
+    Attributes
+    ----------
+    frequency, frequency_sigma : float or None
+        The frequency and its 1σ error, in Hz; None where the method gave no result.
+    harmonics : int or None
+        The n of Z_n² that it used.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> path = pv.simulate("pulsar.evt", a=20, b=5, f0=5, T=200)
+    >>> round(pv.measure(path, frequency=5).methods["aw"].frequency, 2)
+    5.0
+    """
 
     frequency: float | None
     frequency_sigma: float | None
-    #: The n of Z_n² that it used.
     harmonics: int | None = None
 
 
 @dataclass(frozen=True)
 class Alias:
-    """A rival peak, and how likely it is to be the true one, relative to the result."""
+    """Another peak that could be the true one, as gaps in an observation make them.
+
+    Attributes
+    ----------
+    frequency : float
+        In Hz.
+    odds : float
+        How likely it is to be the true peak, relative to the result.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> path = pv.simulate("gapped.evt", a=20, b=5, f0=5, gti=[[0, 50], [2000, 2050]])
+    >>> result = pv.measure(path, frequency=5)
+    >>> print(f"{abs(result.aliases[0].frequency - result.frequency):.4f} Hz away")
+    0.0005 Hz away
+    """
 
     frequency: float
     odds: float
@@ -33,33 +63,70 @@ class Alias:
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
-    """Hertz and seconds, with 1σ errors. Frequency and period are None if nothing was detected."""
+    """The result of `measure`. `print` shows it as text, and `to_dict` gives it for JSON.
+
+    Attributes
+    ----------
+    detected : bool
+        Whether `false_alarm` is below the threshold.
+    method : str
+        The method that gave the frequency and its error.
+    harmonics, statistic : int, float
+        The n of Z_n², and Z_n² at the result.
+    false_alarm : float
+        The chance that noise gives as significant a peak anywhere in the search.
+    noise : float
+        The noise beside the peak over Poisson's, which `false_alarm` allows for; 1 if none shows.
+    photons : int
+        The number that passed the GTIs and cuts.
+    frequency, frequency_sigma : float or None
+        The frequency and its 1σ error, in Hz; None if nothing was detected.
+    period, period_sigma : float or None
+        The same for the period, in s.
+    fdot, fdot_sigma : float or None
+        The frequency's derivative and its 1σ error, in Hz/s; None unless it was fitted.
+    epoch : float
+        When the frequency holds: the mean time of the exposure, in s on the source's clock.
+    epoch_mjd, time_system : float or None, str or None
+        The epoch as an MJD, and its time system, if the source states them.
+    span, exposure : float
+        The time from the first GTI's start to the last one's stop, and the time inside them, in s.
+    range, best_peak : (float, float), float
+        The frequencies that were searched, and the best peak among them, detected or not, in Hz.
+    methods : dict of MethodResult
+        The results of `method`, "aw" and "sandwich", by name.
+    aliases : tuple of Alias
+        Other peaks that could be the true one.
+    warnings : tuple of ResultWarning
+        What to know before trusting the result.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> path = pv.simulate("pulsar.evt", a=20, b=5, f0=5, T=200)
+    >>> result = pv.measure(path, frequency=5)
+    >>> print(f"{result.period:.3f} s in {result.exposure:g} s")
+    0.200 s in 200 s
+    """
 
     detected: bool
     method: str
-    #: The n of Z_n², and Z_n² at the result.
     harmonics: int
     statistic: float
-    #: The chance that noise gives as significant a peak anywhere in the search.
     false_alarm: float
-    #: The noise beside the peak over Poisson's, which `false_alarm` allows for; 1 if none shows.
     noise: float
     photons: int
     frequency: float | None
     frequency_sigma: float | None
     period: float | None
     period_sigma: float | None
-    #: In Hz/s; None unless it was fitted.
     fdot: float | None
     fdot_sigma: float | None
-    #: When the frequency holds: the mean time of the exposure, in seconds on the source's clock
-    #: and, if the source has a reference date, as an MJD in its `time_system`.
     epoch: float
     epoch_mjd: float | None
     time_system: str | None
     span: float
     exposure: float
-    #: The frequencies that were searched, and the best peak among them, detected or not.
     range: tuple[float, float]
     best_peak: float
     methods: dict[str, MethodResult]

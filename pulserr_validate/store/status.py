@@ -14,22 +14,48 @@ from pulserr_validate.store.folder import CUBE, LOCK, is_running, recorded_failu
 
 @dataclass(frozen=True)
 class RunStatus:
-    """Counts are of realisations, over all cells that are not skipped."""
+    """How far a run has come, as `status` gives it.
+
+    Counts are of realisations, over all cells that are not skipped.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+        The run's folder.
+    running : bool
+        Whether a process is writing to it.
+    total, done : int
+        Those asked for, and those stored whole with a matching checksum.
+    failed : int
+        Those in batches that kept failing.
+    damaged : int
+        Those once stored, but now missing or corrupt.
+    no_result : dict
+        For each method, how many stored realisations have no result, by reason.
+    failures : list of dict
+        The batches that kept failing: cell, where, start, stop, error and traceback.
+    members : tuple of RunStatus
+        The suites of a collection.
+    complete : bool
+        Whether every realisation is stored whole.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> grid = {"a": 100, "b": 30, "f0": 5, "T": [100, 200]}
+    >>> state = pv.status(pv.run({}, grid=grid, methods=["aw"], realisations=50, workers=1).folder)
+    >>> state.running, state.failed, state.no_result
+    (False, 0, {})
+    """
 
     folder: Path
     running: bool = False
     total: int = 0
-    #: Stored whole, with a matching checksum.
     done: int = 0
-    #: In batches that kept failing.
     failed: int = 0
-    #: Once stored, but now missing or corrupt.
     damaged: int = 0
-    #: For each method, how many stored realisations have no result, by reason.
     no_result: dict[str, dict[str, int]] = field(default_factory=dict)
-    #: The batches that kept failing: cell, where, start, stop, error and traceback.
     failures: list[dict[str, Any]] = field(default_factory=list)
-    #: The suites of a collection.
     members: tuple["RunStatus", ...] = ()
 
     @property

@@ -20,11 +20,29 @@ _TICK = 2.0**-20
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """Photons of rate a + b·s(f0·t + Φ) counts per second inside `gti`, and a search for f0 in Hz.
+    """One simulated observation, of rate a + b·s(f0·t + Φ), with a search for its frequency.
 
-    The search is 2/T wide, and f0 lies `offset`/T above its middle.
+    Parameters
+    ----------
+    a, b : float
+        The steady rate and the pulse's amplitude, in counts/s.
+    f0 : float
+        The frequency, in Hz.
+    gti : list of (float, float)
+        The good time intervals, in s. Their span is T.
+    profile, width : str, float or None
+        A built-in profile's name, and the pulse's width in cycles.
+    harmonics : int
+        The n of Z_n² in the search.
+    offset : float
+        The search is 2/T wide, and f0 lies `offset`/T above its middle.
+    seed : int
+        The seed of the photons and of the phase Φ.
 
-    >>> case = Case(a=20, b=10, f0=5, gti=[[0, 100]])
+    Examples
+    --------
+    >>> from pulserr_validate import testing
+    >>> case = testing.Case(a=20, b=10, f0=5, gti=[[0, 100]])
     >>> case.search().low < case.f0 < case.search().high, case.events().gti.tolist()
     (True, [[0.0, 100.0]])
     """

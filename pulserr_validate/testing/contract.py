@@ -41,15 +41,42 @@ def check_method(
 ) -> Findings:
     """Hold an estimator to the contract for methods.
 
-    `method` is a function of (events, search) that returns (frequency, sigma) in Hz, or a name
-    as a suite would give it. If a property fails, `ContractError` is raised, with the smallest
-    case as code that repeats it; with `raises=False` the findings are returned either way.
+    Parameters
+    ----------
+    method : callable or str
+        A function of (events, search) that returns (frequency, sigma) in Hz, or a name as a suite
+        would give it.
+    properties : list of str, optional
+        The properties to test; by default all.
+    lacks : mapping, optional
+        The reason for each property that is known to fail, by its name.
+    case : Case, optional
+        Try this observation alone.
+    examples : int
+        The number of observations that each property is tried on.
+    realisations : int
+        The number of realisations of each of three sources, for coverage.
+    seed : int
+        Another seed tries other observations.
+    timeout : float
+        The longest that one call of a named method may take, in s.
+    raises : bool
+        If False, the findings are returned even if a property fails.
 
-    `properties` picks some by name, and `lacks` gives the reason for each that is known to fail.
-    Each property is tried on `examples` observations, or on `case` alone. Coverage takes
-    `realisations` of each of three sources. A named method may take `timeout` seconds a call.
+    Returns
+    -------
+    Findings
+        The outcome for each property.
 
-    >>> check_method("sandwich", properties=["time_shift"], examples=3).ok
+    Raises
+    ------
+    ContractError
+        If a property fails. It shows the smallest case, as code that repeats it.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> pv.check_method("sandwich", properties=["time_shift"], examples=3).ok
     True
     """
     names = _names(PROPERTIES if properties is None else properties)
@@ -75,11 +102,25 @@ def check_method(
 
 
 def method_tests(method: Callable[..., Any] | str, **options: Any) -> Callable[[str], None]:
-    """A pytest test for each property. The options are those of `check_method`.
+    """Make a pytest test of each property of the contract.
 
-    A property that is declared as lacking is an expected failure. In a test file, write
+    Parameters
+    ----------
+    method : callable or str
+        As for `check_method`.
+    **options
+        The options of `check_method`. A property in `lacks` is an expected failure.
 
-        test_my_method = method_tests(my_method, lacks={"photon_order": "needs sorted times"})
+    Returns
+    -------
+    callable
+        A parametrised test. Give it a name that starts with `test_`, in a test file.
+
+    Examples
+    --------
+    >>> from pulserr_validate import testing
+    >>> test_sandwich = testing.method_tests("sandwich", examples=3)
+    >>> test_sandwich("time_shift")  # pytest calls it with each property's name
     """
     import pytest
 

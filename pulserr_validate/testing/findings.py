@@ -10,15 +10,35 @@ from pulserr_validate.testing.case import Case
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    """The outcome for one property. "lacks" is a failure that was declared, with its `reason`."""
+    """The outcome for one property of the contract.
+
+    Attributes
+    ----------
+    name : str
+        The property.
+    outcome : str
+        "passes", "fails", or "lacks" for a failure that was declared.
+    detail : str
+        What went wrong or, for a pass, what was measured.
+    case : Case or None
+        The smallest observation that shows a failure.
+    code : str
+        Python that repeats the failure.
+    reason : str
+        The reason that was declared in `lacks`.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> findings = pv.check_method("sandwich", properties=["time_shift"], examples=3)
+    >>> findings.properties["time_shift"].outcome
+    'passes'
+    """
 
     name: str
     outcome: Literal["passes", "fails", "lacks"]
-    #: What went wrong, or for a pass, what was measured.
     detail: str
-    #: The smallest observation that shows a failure.
     case: Case | None = None
-    #: Python that repeats the failure.
     code: str = ""
     reason: str = ""
 
@@ -33,7 +53,28 @@ class Finding:
 
 @dataclass(frozen=True, kw_only=True)
 class Findings:
-    """A method's `Finding` for each property, by name. Printing it gives the whole report."""
+    """The result of `check_method`. `print` shows the whole report.
+
+    Attributes
+    ----------
+    method : str
+        The method's name.
+    properties : dict of Finding
+        The outcome for each property, by name.
+    ok : bool
+        Whether every property passes, or is declared as lacking.
+    failed : list of str
+        The properties that fail and were not declared.
+
+    Examples
+    --------
+    >>> from pulserr_validate import testing
+    >>> def no_error(events, search):
+    ...     return (search.low + search.high) / 2, 0.0
+    >>> case = testing.Case(a=20, b=10, f0=5, gti=[[0, 100]])
+    >>> testing.check_method(no_error, properties=["time_shift"], case=case, raises=False).failed
+    ['time_shift']
+    """
 
     method: str
     properties: dict[str, Finding]
@@ -56,7 +97,25 @@ class Findings:
 
 
 class ContractError(AssertionError):
-    """A method fails the contract. `findings` has every property's outcome."""
+    """A method fails the contract.
+
+    Attributes
+    ----------
+    findings : Findings
+        The outcome for each property.
+
+    Examples
+    --------
+    >>> from pulserr_validate import testing
+    >>> def no_error(events, search):
+    ...     return (search.low + search.high) / 2, 0.0
+    >>> case = testing.Case(a=20, b=10, f0=5, gti=[[0, 100]])
+    >>> try:
+    ...     testing.check_method(no_error, properties=["time_shift"], case=case)
+    ... except testing.ContractError as error:
+    ...     print(error.findings.failed)
+    ['time_shift']
+    """
 
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)

@@ -14,7 +14,20 @@ from pulserr_validate.testing.case import Case, source_of
 
 
 def profiles() -> st.SearchStrategy[dict[str, Any]]:
-    """The keys of a pulse shape, such as {"profile": "gauss", "width": 0.5}."""
+    """Generate pulse shapes.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        Of dicts with the key `profile`, and perhaps `width` in cycles.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> from pulserr_validate import testing
+    >>> find(testing.profiles(), lambda keys: True)
+    {'profile': 'sine'}
+    """
     shaped = {
         "profile": st.sampled_from([name for name in PROFILES if name != "sine"]),
         "width": st.sampled_from([0.5, 0.4, 0.3]),
@@ -24,7 +37,20 @@ def profiles() -> st.SearchStrategy[dict[str, Any]]:
 
 @st.composite
 def gtis(draw: st.DrawFn) -> list[list[int]]:
-    """Good time intervals in seconds, such as [[0, 100], [120, 170]]. Gaps take under a third."""
+    """Generate good time intervals, whose gaps take under a third of the span.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        Of lists of [start, stop], in s.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> from pulserr_validate import testing
+    >>> find(testing.gtis(), lambda gti: len(gti) == 2)
+    [[0, 100], [120, 220]]
+    """
     lengths = st.sampled_from([100, 50, 70, 200])
     later = draw(st.lists(st.tuples(st.sampled_from([20, 10, 5]), lengths), max_size=3))
     edges = [0, *accumulate([draw(lengths), *(step for pair in later for step in pair)])]
@@ -33,10 +59,23 @@ def gtis(draw: st.DrawFn) -> list[list[int]]:
 
 @st.composite
 def sources(draw: st.DrawFn) -> dict[str, Any]:
-    """The keys of a source, which serve as a suite's grid or as the arguments of a `Case`.
+    """Generate the keys of a source, for a suite's grid or as the arguments of a `Case`.
 
     Each has a few thousand photons, and many more cycles than the root of their number.
-    Rates are in counts per second, and f0 is in Hz.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        Of dicts, with rates in counts/s, `f0` in Hz and `gti` in s.
+
+    Examples
+    --------
+    >>> from hypothesis import given
+    >>> from pulserr_validate import testing
+    >>> @given(testing.sources())
+    ... def test_it_makes_a_case(keys):
+    ...     assert testing.Case(**keys).f0 == keys["f0"]
+    >>> test_it_makes_a_case()
     """
     shape, gti = draw(profiles()), draw(gtis())
     window = Window(gti)
@@ -51,11 +90,21 @@ def sources(draw: st.DrawFn) -> dict[str, Any]:
 
 @st.composite
 def cases(draw: st.DrawFn) -> Case:
-    """Observations with a clear pulse, in which every harmonic searched stands above the noise.
+    """Generate observations in which every harmonic that is searched stands above the noise.
 
-    >>> from hypothesis import find
-    >>> find(cases(), lambda case: True)
-    Case(a=20, b=10.0, f0=5, gti=[[0, 100]])
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        Of `Case`.
+
+    Examples
+    --------
+    >>> from hypothesis import given
+    >>> from pulserr_validate import testing
+    >>> @given(testing.cases())
+    ... def test_it_is_in_range(case):
+    ...     assert case.search().low < case.f0 < case.search().high
+    >>> test_it_is_in_range()
     """
     keys = draw(sources())
     source = source_of(Case(**keys))
@@ -71,7 +120,22 @@ def cases(draw: st.DrawFn) -> Case:
 
 @st.composite
 def event_lists(draw: st.DrawFn) -> Events:
-    """Any few photons, with no pulse, or none at all: for the corners of a method."""
+    """Generate a few photons with no pulse, or none at all, to try the corners of a method.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        Of `Events`, with times in s.
+
+    Examples
+    --------
+    >>> from hypothesis import given
+    >>> from pulserr_validate import testing
+    >>> @given(testing.event_lists())
+    ... def test_it_is_sorted(events):
+    ...     assert events.times.tolist() == sorted(events.times)
+    >>> test_it_is_sorted()
+    """
     gti = draw(gtis())
     inside = st.one_of([st.integers(100 * start, 100 * stop) for start, stop in gti])
     times = draw(st.lists(inside.map(lambda ticks: ticks / 100), max_size=50))
@@ -85,7 +149,22 @@ class _Shown(Events):
 
 @st.composite
 def suites(draw: st.DrawFn) -> dict[str, Any]:
-    """Small suites, as the mappings that `pulserr_validate.run` takes."""
+    """Generate small suites.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        Of mappings that `pulserr_validate.run` takes.
+
+    Examples
+    --------
+    >>> from hypothesis import given
+    >>> from pulserr_validate import testing
+    >>> @given(testing.suites())
+    ... def test_it_is_small(suite):
+    ...     assert suite["realisations"] <= 5
+    >>> test_it_is_small()
+    """
     grid = draw(sources())
     a, b, f0 = grid["a"], grid["b"], grid["f0"]
     axes = {

@@ -67,9 +67,23 @@ _LIMITS = {
 
 @dataclass(frozen=True)
 class Search:
-    """A range of frequencies in Hz that holds the pulsation, and the n of Z_n².
+    """Where a method is to look for the pulsation.
 
-    A user's method needs only `low`, `high` and `harmonics`.
+    Its keyword-only fields are for the built-in methods.
+
+    Parameters
+    ----------
+    low, high : float
+        A range of frequency that holds the pulsation, in Hz.
+    harmonics : int
+        The n of Z_n².
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> search = pv.Search(4.99, 5.01, harmonics=2)
+    >>> (search.low + search.high) / 2, search.harmonics
+    (5.0, 2)
     """
 
     low: float
