@@ -69,7 +69,8 @@ def wide_search(folder, rounds):
 
     from pulserr_validate.observe.reading.observation import load
     from pulserr_validate.recover.search.detection import best_candidate
-    from pulserr_validate.recover.search.trials import OVERSAMPLING, Trials
+    from pulserr_validate.recover.search.trials import Trials
+    from pulserr_validate.recover.tuning import OVERSAMPLING
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

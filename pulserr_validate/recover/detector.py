@@ -6,6 +6,7 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.events import Events
+from pulserr_validate.recover import tuning
 
 _SAMPLE = 4096
 
@@ -36,6 +37,7 @@ def read_detector(events: Events) -> Detector:
         return Detector()
     shortest, step = float(waits.min()), float(waits[waits > 0].min())
     multiples = waits[(waits > 0) & (waits < 100 * step)] / step
-    framed = multiples.size >= 12 and abs(multiples - multiples.round()).max() < 0.05
-    dead = shortest * waits.size > 15 * np.median(waits)
+    misses = abs(multiples - multiples.round())
+    framed = misses.size >= tuning.FRAME_WAITS and misses.max() < tuning.FRAME_TOLERANCE
+    dead = shortest * waits.size > tuning.DEAD_TIME_WAITS * np.median(waits)
     return Detector(shortest if dead else 0.0, step if framed else 0.0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pulserr_validate.model.events import FEW_PHOTONS
 from pulserr_validate.model.warning import ResultWarning
+from pulserr_validate.recover import tuning
 from pulserr_validate.recover.estimate import Status, WarningFlag
 from pulserr_validate.recover.pipeline import Recovery
 from pulserr_validate.recover.search import detection
@@ -97,14 +98,14 @@ def _noise(fit: Recovery) -> Iterator[ResultWarning]:
     frequency, chance = fit.candidate.naive
     rejected = not fit.detected and chance < fit.request.threshold
     cycles = frequency * fit.observation.events.window.exposure
-    if rejected and cycles < detection.FEWEST_NEIGHBOURS:
+    if rejected and cycles < tuning.FEWEST_NEIGHBOURS:
         yield ResultWarning(
             "few_cycles",
             f"The peak at {frequency:.6g} Hz would be significant in Poisson noise, but"
             f" {cycles:.0f} cycles are too few to tell it from red noise. If the pulsation is"
             " already known, raise --threshold.",
         )
-    if rejected and (cycles >= detection.FEWEST_NEIGHBOURS or _is_noisy(fit, frequency)):
+    if rejected and (cycles >= tuning.FEWEST_NEIGHBOURS or _is_noisy(fit, frequency)):
         yield ResultWarning(
             "excess_noise",
             f"The peak at {frequency:.6g} Hz would be significant in Poisson noise, but does not"

@@ -10,22 +10,13 @@ from scipy.special import betainc
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.clocks import without_spin_down
 from pulserr_validate.model.window import Window
+from pulserr_validate.recover import tuning
 from pulserr_validate.recover.search.peaks import find_peaks, octave
 from pulserr_validate.recover.search.slow_rate import own_power
 from pulserr_validate.recover.search.spectrum import Spectrum
-from pulserr_validate.recover.search.trials import DRIFT, Trials, log_tail
+from pulserr_validate.recover.search.trials import Trials, log_tail
 
-#: Independent frequencies in the near and the wide neighbourhood that the noise is taken from.
-_NEIGHBOURHOODS = (128, 1024)
-#: The noise counts as Poisson's unless it exceeds that at this significance.
-_EXCESS_CHANCE = 1e-2
-#: Fewer neighbours than this cannot show that there is no red noise.
-FEWEST_NEIGHBOURS = 24
 _POISSON_MEDIAN = 2 * math.log(2)
-#: Rivals are listed down to these odds against the peak.
-LEAST_ODDS = 1e-3
-#: A pulsation that nobody asked for is pointed to below this false-alarm probability.
-_CLEAR = 1e-6
 
 
 class Term(NamedTuple):
@@ -87,10 +78,10 @@ def best_candidate(trials: Trials) -> Candidate:
 def term_at(spectrum: Spectrum, frequency: float) -> Term:
     """The power at one frequency, and the noise in the spectrum beside it."""
     step = 1 / spectrum.events.window.exposure
-    half = max(1, min(_NEIGHBOURHOODS[-1] // 2, int(frequency / (2 * step))))
+    half = max(1, min(tuning.NEIGHBOURHOODS[-1] // 2, int(frequency / (2 * step))))
     power, left = spectrum.beside(frequency, step, 2 * half + 1)
     distance = np.abs(np.arange(left.size) - half)
-    neighbourhoods = [left[(distance > 0) & (distance <= size // 2)] for size in _NEIGHBOURHOODS]
+    neighbourhoods = [left[(distance > 0) & (distance <= n // 2)] for n in tuning.NEIGHBOURHOODS]
 
     def judged(power: float) -> Term:
         terms = (_against(power, neighbours) for neighbours in neighbourhoods)
@@ -108,8 +99,8 @@ def _against(power: float, neighbours: Floats) -> Term:
     count = neighbours.size
     median = float(np.sort(neighbours)[count // 2])
     chance = betainc(count - count // 2, count // 2 + 1, math.exp(-median / 2))
-    noise = median / _POISSON_MEDIAN if chance < _EXCESS_CHANCE else 1.0
-    if noise == 1 and count >= FEWEST_NEIGHBOURS:
+    noise = median / _POISSON_MEDIAN if chance < tuning.NEIGHBOUR_EXCESS_CHANCE else 1.0
+    if noise == 1 and count >= tuning.FEWEST_NEIGHBOURS:
         return Term(power, noise, power)
     # The exact chance that one exponential variate exceeds this multiple of the others' median.
     remaining = np.arange(count - count // 2, count + 1)
@@ -122,7 +113,8 @@ def overtone(candidate: Candidate) -> int:
     powers = np.array([term.fair_power for term in candidate.terms])
     for m in range(powers.size, 1, -1):
         others = np.delete(powers, np.s_[m - 1 :: m])
-        if log_tail(others.sum(), others.size) > math.log(1e-3) and others.sum() < powers.sum() / 2:
+        like_noise = log_tail(others.sum(), others.size) > math.log(tuning.OVERTONE_CHANCE)
+        if like_noise and others.sum() < powers.sum() / 2:
             return m
     return 1
 
@@ -146,7 +138,8 @@ def undertone(trials: Trials, candidate: Candidate) -> int:
     events = without_spin_down(trials.events, candidate.frequency, candidate.fdot)
     for m in (2, 3):
         frequency = candidate.frequency / m
-        if term_at(Spectrum(events, frequency), frequency).fair_power > -2 * math.log(1e-4):
+        power = term_at(Spectrum(events, frequency), frequency).fair_power
+        if power > -2 * math.log(tuning.SUBHARMONIC_CHANCE):
             return m
     return 1
 
@@ -169,24 +162,30 @@ def pulse_past_an_edge(trials: Trials) -> float | None:
     for edge in (trials.low, trials.high):
         reach = _reach(window, edge)
         best = best_candidate(Trials(trials.events, edge - reach, edge + reach, trials.stages[:1]))
-        if best.false_alarm < _CLEAR and not trials.low <= best.frequency <= trials.high:
+        is_clear = best.false_alarm < tuning.OUTSIDE_PULSE_CHANCE
+        if is_clear and not trials.low <= best.frequency <= trials.high:
             return best.frequency
     return None
 
 
 def _reach(window: Window, frequency: float) -> float:
     """How far a peak's sidelobes and aliases are looked for."""
-    return min(64 / window.exposure, 16_384 / window.span, frequency / 5)
+    return min(
+        tuning.SIDELOBE_REACH_EXPOSURE / window.exposure,
+        tuning.SIDELOBE_REACH_SPAN / window.span,
+        frequency / tuning.SIDELOBE_REACH_DIVISOR,
+    )
 
 
 def smearing_fdot(trials: Trials, frequency: float) -> float | None:
     """The ḟ, if any, that gathers a smeared peak near this frequency into a far higher one."""
     span = trials.events.window.span
-    reach = min(DRIFT / span, frequency / 2)
+    reach = min(tuning.DEFAULT_DRIFT / span, frequency / 2)
     steady = Trials(trials.events, frequency - reach / 2, frequency + reach / 2, (2,))
     drifting = replace(steady, fdot_range=(-reach / span, reach / span))
     without, best = (find_peaks(each)[2][0] for each in (steady, drifting))
-    return float(best["fdot"]) if best["power"] > 1.5 * without["power"] + 20 else None
+    enough = tuning.SMEARED_GAIN * without["power"] + tuning.SMEARED_MARGIN
+    return float(best["fdot"]) if best["power"] > enough else None
 
 
 def rivals(candidate: Candidate, frequency: float, span: float, temper: float) -> np.ndarray:
@@ -198,10 +197,10 @@ def rivals(candidate: Candidate, frequency: float, span: float, temper: float) -
     peaks = candidate.peaks
     own = peaks[np.argmax(np.abs(peaks["frequency"] - frequency) < 0.5 / span)]
     ratio = peaks["frequency"] / own["frequency"]
-    # Farther off lie the same pulse's other harmonics, which are no rivals.
-    apart = (np.abs(peaks["frequency"] - own["frequency"]) > 0.5 / span) & (abs(ratio - 1) < 0.24)
+    apart = np.abs(peaks["frequency"] - own["frequency"]) > 0.5 / span
+    apart &= abs(ratio - 1) < tuning.FARTHEST_ALIAS
     log_odds = (peaks["power"] - own["power"]) / (2 * temper)
-    kept = apart & (log_odds > math.log(LEAST_ODDS))
+    kept = apart & (log_odds > math.log(tuning.LEAST_ALIAS_ODDS))
     return np.column_stack([peaks["frequency"][kept], np.exp(log_odds[kept].clip(max=700))])
 
 

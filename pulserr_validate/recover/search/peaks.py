@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from pulserr_validate._util.arrays import Complexes, Floats
+from pulserr_validate.recover import tuning
 from pulserr_validate.recover.search.spectrum import Spectrum
 from pulserr_validate.recover.search.trials import Trials
 
@@ -101,8 +102,8 @@ class _Block:
             if group.size:
                 heights, key = rough[tops[group]], (n, int(octaves[group[0]]))
                 best = leaders[key] = max(leaders.get(key, 0.0), heights.max())
-                # The grids of f and ḟ can cost a peak a good part of its height.
-                near = np.flatnonzero(heights >= max(0.5 * best - 15, min(floor, 0.9 * best)))
+                least = max(_least_rough(best), min(floor, tuning.KEPT_PEAK_SHARE * best))
+                near = np.flatnonzero(heights >= least)
                 chosen.append(tops[group[near[np.argsort(-heights[near])[:_MOST_PEAKS]]]])
         start = grid[np.concatenate(chosen)]
         peaks = np.zeros(start.size, dtype=PEAK)
@@ -144,10 +145,14 @@ def _between(spectrum: Complexes, places: Floats) -> Complexes:
     return np.einsum("ij,ij->i", weights, values).reshape(places.shape)
 
 
+def _least_rough(highest: float) -> float:
+    return tuning.ROUGH_PEAK_SHARE * highest - tuning.ROUGH_PEAK_MARGIN
+
+
 def _floor(trials: Trials, n: int) -> float:
-    """A height that few noise peaks reach, and that any rival of a detection does."""
+    """A height that few noise peaks reach, and that any alias of a detection does."""
     power = 2.0 * n
-    while trials.log_false_peaks(power, n) > math.log(100):
+    while trials.log_false_peaks(power, n) > math.log(tuning.MOST_NOISE_PEAKS):
         power += 1
     return power
 
@@ -163,9 +168,9 @@ def _distinct(peaks: np.ndarray, trials: Trials) -> np.ndarray:
     for band in np.unique(octaves):
         members = np.flatnonzero(octaves == band)
         height = peaks["power"][members[0]]
-        members = members[peaks["power"][members] > 0.5 * height - 15][: 8 * _MOST_PEAKS]
+        members = members[peaks["power"][members] > _least_rough(height)][: 8 * _MOST_PEAKS]
         for rank, index in enumerate(members):
-            if peaks["power"][index] < 0.9 * height - 30:
+            if peaks["power"][index] < tuning.KEPT_PEAK_SHARE * height - tuning.KEPT_PEAK_MARGIN:
                 break
             rows = peaks["row"][members] - peaks["row"][index]
             close = (np.abs(ridge[members] - ridge[index]) < radius) & (np.abs(rows) <= 1)

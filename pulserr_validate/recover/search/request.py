@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from pulserr_validate.arguments import Pair
 from pulserr_validate.errors import InputError
 from pulserr_validate.observe.reading.observation import Observation
+from pulserr_validate.recover import tuning
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.search import Settings
 from pulserr_validate.recover.search.trials import (
-    DRIFT,
     Trials,
     plan_trials,
     refuse_too_wide,
@@ -73,7 +73,7 @@ class Request:
         span = observation.events.window.span
         fdot_range = self.fdot if isinstance(self.fdot, tuple) else None
         if self.fdot is True:
-            most = min(DRIFT / span**2, 0.5 * low / span)
+            most = min(tuning.DEFAULT_DRIFT / span**2, 0.5 * low / span)
             fdot_range = (-most, most)
         elif fdot_range and max(map(abs, fdot_range)) * span > 0.5 * low:
             raise InputError(

@@ -8,14 +8,10 @@ from scipy.sparse.linalg import splu
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.events import Events
+from pulserr_validate.recover import tuning
 
 _BINS_IN_CYCLE = 64
 _HARMONICS = 24
-#: Cycles between the knots of the spline, which then follows a third of the frequency and below.
-_KNOT_CYCLES = 1.5
-_MOST_CYCLES = 10_000
-#: Noise takes this many standard deviations from a true pulse once in 700 times.
-_CLEAR = 3.0
 
 
 def residual_counts(events: Events, frequency: float, cuts: Floats) -> tuple[Floats, Floats]:
@@ -48,11 +44,11 @@ def own_power(events: Events, frequency: float, power: float, noise: float) -> f
     slow rate loses it. `power` stands unless it loses more than `noise` (over Poisson's) explains.
     """
     window = events.window
-    if frequency * window.exposure > _MOST_CYCLES:
+    if frequency * window.exposure > tuning.SPLINE_MOST_CYCLES:
         return power
     times, widths, counts = _light_curve(events, 16 * frequency)
     phases = frequency * (times - window.start)
-    spline = _cubic_splines(phases / _KNOT_CYCLES)
+    spline = _cubic_splines(phases / tuning.SPLINE_KNOT_CYCLES)
     weighted = spline.T.multiply(widths).tocsr()
     # The ridge holds down the knots that lie in a gap.
     normal = weighted @ spline + 1e-9 / frequency * sparse.eye_array(spline.shape[1])
@@ -61,8 +57,9 @@ def own_power(events: Events, frequency: float, power: float, noise: float) -> f
     overlap, sums = waves.T * widths @ waves, counts @ waves
     left = abs(sums @ np.linalg.pinv(overlap) @ sums) * window.exposure / counts.sum()
     # The share of a true sinusoid that the spline cannot mimic.
-    kept = min(float(np.trace(overlap)) / window.exposure, 0.9)
-    is_lost = math.sqrt(kept * power) - math.sqrt(left) > _CLEAR * math.sqrt(noise * (1 - kept))
+    kept = min(float(np.trace(overlap)) / window.exposure, tuning.SPLINE_MOST_KEPT)
+    loss = math.sqrt(kept * power) - math.sqrt(left)
+    is_lost = loss > tuning.SPLINE_LOSS_SIGMAS * math.sqrt(noise * (1 - kept))
     return float(left / kept) if is_lost else power
 
 

@@ -12,14 +12,11 @@ from pulserr_validate._util.arrays import Complexes, Floats
 from pulserr_validate._util.compiled import cos_sin, kernel
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.window import Window
+from pulserr_validate.recover import tuning
 from pulserr_validate.recover.search.slow_rate import residual_counts
 
 _CHUNK = 1 << 18
-#: A stretch lasts at least this many cycles, so that its trend takes at most 1% of a pulse with it.
-_STRETCH_CYCLES = 8
 _MAX_STRETCHES = 4096
-#: Below this, a harmonic's sidelobes reach the others, and all must be fitted together.
-_FEW_CYCLES = 128
 
 
 class _Rate(NamedTuple):
@@ -42,7 +39,7 @@ class Spectrum:
         self.events = events
         self.middle = events.window.start + events.window.span / 2
         self._lowest = lowest
-        self._cuts = _stretch_ends(events.window, _STRETCH_CYCLES / lowest)
+        self._cuts = _stretch_ends(events.window, tuning.TREND_CYCLES / lowest)
         self._trend = _fit_trend(events, self._cuts)
 
     @property
@@ -67,7 +64,7 @@ class Spectrum:
         values = fft.ifft(curve, norm="forward")[places] / np.sinc(places / bins) ** 2
         values = (values - self._of_rate(self._trend, tone, step, points)) * scale
         top = values[points // 2]
-        if self._lowest * window.exposure < _FEW_CYCLES:
+        if self._lowest * window.exposure < tuning.JOINT_FIT_CYCLES:
             middles, counts = self._residual
             values = _sum(middles - self.middle, counts, tone, step, points, 1e-6) * scale
         else:

@@ -10,20 +10,10 @@ from scipy.special import gammaln, logsumexp, xlogy
 from pulserr_validate.arguments import Pair
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.events import Events
+from pulserr_validate.recover import tuning
 
-#: Points of each harmonic's spectrum in 1/T.
-OVERSAMPLING = 4
-#: The numbers of harmonics that a search tries, as far as it can afford.
-LADDER = (1, 2, 4, 8, 16)
-#: Unless a range is given, ḟ may move the frequency by this many times 1/T.
-DRIFT = 50.0
-#: Work is counted in photons or spectral points transformed, about 60 ns each.
-_EASY_WORK = 6e7
-_MOST_WORK = 1e10
 #: Spectral points in memory at once, over all harmonics.
 _BLOCK_POINTS = 1 << 21
-#: The share of Z lost halfway between two trial values of ḟ.
-_FDOT_LOSS = 0.05
 
 
 @dataclass(frozen=True)
@@ -39,7 +29,8 @@ class Trials:
     @cached_property
     def intervals(self) -> int:
         """Steps of the first harmonic's spectrum across the range."""
-        return max(2, math.ceil((self.high - self.low) * self.events.window.span * OVERSAMPLING))
+        width = (self.high - self.low) * self.events.window.span
+        return max(2, math.ceil(width * tuning.OVERSAMPLING))
 
     @property
     def step(self) -> float:
@@ -65,7 +56,7 @@ class Trials:
         if self.fdot_range is None:
             return 0
         width = self.fdot_range[1] - self.fdot_range[0]
-        steps = width * math.pi * self._fdot_spread / math.sqrt(_FDOT_LOSS)
+        steps = width * math.pi * self._fdot_spread / math.sqrt(tuning.FDOT_GRID_LOSS)
         return self.stages[-1] * max(2, math.ceil(steps))
 
     @cached_property
@@ -74,7 +65,7 @@ class Trials:
         if self.fdot_range is None:
             return 12
         drift = max(map(abs, self.fdot_range)) * self.events.window.span
-        return math.ceil(drift / self.step) + 16 * OVERSAMPLING
+        return math.ceil(drift / self.step) + 16 * tuning.OVERSAMPLING
 
     @property
     def _harmonic_sum(self) -> int:
@@ -129,17 +120,17 @@ def plan_trials(
     harmonics: int | None,
     most_harmonics: int,
 ) -> Trials:
-    """Trials at a fixed number of harmonics, or else up as much of the ladder as is cheap."""
-    ladder = tuple(n for n in LADDER if n <= most_harmonics)
-    trials = Trials(events, low, high, (harmonics,) if harmonics else ladder, fdot_range)
-    while len(trials.stages) > 2 and trials.work > _EASY_WORK:
+    """Trials at a fixed number of harmonics, or else at as many stages as are cheap."""
+    stages = tuple(n for n in tuning.HARMONIC_STAGES if n <= most_harmonics)
+    trials = Trials(events, low, high, (harmonics,) if harmonics else stages, fdot_range)
+    while len(trials.stages) > 2 and trials.work > tuning.EASY_WORK:
         trials = replace(trials, stages=trials.stages[:-1])
     return trials
 
 
 def widest_range(trials: Trials, *, easy: bool = False) -> float:
     """The width in Hz, up to the trials' own, that is within the limit, or is `easy`."""
-    limit = 5 * _EASY_WORK if easy else _MOST_WORK
+    limit = tuning.GUESS_WORK if easy else tuning.MOST_WORK
     if trials.work <= limit:
         return trials.high - trials.low
     fits, too_wide = 0.0, trials.high - trials.low
@@ -153,7 +144,7 @@ def widest_range(trials: Trials, *, easy: bool = False) -> float:
 
 
 def refuse_too_wide(trials: Trials) -> None:
-    if trials.work <= _MOST_WORK:
+    if trials.work <= tuning.MOST_WORK:
         return
     data = f"{trials.events.times.size:,} photons over {trials.events.window.span:.6g} s"
     if widest := widest_range(trials):

@@ -6,10 +6,8 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.window import Window
+from pulserr_validate.recover import tuning
 from pulserr_validate.recover.periodogram import Periodogram
-
-# As a share of the peak's height.
-_VALLEY = 0.02
 
 
 def lead_over_rival(net: Periodogram, power: Floats) -> float:
@@ -20,7 +18,9 @@ def lead_over_rival(net: Periodogram, power: Floats) -> float:
     """
     top, places = int(power.argmax()), np.arange(power.size)
     sides = places[top:], places[top::-1]
-    floors = [np.minimum.accumulate(power[side]) + _VALLEY * power[top] for side in sides]
+    floors = [
+        np.minimum.accumulate(power[side]) + tuning.ALIAS_VALLEY * power[top] for side in sides
+    ]
     beyond = np.concatenate([s[power[s] > floor] for s, floor in zip(sides, floors, strict=True)])
     if not beyond.size:
         return math.inf

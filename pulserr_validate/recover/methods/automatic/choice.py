@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pulserr_validate._util.arrays import Floats
+from pulserr_validate.recover import tuning
 from pulserr_validate.recover.estimate import Estimate
 from pulserr_validate.recover.methods.automatic.posterior import crowding
 from pulserr_validate.recover.methods.exact_peak import sandwich
@@ -13,17 +14,6 @@ from pulserr_validate.recover.methods.likelihood import profile
 from pulserr_validate.recover.methods.likelihood.exposure import fold_at_peak
 from pulserr_validate.recover.methods.likelihood.fit import LikelihoodFit, maximise
 from pulserr_validate.recover.periodogram import Periodogram
-
-# What each harmonic must add to Z, on average, to be fitted; the H-test asks for 4.
-_PENALTY = 7.0
-# A peak below this may be the first harmonics of a narrow pulse, so more are let in.
-_FAINT, _PENALTY_IF_FAINT = 30.0, 3.0
-# The likelihood takes over where leakage moves the peak by this many σ, or where it cuts the
-# variance by this factor. Whoever fixes n has asked for the peak of Z_n², so then it takes more.
-_LEAKAGE, _GAIN = 0.08, 1.04
-_LEAKAGE_AT_FIXED_N, _GAIN_AT_FIXED_N = 1.0, 1.2
-# A fitted profile flatters the likelihood, by about this many photons for each term.
-_OVERFIT = 5.0
 
 
 class Choice(NamedTuple):
@@ -36,9 +26,9 @@ class Choice(NamedTuple):
 def choose_harmonics(heights: Floats) -> int:
     """The n with the highest penalised peak, from the highest Z_n² for each n."""
     orders = np.arange(heights.size)
-    best = (heights - _PENALTY * orders).argmax()
-    if heights[best] < _FAINT:
-        best = (heights - _PENALTY_IF_FAINT * orders).argmax()
+    best = (heights - tuning.HARMONIC_PENALTY * orders).argmax()
+    if heights[best] < tuning.FAINT_PEAK:
+        best = (heights - tuning.HARMONIC_PENALTY_IF_FAINT * orders).argmax()
     return int(best) + 1
 
 
@@ -50,13 +40,14 @@ def choose_method(net: Periodogram, plain: Periodogram | None) -> Choice:
     spread = math.sqrt(fold.counts[2] @ rise**2)
     leakage = abs(float(fold.steady[1] @ (level * rise))) / spread
     if plain:
-        must = leakage > _LEAKAGE_AT_FIXED_N
+        must = leakage > tuning.LIKELIHOOD_LEAKAGE_AT_FIXED_N
     else:
         # The harmonics still leak into each other.
         left = abs(fold.steady[1] @ ((level - 1) * rise)) / spread
-        must = left > _LEAKAGE or net.search.fdot_range is not None
-    enough = (_GAIN_AT_FIXED_N if plain else _GAIN) + _OVERFIT * len(basis[0]) / net.sums.photons
-    if must or _gain(rise, *profile.link(level, profile.LINEAR)) > enough:
+        must = left > tuning.LIKELIHOOD_LEAKAGE or net.search.fdot_range is not None
+    enough = tuning.LIKELIHOOD_GAIN_AT_FIXED_N if plain else tuning.LIKELIHOOD_GAIN
+    enough += tuning.OVERFIT_PHOTONS * len(basis[0]) / net.sums.photons
+    if must or _gain(rise, *profile.link(level, tuning.LINEAR_FLOOR)) > enough:
         fit = maximise(net, fold, profile.best_shape(fold, basis[0]))
         if must or _inefficiency(rise, fit) > enough * _inefficiency(fit.pull, fit):
             return Choice("likelihood", fit, leakage)

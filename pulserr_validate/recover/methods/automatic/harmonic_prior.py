@@ -11,11 +11,9 @@ from functools import cache
 import numpy as np
 
 from pulserr_validate._util.arrays import Floats
+from pulserr_validate.recover import tuning
 
-RUNGS = np.array([0.0, 2, 6, 18, 54, 160, 500])
-# The odds, against staying on a rung, of each rung down, of each rung up, and of ending at once.
-# They fall as 1/√k, since a pulse that has shown many harmonics is likely to have more.
-_DOWN, _UP, _END = 0.65, 0.25, 0.2
+RUNGS = np.array(tuning.HARMONIC_LEVELS)
 _NUDGE = 1e-4
 
 
@@ -24,8 +22,8 @@ def transitions(harmonic: int) -> Floats:
     """The chance of each rung for the next harmonic, as [its rung, this harmonic's rung]."""
     rungs, calm = np.arange(RUNGS.size), harmonic**-0.5
     climb = rungs[:, None] - rungs
-    odds = (calm * np.where(climb > 0, _UP, _DOWN)) ** abs(climb)
-    odds[0] += calm * _END
+    odds = (calm * np.where(climb > 0, tuning.ODDS_UP, tuning.ODDS_DOWN)) ** abs(climb)
+    odds[0] += calm * tuning.ODDS_END
     odds[1:, 0] = 0
     return odds / odds.sum(axis=0)
 

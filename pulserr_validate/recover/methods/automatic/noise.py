@@ -8,25 +8,13 @@ from scipy.special import chdtr, chdtrc
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.events import Events
+from pulserr_validate.recover import tuning
 from pulserr_validate.recover.detector import Detector
 from pulserr_validate.recover.methods.automatic.kernels import triangle_sums
 from pulserr_validate.recover.methods.likelihood.fit import LikelihoodFit
 
-# Triangles across the span, for the widest band about each harmonic, the nearest, and the rate.
-_WIDE, _NEAR, _SLOW = 2048, 32, 16
-# At two cycles the band is ±f/4, over which a slope of 2 raises the mean power by 6%.
-_FEWEST_CYCLES = 2
-# The chances with which Poisson noise has its bar scaled: up is the safe way, so it comes sooner.
-_FALSE_EXCESS, _FALSE_DEFICIT = 0.03, 0.001
-# The chance below which the rate counts as variable. An excess is then believed much sooner.
-_FALSE_VARIABILITY, _FALSE_EXCESS_IF_VARIABLE = 1e-4, 0.2
 # Neighbouring triangles have a correlation of a quarter, which costs degrees of freedom.
 _OVERLAP = 1.125
-_FEWEST_KNOTS = 8
-# With fewer degrees of freedom, a peak of red noise passes for a pulse when its band is quiet.
-_WELL_MEASURED = 15
-# A varying rate gives the bright stretches most of the say, which leaves this share of the freedom.
-_FREEDOM_IF_VARIABLE = 0.7
 
 
 class Noise(NamedTuple):
@@ -54,33 +42,37 @@ def measure_noise(events: Events, fit: LikelihoodFit, dead_time: float) -> tuple
     if events.bin_width:
         return Noise(), Noise()
     window, counts = events.window, fit.fold.counts[0]
-    live = (1 - dead_time * fit.rate * counts.sum() / window.exposure).clip(min=0.1)
+    dead = dead_time * fit.rate * counts.sum() / window.exposure
+    live = (1 - dead).clip(min=tuning.LEAST_LIVE_SHARE)
     shares = counts * fit.pull**2
     wide = Noise(float(shares @ live**2 / shares.sum()))
     cycles = fit.fold.frequency * window.span
-    spacing = max(_FEWEST_CYCLES, math.ceil(cycles / _WIDE))
+    spacing = max(tuning.FEWEST_TRIANGLE_CYCLES, math.ceil(cycles / tuning.WIDE_BAND_TRIANGLES))
     found = band_noise(events, fit, spacing)
     chance = found.chance_above(wide.ratio)
     slow = Noise()
-    if chance < _FALSE_EXCESS_IF_VARIABLE or not found.freedom >= _WELL_MEASURED:
+    if (
+        chance < tuning.FALSE_EXCESS_IF_VARIABLE
+        or not found.freedom >= tuning.WELL_MEASURED_FREEDOM
+    ):
         slow = rate_noise(events, fit)
-    if math.isfinite(slow.freedom) and slow.chance_above(1.0) < _FALSE_VARIABILITY:
+    if math.isfinite(slow.freedom) and slow.chance_above(1.0) < tuning.FALSE_VARIABILITY:
         wide = _red_noise(wide, found, slow)
-    elif chance < _FALSE_EXCESS or found.chance_below(wide.ratio) < _FALSE_DEFICIT:
+    elif chance < tuning.FALSE_EXCESS or found.chance_below(wide.ratio) < tuning.FALSE_DEFICIT:
         wide = found
-    if cycles / _NEAR < 4 * spacing:
+    if cycles / tuning.NEAR_BAND_TRIANGLES < tuning.NEAR_BAND_NARROWING * spacing:
         return wide, wide
-    found = band_noise(events, fit, math.ceil(cycles / _NEAR))
-    return wide, found if found.chance_above(wide.ratio) < _FALSE_DEFICIT else wide
+    found = band_noise(events, fit, math.ceil(cycles / tuning.NEAR_BAND_TRIANGLES))
+    return wide, found if found.chance_above(wide.ratio) < tuning.FALSE_DEFICIT else wide
 
 
 def _red_noise(expected: Noise, found: Noise, slow: Noise) -> Noise:
     """What to believe of the band, given that the rate varies. Red noise falls with frequency."""
     if math.isnan(found.freedom):
         return slow._replace(ceiling=math.inf)
-    ceiling = slow.ratio if found.freedom < _WELL_MEASURED else 0.0
-    if found.chance_above(expected.ratio) < _FALSE_EXCESS_IF_VARIABLE:
-        return Noise(found.ratio, found.freedom * _FREEDOM_IF_VARIABLE, ceiling)
+    ceiling = slow.ratio if found.freedom < tuning.WELL_MEASURED_FREEDOM else 0.0
+    if found.chance_above(expected.ratio) < tuning.FALSE_EXCESS_IF_VARIABLE:
+        return Noise(found.ratio, found.freedom * tuning.FREEDOM_IF_VARIABLE, ceiling)
     return expected._replace(ceiling=ceiling)
 
 
@@ -106,7 +98,7 @@ def band_noise(events: Events, fit: LikelihoodFit, spacing: int) -> Noise:
     # A parabola of phase is the work of f and ḟ, not noise. It takes its part of the scatter too.
     shares, levers = sums[:, 1], knots**2
     powers = (knots / knots.size) ** np.arange(3)[:, None]
-    if np.count_nonzero(shares) < _FEWEST_KNOTS:
+    if np.count_nonzero(shares) < tuning.FEWEST_TRIANGLES:
         return Noise(freedom=math.nan)
     fitter = np.linalg.solve((powers * shares) @ powers.T, powers) * shares
     residuals = sums[:, 0] - expected
@@ -118,7 +110,7 @@ def band_noise(events: Events, fit: LikelihoodFit, spacing: int) -> Noise:
 
 def rate_noise(events: Events, fit: LikelihoodFit) -> Noise:
     """The scatter of the counts themselves under a few long triangles: a test for red noise."""
-    spacing = math.ceil(fit.fold.frequency * events.window.span / _SLOW)
+    spacing = math.ceil(fit.fold.frequency * events.window.span / tuning.RATE_TRIANGLES)
     edges, knots, sums = _triangles(events, fit, np.ones(1), spacing)
     reach = (edges[..., None] - knots).clip(-1, 1)
     steady = spacing * np.diff(reach - reach * abs(reach) / 2, axis=1).sum(axis=(0, 1))

@@ -8,22 +8,13 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from pulserr_validate._util.arrays import Floats
+from pulserr_validate.recover import tuning
 from pulserr_validate.recover.methods.automatic import harmonic_prior, single_peak
 from pulserr_validate.recover.methods.likelihood.exposure import Fold
 from pulserr_validate.recover.methods.likelihood.fit import LikelihoodFit
 from pulserr_validate.recover.periodogram import Periodogram
 
-# The posterior is summed over at least and at most this many of the peak's own σ to each side,
-# and between them wherever Z, less a penalty for each harmonic, comes within a depth of its top.
-_NEAREST, _FARTHEST, _PENALTY, _DEPTH = 12, 60, 3.0, 24.0
-# Below this Z, the true peak need not be the highest, and all within this many 1/T is summed.
-_FAINT, _REACH_IF_FAINT = 60, 2
 _FINE = 961
-# A single peak is tried given this many harmonics, and up to this height of Z, beyond which the
-# harmonics are measured well enough one by one.
-_FEWEST_HARMONICS, _HIGHEST = 4, 1500
-# The exposure counts as even in phase while it leaks less than this share of the noise.
-_UNEVEN = 0.02
 # In σ of a Gaussian.
 _LEVELS = np.linspace(-3, 3, 25)
 
@@ -63,15 +54,16 @@ def average(
     # The ladder gives the shape of the posterior, and the fit its place and scale.
     median = float(general.quantiles[_LEVELS.size // 2])
     stretch = sigma * math.sqrt(noise) / narrowest
-    if abs(median - peak.frequency) < 3 * narrowest * math.sqrt(contrast):
+    if abs(median - peak.frequency) < tuning.SAME_PEAK_SIGMAS * narrowest * math.sqrt(contrast):
         weights = harmonic_prior.weights(terms[:, abs(frequencies - median).argmin()])
         stretch *= crowding(fit.fold, weights) / crowding(fit.fold, np.ones(net.harmonics))
     place = median + fit.estimate.frequency - peak.frequency
     general = general._replace(quantiles=place + stretch * (general.quantiles - median))
 
     single = general
-    if most >= _FEWEST_HARMONICS and peak.height < _HIGHEST * noise and not search.fdot_range:
-        uneven = _unevenness(fit.fold) * math.sqrt(photons) > _UNEVEN
+    is_weak = peak.height < tuning.SINGLE_PEAK_HIGHEST * noise
+    if most >= tuning.SINGLE_PEAK_HARMONICS and is_weak and not search.fdot_range:
+        uneven = _unevenness(fit.fold) * math.sqrt(photons) > tuning.UNEVEN_EXPOSURE
         steady = raw.sums.along(frequencies, 0.0, most) - unscaled if uneven else None
         found = single_peak.evidence(sums, steady, photons, noise)
         single = _summarise(frequencies, found.logarithm)
@@ -105,14 +97,17 @@ def _grid(net: Periodogram, sigma: float, most: int, noise: float) -> Floats:
 
 def _bounds(net: Periodogram, sigma: float, most: int, noise: float) -> tuple[float, float]:
     centre = net.peak.frequency
-    if net.peak.height < _FAINT * noise:
-        return centre - _REACH_IF_FAINT / net.span, centre + _REACH_IF_FAINT / net.span
+    if net.peak.height < tuning.POSTERIOR_FAINT_PEAK * noise:
+        reach = tuning.POSTERIOR_REACH_IF_FAINT / net.span
+        return centre - reach, centre + reach
     _, frequencies, terms = net.coarse
     heights = terms[:most].cumsum(axis=0).max(axis=1) / noise
-    power = (heights - _PENALTY * np.arange(most)[:, None]).max(axis=0)
-    reach = min(_FARTHEST * sigma, max(1 / net.span, _NEAREST * sigma))
-    near = frequencies[(power > power.max() - _DEPTH) & (abs(frequencies - centre) < reach)]
-    return near.min(initial=centre - _NEAREST * sigma), near.max(initial=centre + _NEAREST * sigma)
+    power = (heights - tuning.POSTERIOR_PENALTY * np.arange(most)[:, None]).max(axis=0)
+    least = tuning.POSTERIOR_LEAST_SIGMAS * sigma
+    reach = min(tuning.POSTERIOR_MOST_SIGMAS * sigma, max(1 / net.span, least))
+    is_high = power > power.max() - tuning.POSTERIOR_DEPTH
+    near = frequencies[is_high & (abs(frequencies - centre) < reach)]
+    return near.min(initial=centre - least), near.max(initial=centre + least)
 
 
 def _summarise(frequencies: Floats, logarithm: Floats) -> _Posterior:

@@ -12,19 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pulserr_validate._util.arrays import Complexes, Floats
+from pulserr_validate.recover import tuning
 
-# Concentrations κ run from nearly a sine to n², a little sharper than n harmonics resolve: a prior
-# that ended at a pulse's own width would allow only wider ones, and so too wide a bar.
-_BROADEST = 0.25
-# A template of the wrong width gives the wrong bar, so above this Z they lie closer together.
-_STEP, _FINE_STEP, _STRONG = 1.5, 1.2, 200
-# The logarithm of pulsed over unpulsed photons, and the range of it that the prior is spread over.
-_ODDS_STEP, _ODDS_RANGE = 0.05, 3.0
+# The logarithm of pulsed over unpulsed photons.
+_ODDS_STEP = 0.05
 _LOG_ODDS = np.arange(-16, 3.6, _ODDS_STEP)
-# The prior fades below this A, since a pulse that no data could show is as good as noise.
-_FAINTEST = 12.0
-# A width whose evidence is this far below the best, in the logarithm, is left out.
-_NEGLIGIBLE = 7.0
 _PHASES, _FEWEST_NODES = 128, 256
 
 
@@ -44,8 +36,8 @@ class Templates(NamedTuple):
         """The chance of each [width, height]."""
         # A pulse with next to no floor is unlikely, and the logarithm of the odds would favour it.
         prior = np.minimum(1, 2 / (1 + np.exp(_LOG_ODDS / 2)))
-        prior = prior * _ODDS_STEP / _ODDS_RANGE / len(self.filters)
-        return prior / (1 + (_FAINTEST / (self.strengths * photons)) ** 2)
+        prior = prior * _ODDS_STEP / tuning.PULSED_ODDS_RANGE / len(self.filters)
+        return prior / (1 + (tuning.FAINTEST_PULSE / (self.strengths * photons)) ** 2)
 
 
 class Evidence(NamedTuple):
@@ -58,7 +50,8 @@ class Evidence(NamedTuple):
 @lru_cache(maxsize=16)
 def templates(harmonics: int, step: float) -> Templates:
     """With concentrations a factor `step` apart."""
-    kappas = np.exp(np.arange(2 * math.log(harmonics), math.log(_BROADEST), -math.log(step)))
+    broadest = math.log(tuning.BROADEST_CONCENTRATION)
+    kappas = np.exp(np.arange(2 * math.log(harmonics), broadest, -math.log(step)))
     nodes = max(_FEWEST_NODES, 12 * harmonics)
     waves = np.cos(math.tau * np.outer(np.arange(1, harmonics + 1), np.arange(nodes)) / nodes)
     widths = [_templates_of_one_width(kappa, waves) for kappa in kappas]
@@ -85,7 +78,10 @@ def evidence(net: Complexes, steady: Complexes | None, photons: float, noise: fl
     `steady` is None where the exposure is even in phase.
     """
     height = (net * net.conj()).real.sum(axis=0).max() * 2 / (photons * noise)
-    known = templates(len(net), _FINE_STEP if height > _STRONG else _STEP)
+    fine = height > tuning.FINE_CONCENTRATIONS_ABOVE
+    known = templates(
+        len(net), tuning.FINE_CONCENTRATION_STEP if fine else tuning.CONCENTRATION_STEP
+    )
     orders = np.arange(1, len(net) + 1)
     matches, columns, phases = _best_matches(known.filters, net, orders)
     at_best = net[:, columns].T * np.exp(-1j * math.tau * np.outer(phases, orders))
@@ -149,7 +145,8 @@ def _quadrature(fits: Floats, priors: Floats) -> tuple[np.ndarray, np.ndarray, F
     """
     below = (np.exp(fits - fits.max()) * priors).cumsum(axis=1)
     totals = below[:, -1]
-    widths = np.flatnonzero(totals > totals.max() * math.exp(-_NEGLIGIBLE)).repeat(2)
+    least = totals.max() * math.exp(-tuning.NEGLIGIBLE_EVIDENCE)
+    widths = np.flatnonzero(totals > least).repeat(2)
     shares = np.resize([0.16, 0.84], widths.size)
     heights = (below[widths] < (shares * totals[widths])[:, None]).sum(axis=1)
     return widths, heights, np.log(totals[widths] / 2) + fits.max() - fits[widths, heights]

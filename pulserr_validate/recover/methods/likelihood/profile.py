@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pulserr_validate._util.arrays import Floats
+from pulserr_validate.recover import tuning
 from pulserr_validate.recover.estimate import NoResult, Status
 from pulserr_validate.recover.methods.likelihood.exposure import Fold
 
-#: Floors, as multiples of the mean rate.
-LINEAR, LOGARITHMIC = 0.05, 1000.0
 _MAX_STEPS = 40
 # In log-likelihood. Newton's method squares the error, so the last step leaves next to none.
 _LAST_GAIN = 1e-3
@@ -49,8 +48,8 @@ def least_squares_series(fold: Fold, terms: Floats) -> Floats:
 
 
 def padded_counts(fold: Fold, terms: int) -> Floats:
-    """With half a photon for each term spread evenly, so that no empty phase runs to −∞."""
-    return fold.counts + fold.steady * (0.5 * terms / fold.counts[0].sum())
+    """The counts with a few photons spread evenly, so that no empty phase runs to −∞."""
+    return fold.counts + fold.steady * (tuning.PADDING_PHOTONS * terms / fold.counts[0].sum())
 
 
 def derivatives(
@@ -65,7 +64,7 @@ def derivatives(
 def first_shape(fold: Fold, terms: Floats, floor: float) -> Shape:
     """The most likely shape with that floor, starting from least squares."""
     series = least_squares_series(fold, terms)
-    if floor == LOGARITHMIC:
+    if floor == tuning.LOGARITHMIC_FLOOR:
         level = floor * (1 + np.log(np.maximum(series @ terms, 0.2) / floor))
         series = terms @ level / (terms**2).sum(axis=1)
     return refine(fold, terms, Shape(series, floor))
@@ -73,10 +72,10 @@ def first_shape(fold: Fold, terms: Floats, floor: float) -> Shape:
 
 def best_shape(fold: Fold, terms: Floats) -> Shape:
     """The more likely of the two kinds. They hardly differ while the modulation is shallow."""
-    linear = first_shape(fold, terms, LINEAR)
-    if np.ptp(linear.series @ terms) < 0.5:
+    linear = first_shape(fold, terms, tuning.LINEAR_FLOOR)
+    if np.ptp(linear.series @ terms) < tuning.SHALLOW_MODULATION:
         return linear
-    logarithmic = first_shape(fold, terms, LOGARITHMIC)
+    logarithmic = first_shape(fold, terms, tuning.LOGARITHMIC_FLOOR)
     return logarithmic if logarithmic.log_likelihood > linear.log_likelihood else linear
 
 

@@ -1,0 +1,166 @@
+"""The tuned constants of the search and of `auto`: each with its meaning, unit and reason.
+
+A change to any of them changes results. T is the span of the observation, "in Z" means in units of
+Z_n² for Poisson noise, and a chance is a probability. What only sets a numerical precision or the
+use of memory (a tolerance, a number of nodes) stands beside its algorithm instead.
+"""
+
+# ---- The wide search: which trials it makes (search/trials.py, search/peaks.py)
+
+#: Points of each harmonic's spectrum in 1/T: enough to interpolate a peak between them.
+OVERSAMPLING = 4
+#: The numbers of harmonics that a search tries, as far as it can afford.
+HARMONIC_STAGES = (1, 2, 4, 8, 16)
+#: How far ḟ may move the frequency within T unless a range is given, in 1/T.
+DEFAULT_DRIFT = 50.0
+#: The share of Z that is lost halfway between two trial values of ḟ.
+FDOT_GRID_LOSS = 0.05
+#: Work is counted in photons or spectral points transformed, about 60 ns each. Past the first a
+#: search drops its highest stages, past the second the range about a guess is narrowed, and past
+#: the third it is refused.
+EASY_WORK, GUESS_WORK, MOST_WORK = 6e7, 3e8, 1e10
+#: A peak on the grid is refined if it reaches this share of its octave's highest, less this much in
+#: Z. The grids of f and ḟ can cost a peak a good part of its height.
+ROUGH_PEAK_SHARE, ROUGH_PEAK_MARGIN = 0.5, 15
+#: The same for keeping a refined peak, which may be an alias with odds worth listing.
+KEPT_PEAK_SHARE, KEPT_PEAK_MARGIN = 0.9, 30
+#: Peaks so low that noise gives more than this many in the search are no alias of a detection.
+MOST_NOISE_PEAKS = 100
+
+# ---- The wide search: the noise that a peak is held against (search/detection.py, spectrum.py)
+
+#: Independent frequencies in the near and the wide neighbourhood that the noise is taken from.
+NEIGHBOURHOODS = (128, 1024)
+#: The noise there counts as Poisson's unless chance would give so much less often than this.
+NEIGHBOUR_EXCESS_CHANCE = 1e-2
+#: Fewer neighbours than this cannot show that there is no red noise.
+FEWEST_NEIGHBOURS = 24
+#: The fewest cycles in a stretch whose linear trend is removed: it takes under 1% of a pulse.
+TREND_CYCLES = 8
+#: Below this many cycles a harmonic's sidelobes reach the others, so all are fitted together.
+JOINT_FIT_CYCLES = 128
+#: Cycles between the knots of the slow rate's spline, which then follows f/3 and below.
+SPLINE_KNOT_CYCLES = 1.5
+#: Past this many cycles no spline is fitted, since its cost grows with them.
+SPLINE_MOST_CYCLES = 10_000
+#: The spline is taken to mimic at least a tenth of a sinusoid, so that the test keeps some spread.
+SPLINE_MOST_KEPT = 0.9
+#: A peak is the slow rate's if the spline takes this many σ from it. Noise takes as much from a
+#: true pulse once in 700 times.
+SPLINE_LOSS_SIGMAS = 3.0
+
+# ---- The wide search: what else a peak could be (search/detection.py)
+
+#: The harmonics between those of an overtone count as noise while noise reaches them more often.
+OVERTONE_CHANCE = 1e-3
+#: There is a pulsation at f/2 or f/3 too if noise would reach its power less often than this.
+SUBHARMONIC_CHANCE = 1e-4
+#: A pulsation outside the range, which nobody asked for, is pointed to below this chance.
+OUTSIDE_PULSE_CHANCE = 1e-6
+#: Sidelobes and aliases are looked for up to the least of these from a peak: in 1/exposure, in 1/T,
+#: and its frequency over the third.
+SIDELOBE_REACH_EXPOSURE, SIDELOBE_REACH_SPAN, SIDELOBE_REACH_DIVISOR = 64, 16_384, 5
+#: A peak is smeared if some ḟ raises it by this factor and this much more in Z.
+SMEARED_GAIN, SMEARED_MARGIN = 1.5, 20
+#: Aliases are listed down to these odds against the peak.
+LEAST_ALIAS_ODDS = 1e-3
+#: And up to this share of its frequency away. Farther off lie the same pulse's other harmonics.
+FARTHEST_ALIAS = 0.24
+
+# ---- The detector, as the arrival times show it (detector.py)
+
+#: The times are in frames if at least this many short waits all lie within this share of a step of
+#: a multiple of it. Chance does that less than once in 10¹⁰ times.
+FRAME_WAITS, FRAME_TOLERANCE = 12, 0.05
+#: There is dead time if the shortest of N waits exceeds this many times their median over N.
+#: Poisson photons do that once in 2¹⁵ times.
+DEAD_TIME_WAITS = 15
+
+# ---- `auto`: the harmonics and the method (methods/automatic/choice.py)
+
+#: What each harmonic must add to Z, on average, to be fitted. The H-test asks for 4.
+HARMONIC_PENALTY = 7.0
+#: A peak below this Z may be the first harmonics of a narrow pulse, so more are let in.
+FAINT_PEAK, HARMONIC_PENALTY_IF_FAINT = 30.0, 3.0
+#: The likelihood takes over where leakage moves the peak by this many σ, or where it cuts the
+#: variance by this factor.
+LIKELIHOOD_LEAKAGE, LIKELIHOOD_GAIN = 0.08, 1.04
+#: Whoever fixes n has asked for the peak of Z_n², so then it takes more.
+LIKELIHOOD_LEAKAGE_AT_FIXED_N, LIKELIHOOD_GAIN_AT_FIXED_N = 1.0, 1.2
+#: A fitted profile flatters the likelihood, by about this many photons for each of its terms.
+OVERFIT_PHOTONS = 5.0
+
+# ---- `auto` and `likelihood`: the fitted profile (methods/likelihood/profile.py)
+
+#: The rate, over its mean, below which the profile's series is bent into an exponential. With the
+#: first the series is the rate itself; with the second its logarithm, which suits a narrow pulse.
+LINEAR_FLOOR, LOGARITHMIC_FLOOR = 0.05, 1000.0
+#: The two hardly differ while the rate's range is under this share of its mean.
+SHALLOW_MODULATION = 0.5
+#: Photons for each term of the series that are spread evenly, so that no empty phase runs to −∞.
+PADDING_PHOTONS = 0.5
+
+# ---- `auto`: the noise level (methods/automatic/noise.py)
+
+#: Triangles across the span: for the widest band about each harmonic, the nearest, and the rate.
+WIDE_BAND_TRIANGLES, NEAR_BAND_TRIANGLES, RATE_TRIANGLES = 2048, 32, 16
+#: The fewest cycles between triangles. The band is then ±f/4, over which red noise of slope 2
+#: raises the mean power by 6%.
+FEWEST_TRIANGLE_CYCLES = 2
+#: With fewer triangles that hold photons, a band's noise is not measured: its fit takes three.
+FEWEST_TRIANGLES = 8
+#: The near band is measured apart only where it is this many times narrower than the wide one.
+NEAR_BAND_NARROWING = 4
+#: The chances that Poisson noise has its error bar scaled up, and down. Up is the safe way.
+FALSE_EXCESS, FALSE_DEFICIT = 0.03, 0.001
+#: The chance below which the rate counts as variable. An excess is then believed much sooner.
+FALSE_VARIABILITY, FALSE_EXCESS_IF_VARIABLE = 1e-4, 0.2
+#: With fewer degrees of freedom, a peak of red noise passes for a pulse when its band is quiet.
+WELL_MEASURED_FREEDOM = 15
+#: A varying rate gives the bright stretches most of the say, leaving this share of the freedom.
+FREEDOM_IF_VARIABLE = 0.7
+#: The least share of the time that the detector is taken to be live, at any phase.
+LEAST_LIVE_SHARE = 0.1
+
+# ---- `auto`: the prior on the harmonics' strengths (methods/automatic/harmonic_prior.py)
+
+#: What a harmonic may add to Z, on average: nothing, or the noise's own 2 times a power of 3.
+HARMONIC_LEVELS = (0.0, 2, 6, 18, 54, 160, 500)
+#: The odds, against the next harmonic keeping this one's level, of each level down, of each level
+#: up, and of the pulse ending. They fall as 1/√k: a pulse that has shown many harmonics is
+#: likely to have more.
+ODDS_DOWN, ODDS_UP, ODDS_END = 0.65, 0.25, 0.2
+
+# ---- `auto`: the prior on a single peak (methods/automatic/single_peak.py)
+
+#: It is tried given this many harmonics, and up to this Z, beyond which the harmonics are measured
+#: well enough one by one.
+SINGLE_PEAK_HARMONICS, SINGLE_PEAK_HIGHEST = 4, 1500
+#: Concentrations κ run from this, nearly a sine, to n², a little sharper than n harmonics resolve.
+#: A prior that ended at a pulse's own width would allow only wider ones, and widen the error bar.
+BROADEST_CONCENTRATION = 0.25
+#: The factor between neighbouring κ. A template of the wrong width gives the wrong error bar, so
+#: above that Z they lie closer together.
+CONCENTRATION_STEP, FINE_CONCENTRATION_STEP, FINE_CONCENTRATIONS_ABOVE = 1.5, 1.2, 200
+#: The prior is spread over this range of the logarithm of pulsed over unpulsed photons.
+PULSED_ODDS_RANGE = 3.0
+#: It fades below this peak height A, since a pulse that no data could show is as good as noise.
+FAINTEST_PULSE = 12.0
+#: A width whose evidence is this far below the best, in the logarithm, is left out.
+NEGLIGIBLE_EVIDENCE = 7.0
+#: The exposure counts as even in phase while it leaks less than this share of the noise.
+UNEVEN_EXPOSURE = 0.02
+
+# ---- `auto`: where the posterior is summed (methods/automatic/posterior.py, aliases.py)
+
+#: Over at least and at most this many of the peak's own σ to each side.
+POSTERIOR_LEAST_SIGMAS, POSTERIOR_MOST_SIGMAS = 12, 60
+#: Between those, wherever Z, less this penalty for each harmonic, is within this depth of its top.
+POSTERIOR_PENALTY, POSTERIOR_DEPTH = 3.0, 24.0
+#: Below this Z the true peak need not be the highest, so all within this many 1/T is summed.
+POSTERIOR_FAINT_PEAK, POSTERIOR_REACH_IF_FAINT = 60, 2
+#: The posterior is on the fitted peak, whose fold then applies, if its median is within so many σ.
+SAME_PEAK_SIGMAS = 3
+#: An alias lies beyond a valley at least this deep, as a share of the peak's height. The ripples of
+#: a coarse grid in ḟ are shallower.
+ALIAS_VALLEY = 0.02
