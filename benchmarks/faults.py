@@ -136,10 +136,10 @@ class Trial:
         self._folder, self._cluster = Path(folder), cluster
         self._suite = self._folder / "suite.toml"
         self._suite.write_text(SUITE)
-        self._campaign = plan_run(load_suite(self._suite))
+        self._run_plan = plan_run(load_suite(self._suite))
         self._resume(self._folder / "reference")
         self.expected = digests(self._folder / "reference")
-        results = (*self._campaign.variables, "checksum")
+        results = (*self._run_plan.variables, "checksum")
         self._result_files = sorted(
             name for name in self.expected if Path(name).parent.name in results and "/c." in name
         )
@@ -168,7 +168,7 @@ class Trial:
                 differing = sorted(
                     {name for name, _ in digests(out).items() ^ self.expected.items()}
                 )
-                total = self._campaign.size
+                total = self._run_plan.size
                 return Outcome(fault, moment, status, kept, total, recomputed, differing)
 
     def _harmed(self, out, fault, moment, rng):
@@ -211,7 +211,7 @@ class Trial:
 
     def _resume(self, out):
         """What the command does before its report, on workers that are already warm."""
-        return execute(self._campaign, out, self._cluster, progress=False)
+        return execute(self._run_plan, out, self._cluster, progress=False)
 
 
 def hear_ctrl_c():

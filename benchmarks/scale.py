@@ -120,10 +120,10 @@ def costs():
 
     def spent(cells, realisations, seconds):
         real = plan_run(load_suite(suite(cells, realisations)))
-        campaign = replace(real, plans=[Instant(plan, seconds) for plan in real.plans])
+        run_plan = replace(real, plans=[Instant(plan, seconds) for plan in real.plans])
         before = usage()
         with TemporaryDirectory() as out, Local(2) as cluster:
-            execute(campaign, Path(out), cluster, progress=False)
+            execute(run_plan, Path(out), cluster, progress=False)
         return np.subtract(usage(), before)[:2]
 
     spent(100, 1, 1e-4)

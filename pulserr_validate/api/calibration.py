@@ -132,16 +132,16 @@ def compute(
     if not fit.detected:
         raise NotDetected("no pulsation was detected, so there is no error bar to check")
     command = _command(_file_names(source), options | sampling)
-    campaign = calibration(fit, command=command, **sampling)
+    run_plan = calibration(fit, command=command, **sampling)
     try:
-        resume.check({folder: campaign})
+        resume.check({folder: run_plan})
     except InputError as error:
         if "segments is" not in str(error):
             raise
         raise InputError(f"{error}\n{_NOT_EXTENDED}") from None
     cluster.prepare(folder)
     try:
-        execute(campaign, folder, cluster, progress=progress)
+        execute(run_plan, folder, cluster, progress=progress)
     except BatchesFailed as failure:
         return str(failure)
     return ""

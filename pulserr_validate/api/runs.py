@@ -177,7 +177,7 @@ def list() -> dict[str, str]:
 
 
 def _planned(loaded: "Suite | Collection", folder: Path) -> "dict[Path, RunPlan]":
-    """Each suite's campaign, by its folder, after every check that needs no work."""
+    """Each suite's run plan, by its folder, after every check that needs no work."""
     from pulserr_validate.execute.from_suite import check_claims, plan_run
     from pulserr_validate.store import resume
     from pulserr_validate.suite.suite import Collection
@@ -191,11 +191,11 @@ def _planned(loaded: "Suite | Collection", folder: Path) -> "dict[Path, RunPlan]
         from pulserr_validate.reporting.registry import check_figures
 
         check_figures(figures)
-    campaigns = {place: plan_run(suite) for place, suite in suites.items()}
+    run_plans = {place: plan_run(suite) for place, suite in suites.items()}
     for place, suite in suites.items():
-        check_claims(suite, campaigns[place])
-    resume.check(campaigns)
-    return campaigns
+        check_claims(suite, run_plans[place])
+    resume.check(run_plans)
+    return run_plans
 
 
 def _check_collection_folder(collection: "Collection", folder: Path) -> None:
@@ -239,10 +239,10 @@ def compute(
     from pulserr_validate.store.folder import locked
 
     cluster.prepare(folder)
-    campaigns = _planned(loaded, folder)
+    run_plans = _planned(loaded, folder)
     failures = []
     with ExitStack() as held:
-        if folder not in campaigns:
+        if folder not in run_plans:
             from pulserr_validate.api.reports import describe_collection
 
             held.enter_context(locked(folder))
@@ -251,11 +251,11 @@ def compute(
                 name=loaded.name,
                 title=loaded.title,
                 description=loaded.description,
-                members=[place.name for place in campaigns],
+                members=[place.name for place in run_plans],
             )
-        for place, campaign in campaigns.items():
+        for place, run_plan in run_plans.items():
             try:
-                execute(campaign, place, cluster, progress=progress)
+                execute(run_plan, place, cluster, progress=progress)
             except BatchesFailed as failure:
                 failures.append(str(failure))
     return "\n".join(failures)

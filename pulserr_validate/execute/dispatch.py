@@ -20,7 +20,7 @@ from pulserr_validate.execute.batches import Backlog, Batch
 from pulserr_validate.execute.payloads import Packer
 from pulserr_validate.execute.pool import WorkerPool
 from pulserr_validate.execute.progress import Progress
-from pulserr_validate.execute.tasks import Failure
+from pulserr_validate.execute.tasks import FailedSpan
 from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.store.layout import Block
 
@@ -47,13 +47,13 @@ class Round:
 
     def __init__(
         self,
-        campaign: RunPlan,
+        run_plan: RunPlan,
         backlog: Backlog,
         scratch: Path,
         pool: WorkerPool,
         progress: Progress,
     ) -> None:
-        self._campaign, self._backlog = campaign, backlog
+        self._run_plan, self._backlog = run_plan, backlog
         self._scratch, self._packer = scratch, Packer(scratch)
         self._pool, self._progress = pool, progress
         self._ended: SimpleQueue[Future] = SimpleQueue()
@@ -61,12 +61,12 @@ class Round:
         self._unsaved: dict[Block, _Unsaved] = {}
         self._saving: dict[Future, list[Batch]] = {}
         self._crashes: Counter[int] = Counter()
-        self._failures: list[Failure] = []
+        self._failures: list[FailedSpan] = []
         self._name, self._numbers = uuid4().hex, count()
         self._slowness = 1.0
         self._first_result: float | None = None
 
-    def run(self) -> list[Failure]:
+    def run(self) -> list[FailedSpan]:
         try:
             while self._backlog or self._computing or self._unsaved or self._saving:
                 present = self._pool.poll(self._backlog.seconds * self._slowness)
@@ -100,8 +100,8 @@ class Round:
         if self._crashes[batch.spans[0].cell] >= CRASHES_PER_CELL:
             self._fail(batch, "not tried: other batches of this cell killed their workers")
             return
-        work = self._packer.pack([(span, self._campaign.plans[span.cell]) for span in batch.spans])
-        future = self._submit(tasks.compute, __version__, work, self._campaign.moments_only)
+        work = self._packer.pack([(span, self._run_plan.plans[span.cell]) for span in batch.spans])
+        future = self._submit(tasks.compute, __version__, work, self._run_plan.moments_only)
         self._computing[future] = batch
 
     def _save_due(self, *, everything: bool = False) -> None:
@@ -167,9 +167,9 @@ class Round:
                 self._slowness = median(saved.slowness)
 
     def _fail(self, batch: Batch, error: str) -> None:
-        self._note([Failure(span, error) for span in batch.spans])
+        self._note([FailedSpan(span, error) for span in batch.spans])
 
-    def _note(self, failures: list[Failure]) -> None:
+    def _note(self, failures: list[FailedSpan]) -> None:
         if failures:
             self._progress.warn_of_failure(failures[0].error)
         self._failures += failures

@@ -55,11 +55,11 @@ class Forecast:
 
 
 def forecast(planned: Mapping[Path, RunPlan], folder: Path, cluster: Cluster) -> Forecast:
-    campaigns = planned.values()
-    engines = Counter(plan.engine for campaign in campaigns for plan in campaign.kept)
-    realisations = sum(campaign.size for campaign in campaigns)
-    seconds = sum(campaign.core_seconds for campaign in campaigns)
-    size = sum(campaign.bytes for campaign in campaigns)
+    run_plans = planned.values()
+    engines = Counter(plan.engine for run_plan in run_plans for plan in run_plan.kept)
+    realisations = sum(run_plan.size for run_plan in run_plans)
+    seconds = sum(run_plan.core_seconds for run_plan in run_plans)
+    size = sum(run_plan.bytes for run_plan in run_plans)
     rows = {
         "realisations": f"{realisations:,}",
         "engines": ", ".join(f"{name} ({counted(n, 'cell')})" for name, n in engines.items()),
@@ -72,7 +72,7 @@ def forecast(planned: Mapping[Path, RunPlan], folder: Path, cluster: Cluster) ->
         left = sum(one.core_seconds * (1 - count / one.size) for one, count in stored)
         rest = f"the rest takes {_time(left, cluster)}" if left else "only the report is left"
         rows["stored"] = f"{counted(done, 'realisation')}; {rest}"
-    lines = [*map(_described, campaigns), *(f"{key:<13}{value}" for key, value in rows.items())]
+    lines = [*map(_described, run_plans), *(f"{key:<13}{value}" for key, value in rows.items())]
     if script := cluster.job_script(folder):
         lines += ["", "The script of each job:", "", script.rstrip()]
     return Forecast(
@@ -94,12 +94,12 @@ def _time(core_seconds: float, cluster: Cluster) -> str:
     return time
 
 
-def _described(campaign: RunPlan) -> str:
-    sides = [f"{size} {dim}" for dim, size in zip(campaign.dims, campaign.shape, strict=True)]
-    skipped = len(campaign.plans) - len(campaign.kept)
+def _described(run_plan: RunPlan) -> str:
+    sides = [f"{size} {dim}" for dim, size in zip(run_plan.dims, run_plan.shape, strict=True)]
+    skipped = len(run_plan.plans) - len(run_plan.kept)
     grid = " x ".join(sides) + (f"; {skipped:,} skipped" if skipped else "")
     return (
-        f"{campaign.name}: {counted(len(campaign.kept), 'cell')}{f' ({grid})' if grid else ''}, "
-        f"{counted(campaign.realisations, 'realisation')} of each, "
-        f"with {', '.join(campaign.methods)}"
+        f"{run_plan.name}: {counted(len(run_plan.kept), 'cell')}{f' ({grid})' if grid else ''}, "
+        f"{counted(run_plan.realisations, 'realisation')} of each, "
+        f"with {', '.join(run_plan.methods)}"
     )

@@ -1,4 +1,4 @@
-"""A suite becomes a campaign."""
+"""A suite becomes a run plan."""
 
 import json
 
@@ -27,16 +27,16 @@ def plan_run(suite: Suite) -> RunPlan:
     )
 
 
-def check_claims(suite: Suite, campaign: RunPlan) -> None:
+def check_claims(suite: Suite, run_plan: RunPlan) -> None:
     """Claims may select cells by their predictions, which are known only once they are planned."""
-    sizes = dict(zip(campaign.dims, campaign.shape, strict=True))
-    columns = campaign.predictions | {
+    sizes = dict(zip(run_plan.dims, run_plan.shape, strict=True))
+    columns = run_plan.predictions | {
         str(name): variable.set_dims(sizes).values.ravel()
-        for name, variable in campaign.coords.variables.items()
+        for name, variable in run_plan.coords.variables.items()
     }
     try:
         check_selections(
-            suite.claims, {name: values[campaign.is_kept] for name, values in columns.items()}
+            suite.claims, {name: values[run_plan.is_kept] for name, values in columns.items()}
         )
     except InputError as error:
         raise InputError(f"{suite.name}: {error}") from None

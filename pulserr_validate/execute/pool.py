@@ -15,8 +15,8 @@ from pulserr_validate.errors import RunError
 from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.progress import Progress
 
-_ROLL_CALL_SECONDS = 1.0
-_FIRST_NOTICE_SECONDS = 20.0
+_POLL_SECONDS = 1.0
+_FIRST_REMINDER_SECONDS = 20.0
 _LOST = "the connection to the Dask scheduler was lost"
 
 
@@ -26,15 +26,15 @@ class WorkerPool:
         self._client = cluster.client
         self._fit: set[str] = set()
         self._threads = 0
-        self._called = self._last_seen = time.monotonic()
-        self._next_notice = _FIRST_NOTICE_SECONDS
+        self._polled = self._last_seen = time.monotonic()
+        self._next_reminder = _FIRST_REMINDER_SECONDS
 
     def poll(self, seconds_left: float) -> int:
         """The threads of the fit workers that are present. Newcomers are checked first."""
         now = time.monotonic()
-        if self._threads and now < self._called + _ROLL_CALL_SECONDS:
+        if self._threads and now < self._polled + _POLL_SECONDS:
             return self._threads
-        self._called = now
+        self._polled = now
         self._cluster.tend(seconds_left)
         with self._connected():
             present = self._client.nthreads()
@@ -42,7 +42,7 @@ class WorkerPool:
         self._fit &= present.keys()
         self._threads = sum(present[address] for address in self._fit)
         if present:
-            self._last_seen, self._next_notice = time.monotonic(), _FIRST_NOTICE_SECONDS
+            self._last_seen, self._next_reminder = time.monotonic(), _FIRST_REMINDER_SECONDS
         else:
             self._wait(now - self._last_seen)
         return self._threads
@@ -90,11 +90,11 @@ class WorkerPool:
     def _wait(self, waited: float) -> None:
         message = f"no worker has arrived in {duration_text(waited)}"
         if waited > self._cluster.patience:
-            raise RunError(f"{message}. {self._cluster.advice}")
-        if waited > self._next_notice:
-            self._next_notice *= 3
+            raise RunError(f"{message}. {self._cluster.hint}")
+        if waited > self._next_reminder:
+            self._next_reminder *= 3
             limit = duration_text(self._cluster.patience)
-            self._progress.say(f"{message}; waiting up to {limit}. {self._cluster.advice}")
+            self._progress.say(f"{message}; waiting up to {limit}. {self._cluster.hint}")
 
 
 def _probe(version: str, scratch: str) -> Callable[[], str | None]:

@@ -1,4 +1,4 @@
-"""Fills a campaign's cube: finds what is missing, computes it, and looks again."""
+"""Fills a run's cube: finds what is missing, computes it, and looks again."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +13,7 @@ from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.dispatch import Round
 from pulserr_validate.execute.pool import WorkerPool
 from pulserr_validate.execute.progress import Progress
-from pulserr_validate.execute.tasks import Failure
+from pulserr_validate.execute.tasks import FailedSpan
 from pulserr_validate.experiment import moments
 from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.recover.estimate import Status
@@ -34,24 +34,24 @@ class BatchesFailed(RunError):
     """Some batches kept failing. The cube holds all the others, and can be reported."""
 
 
-def execute(campaign: RunPlan, folder: Path, cluster: Cluster, *, progress: bool = True) -> int:
-    """Compute whatever `folder` lacks of the campaign. The cluster starts only if that is anything.
+def execute(run_plan: RunPlan, folder: Path, cluster: Cluster, *, progress: bool = True) -> int:
+    """Compute whatever `folder` lacks of the plan. The cluster starts only if that is anything.
 
     Returns the number of realisations computed.
     Raises `InputError` if the folder cannot be used, `BatchesFailed` if all but some batches were
     computed, and `RunError` if the run had to stop.
     """
-    check({folder: campaign})
+    check({folder: run_plan})
     try:
         with (
             locked(folder),
-            Progress(campaign.name, campaign.size, campaign.core_seconds, shown=progress) as shown,
+            Progress(run_plan.name, run_plan.size, run_plan.core_seconds, shown=progress) as shown,
         ):
-            check_folder(campaign, folder)
+            check_folder(run_plan, folder)
             sweep(folder)
             with scratch_in(folder) as scratch:
-                (schema.update if (folder / CUBE).exists() else schema.create)(campaign, scratch)
-                return _fill(campaign, folder, scratch, cluster, shown)
+                (schema.update if (folder / CUBE).exists() else schema.create)(run_plan, scratch)
+                return _fill(run_plan, folder, scratch, cluster, shown)
     except BatchesFailed:
         raise
     except (RunError, OSError) as error:
@@ -61,62 +61,62 @@ def execute(campaign: RunPlan, folder: Path, cluster: Cluster, *, progress: bool
         ) from error
 
 
-def _fill(campaign: RunPlan, folder: Path, scratch: Path, cluster: Cluster, shown: Progress) -> int:
+def _fill(run_plan: RunPlan, folder: Path, scratch: Path, cluster: Cluster, shown: Progress) -> int:
     chunks = Chunks(folder / CUBE)
-    work = _missing(campaign, chunks, chunks.blocks, scratch)
+    work = _missing(run_plan, chunks, chunks.blocks, scratch)
     wanted = _size(work)
-    shown.say(_opening(campaign, wanted))
+    shown.say(_opening(run_plan, wanted))
     record_failures(scratch, [])
     if not work:
         return 0
     if changed := changed_libraries(chunks.attrs, schema.versions()):
         shown.say(f"new results may differ in their last bits: {', '.join(changed)} changed")
     pool = WorkerPool(cluster, scratch, shown)
-    grain = moments.GROUP if campaign.moments_only else 1
-    failures: list[Failure] = []
+    grain = moments.GROUP if run_plan.moments_only else 1
+    failures: list[FailedSpan] = []
     fruitless = 0
     while work and fruitless < FRUITLESS_ROUNDS:
         before = _size(work)
         # A retry keeps cells apart, so that a bad one takes no others with it.
         first = before == wanted and not fruitless
-        backlog = Backlog(work, campaign.seconds, grain, mix_cells=first)
+        backlog = Backlog(work, run_plan.seconds, grain, mix_cells=first)
         shown.restart(before, backlog.seconds)
         # Once this is gone, no worker that was given up for dead can undo what is found stored.
         with scratch_in(folder) as workers_scratch:
-            failures = Round(campaign, backlog, workers_scratch, pool, shown).run()
-        work = _missing(campaign, chunks, list(work), scratch)
+            failures = Round(run_plan, backlog, workers_scratch, pool, shown).run()
+        work = _missing(run_plan, chunks, list(work), scratch)
         fruitless = fruitless + 1 if _size(work) >= before else 0
     shown.say(
         f"computed {counted(wanted - _size(work), 'realisation')} in {duration_text(shown.elapsed)}"
     )
     if work:
-        first_failure = _record(campaign, chunks, work, failures, scratch)
+        first_failure = _record(run_plan, chunks, work, failures, scratch)
         raise BatchesFailed(
-            f"{counted(_size(work), 'realisation')} of {campaign.name} kept failing; the rest are "
+            f"{counted(_size(work), 'realisation')} of {run_plan.name} kept failing; the rest are "
             f"stored. The first error, at {first_failure['where']}: {first_failure['error']!r}. "
             f"`pulserr status {folder}` lists them, and the same command tries them again"
         )
     return wanted
 
 
-def _missing(campaign: RunPlan, chunks: Chunks, blocks: Sequence[Block], scratch: Path) -> Work:
+def _missing(run_plan: RunPlan, chunks: Chunks, blocks: Sequence[Block], scratch: Path) -> Work:
     """The spans that are not whole in the store. Skipped cells are marked on the way."""
     work = {}
     for block in blocks:
-        done, damaged, unreadable = chunks.condition(block)
+        done, damaged, unreadable = chunks.integrity(block)
         missing = ~done
-        if campaign.moments_only:
+        if run_plan.moments_only:
             starts = np.arange(0, missing.shape[1], moments.GROUP)
             groups = np.logical_or.reduceat(missing, starts, axis=1)
             missing = groups.repeat(moments.GROUP, axis=1)[:, : missing.shape[1]]
         spans = spans_of(block, missing)
-        skipped = [span for span in spans if campaign.plans[span.cell] is None]
+        skipped = [span for span in spans if run_plan.plans[span.cell] is None]
         if skipped or unreadable or damaged.any():
-            blank = {name: variable.fill for name, variable in campaign.variables.items()}
+            blank = {name: variable.fill for name, variable in run_plan.variables.items()}
             marks = [Piece(span, blank | {CHECKSUM: 0}, final=False) for span in spans]
             marks += [Piece(span, {"status": Status.SKIPPED}) for span in skipped]
             chunks.write(block, marks, scratch)
-        if spans := [span for span in spans if campaign.plans[span.cell] is not None]:
+        if spans := [span for span in spans if run_plan.plans[span.cell] is not None]:
             work[block] = spans
     return work
 
@@ -125,8 +125,8 @@ def _size(work: Work) -> int:
     return sum(span.size for spans in work.values() for span in spans)
 
 
-def _opening(campaign: RunPlan, wanted: int) -> str:
-    cells, each = len(campaign.kept), campaign.realisations
+def _opening(run_plan: RunPlan, wanted: int) -> str:
+    cells, each = len(run_plan.kept), run_plan.realisations
     whole = f"{counted(cells, 'cell')} x {counted(each, 'realisation')}"
     if wanted == cells * each:
         return whole
@@ -134,26 +134,26 @@ def _opening(campaign: RunPlan, wanted: int) -> str:
 
 
 def _record(
-    campaign: RunPlan, chunks: Chunks, work: Work, failures: list[Failure], scratch: Path
+    run_plan: RunPlan, chunks: Chunks, work: Work, failures: list[FailedSpan], scratch: Path
 ) -> dict[str, Any]:
     """Mark the work as failed, write down why, and return the first entry."""
     for block, spans in work.items():
         marks = [Piece(span, {"status": Status.BATCH_FAILED}, final=False) for span in spans]
         chunks.write(block, marks, scratch)
     failures = failures or [
-        Failure(span, "it was computed, but never appeared in the store")
+        FailedSpan(span, "it was computed, but never appeared in the store")
         for spans in work.values()
         for span in spans
     ]
     entries: list[dict[str, Any]] = [
-        {**span._asdict(), "where": _where(campaign, span.cell), "error": error, "traceback": trace}
+        {**span._asdict(), "where": _where(run_plan, span.cell), "error": error, "traceback": trace}
         for span, error, trace in sorted(failures)
     ]
     record_failures(scratch, entries)
     return entries[0]
 
 
-def _where(campaign: RunPlan, cell: int) -> str:
-    place = zip(campaign.dims, np.unravel_index(cell, campaign.shape), strict=True)
-    values = {dim: campaign.coords[dim].values[index] for dim, index in place}
+def _where(run_plan: RunPlan, cell: int) -> str:
+    place = zip(run_plan.dims, np.unravel_index(cell, run_plan.shape), strict=True)
+    values = {dim: run_plan.coords[dim].values[index] for dim, index in place}
     return ", ".join(f"{dim} = {value}" for dim, value in values.items()) or "the only cell"

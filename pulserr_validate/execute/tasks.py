@@ -19,7 +19,7 @@ from pulserr_validate.store.layout import Block, Span
 _batches_begun = count()
 
 
-class Failure(NamedTuple):
+class FailedSpan(NamedTuple):
     span: Span
     error: str
     traceback: str = ""
@@ -29,7 +29,7 @@ class Computed(NamedTuple):
     """Stays on the workers."""
 
     pieces: list[Piece]
-    failures: list[Failure]
+    failures: list[FailedSpan]
     #: Seconds taken for each second estimated; None if the batch is no guide to that.
     slowness: float | None
 
@@ -37,7 +37,7 @@ class Computed(NamedTuple):
 class Saved(NamedTuple):
     """All that reaches the client."""
 
-    failures: list[Failure]
+    failures: list[FailedSpan]
     slowness: list[float]
 
 
@@ -52,7 +52,7 @@ def compute(version: str, work: TaskPayload, moments_only: bool) -> Computed:
         try:
             pieces += list(_pieces(span, plan, moments_only))
         except (Exception, SystemExit) as error:
-            failures.append(Failure(span, error_text(error), traceback.format_exc()))
+            failures.append(FailedSpan(span, error_text(error), traceback.format_exc()))
     estimate = sum(span.size * plan.seconds for span, plan in spans)
     timed = estimate > 0 and not (compiling or failures)
     return Computed(pieces, failures, (time.perf_counter() - started) / estimate if timed else None)

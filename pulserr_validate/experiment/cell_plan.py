@@ -13,7 +13,7 @@ from pulserr_validate.experiment import variables
 from pulserr_validate.experiment.cell import Cell, Curves
 from pulserr_validate.experiment.variables import Variable
 from pulserr_validate.model import laws
-from pulserr_validate.plugins.hangs import Trials, spread_over, unless_hanging
+from pulserr_validate.plugins.hangs import Realisations, spread_over, unless_hanging
 from pulserr_validate.recover.estimate import NoResult, Status
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.periodogram import Periodogram
@@ -50,7 +50,7 @@ class CellPlan:
     variables: dict[str, Variable] = field(compare=False)
     terms: int
     #: The cells on which a user's method is tried, to see whether it always hangs.
-    sentinels: tuple[Trials, ...] = field(default=(), compare=False, repr=False)
+    sentinels: tuple[Realisations, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def seconds(self) -> float:

@@ -17,18 +17,18 @@ from pulserr_validate.recover.periodogram import Periodogram
 TRIES = 3
 
 
-class Trials(Hashable, Protocol):
+class Realisations(Hashable, Protocol):
     """One cell's realisations. Cells that have the same ones compare equal."""
 
     def periodogram(self, realisation: int) -> Periodogram: ...
 
 
-def spread_over(cells: Sequence[Trials]) -> tuple[Trials, ...]:
+def spread_over(cells: Sequence[Realisations]) -> tuple[Realisations, ...]:
     """The cells that stand for a whole suite: its first, middle and last."""
     return tuple(cells[(len(cells) - 1) * i // (TRIES - 1)] for i in range(TRIES)) if cells else ()
 
 
-def unless_hanging(method: Method, cell: Trials, suite: Sequence[Trials]) -> Method:
+def unless_hanging(method: Method, cell: Realisations, suite: Sequence[Realisations]) -> Method:
     """`method`, or if it times out on each try in `suite` or in `cell`, one that does at once."""
     if isinstance(method.estimate, UserEstimator):
         for cells in (suite, [cell] * TRIES):
@@ -38,7 +38,7 @@ def unless_hanging(method: Method, cell: Trials, suite: Sequence[Trials]) -> Met
 
 
 @lru_cache(maxsize=1024)
-def _times_out(method: Method, cell: Trials, realisation: int) -> bool:
+def _times_out(method: Method, cell: Realisations, realisation: int) -> bool:
     return method.apply(cell.periodogram(realisation)).status is Status.TIMED_OUT
 
 

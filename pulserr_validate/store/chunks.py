@@ -31,7 +31,7 @@ class Piece(NamedTuple):
     final: bool = True
 
 
-class Condition(NamedTuple):
+class Integrity(NamedTuple):
     """Masks over a block's cells and realisations."""
 
     done: np.ndarray
@@ -62,12 +62,12 @@ class Chunks:
         names = [*sorted(self._covered, key=lambda name: name == "status"), CHECKSUM]
         self._arrays: dict[str, Any] = {name: group[name] for name in names}
 
-    def condition(self, block: Block) -> Condition:
+    def integrity(self, block: Block) -> Integrity:
         unreadable: list[str] = []
         claimed = self.read(block, CHECKSUM, unreadable)
         values = {name: self.read(block, name, unreadable) for name in self._covered}
         done = claimed == self._checksums(block, values) if claimed.any() else claimed != 0
-        return Condition(done, (claimed != 0) & ~done, bool(unreadable))
+        return Integrity(done, (claimed != 0) & ~done, bool(unreadable))
 
     def write(self, block: Block, pieces: Iterable[Piece], scratch: Path) -> None:
         """Add pieces to a block. Each file is replaced whole or not at all."""

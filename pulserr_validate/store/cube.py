@@ -114,7 +114,7 @@ def open_cube(folder: str | Path) -> "xr.Dataset":
         return cube
     unfinished = {}
     for block in chunks.blocks:
-        done, damaged, unreadable = chunks.condition(block)
+        done, damaged, unreadable = chunks.integrity(block)
         if unreadable or damaged.any():
             raise _damaged(folder, "its results")
         if not done.all():

@@ -1,4 +1,4 @@
-"""Decides whether a campaign may continue the cube that a folder holds."""
+"""Decides whether a run may continue the cube that a folder holds."""
 
 import json
 import shutil
@@ -17,23 +17,23 @@ from pulserr_validate.store.folder import CUBE, check_usable
 _SHOWN = 5
 
 
-def check(campaigns: Mapping[Path, RunPlan]) -> None:
-    """Refuse, before any work, campaigns that do not fit their folders or, together, the disk."""
-    for folder, campaign in campaigns.items():
-        check_folder(campaign, folder)
-    _check_room(campaigns)
+def check(run_plans: Mapping[Path, RunPlan]) -> None:
+    """Refuse, before any work, runs that do not fit their folders or, together, the disk."""
+    for folder, run_plan in run_plans.items():
+        check_folder(run_plan, folder)
+    _check_room(run_plans)
 
 
-def _check_room(campaigns: Mapping[Path, RunPlan]) -> None:
-    common = Path(commonpath(list(campaigns))).absolute()
+def _check_room(run_plans: Mapping[Path, RunPlan]) -> None:
+    common = Path(commonpath(list(run_plans))).absolute()
     disk = next(path for path in (common, *common.parents) if path.exists())
     free = shutil.disk_usage(disk).free
-    if sum(campaign.bytes for campaign in campaigns.values()) <= free:
+    if sum(run_plan.bytes for run_plan in run_plans.values()) <= free:
         return
     left = {
-        folder: one.size - stored_realisations(one, folder) for folder, one in campaigns.items()
+        folder: one.size - stored_realisations(one, folder) for folder, one in run_plans.items()
     }
-    needed = sum(count * campaigns[folder].realisation_bytes for folder, count in left.items())
+    needed = sum(count * run_plans[folder].realisation_bytes for folder, count in left.items())
     if needed > free:
         raise InputError(
             f"the grid is too large for the disk: {counted(sum(left.values()), 'realisation')} "
@@ -42,24 +42,24 @@ def _check_room(campaigns: Mapping[Path, RunPlan]) -> None:
         )
 
 
-def stored_realisations(campaign: RunPlan, folder: Path) -> int:
+def stored_realisations(run_plan: RunPlan, folder: Path) -> int:
     if not (folder / CUBE).exists():
         return 0
     chunks = open_chunks(folder)
     return sum(
-        int(chunks.condition(block).done[campaign.is_kept[block.cells]].sum())
+        int(chunks.integrity(block).done[run_plan.is_kept[block.cells]].sum())
         for block in chunks.blocks
     )
 
 
-def check_folder(campaign: RunPlan, folder: Path) -> None:
-    """Refuse a folder that is neither empty nor an earlier run of this campaign."""
+def check_folder(run_plan: RunPlan, folder: Path) -> None:
+    """Refuse a folder that is neither empty nor an earlier run of this plan."""
     check_usable(folder)
     if not (folder / CUBE).exists():
         return
     chunks = open_chunks(folder)
     stored = _mapping(chunks.attrs, "identity")
-    asked = json.loads(json.dumps(campaign.identity))
+    asked = json.loads(json.dumps(run_plan.identity))
     differences = [
         f"{repr(key)[1:-1]} is {_shown(stored, key)} there and {_shown(asked, key)} here"
         for key in asked | stored
@@ -72,13 +72,13 @@ def check_folder(campaign: RunPlan, folder: Path) -> None:
             f"{'; '.join(differences[:_SHOWN])}{more}. Choose another folder with --out"
         )
     held = chunks.shape[-1]
-    if campaign.realisations < held:
+    if run_plan.realisations < held:
         raise InputError(
-            f"{folder} holds {held} realisations, more than the {campaign.realisations} asked "
+            f"{folder} holds {held} realisations, more than the {run_plan.realisations} asked "
             f"for, and none is ever dropped: pass --realisations {held}, or another --out"
         )
     maker = _mapping(chunks.attrs, "versions").get("pulserr-validate")
-    if maker != __version__ and stored_realisations(campaign, folder) < campaign.size:
+    if maker != __version__ and stored_realisations(run_plan, folder) < run_plan.size:
         raise InputError(
             f"{folder} was started by pulserr-validate {maker!r}, and this is {__version__}, whose "
             "results may differ. `pulserr report` still reads it; to compute, choose another --out"

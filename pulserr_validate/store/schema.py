@@ -1,4 +1,4 @@
-"""Creates a campaign's empty cube, or brings the metadata of an existing one up to date."""
+"""Creates a run's empty cube, or brings the metadata of an existing one up to date."""
 
 import json
 import platform
@@ -36,42 +36,42 @@ def versions() -> dict[str, str]:
     return ours | {name: version(name) for name in _LIBRARIES}
 
 
-def create(campaign: RunPlan, scratch: Path) -> None:
+def create(run_plan: RunPlan, scratch: Path) -> None:
     """The cube appears whole beside `scratch`, by a rename, with every realisation pending."""
     draft = scratch / CUBE
-    *box, length = chunk_shape(campaign.shape, campaign.realisations, campaign.realisation_bytes)
-    steps = {dim: len(values) for dim, (values, _) in campaign.labels.items()}
+    *box, length = chunk_shape(run_plan.shape, run_plan.realisations, run_plan.realisation_bytes)
+    steps = {dim: len(values) for dim, (values, _) in run_plan.labels.items()}
     steps |= {"realisation": length, "batch": length // moments.GROUP}
     attrs = {
-        **campaign.attrs,
+        **run_plan.attrs,
         "format_version": FORMAT_VERSION,
-        "identity": json.dumps(campaign.identity),
+        "identity": json.dumps(run_plan.identity),
         "versions": json.dumps(versions()),
-        "coordinates": " ".join(str(name) for name in campaign.coords if name not in campaign.dims),
+        "coordinates": " ".join(str(name) for name in run_plan.coords if name not in run_plan.dims),
     }
     group = zarr.create_group(draft, zarr_format=3)
-    for name, variable in _per_cell(campaign).items():
+    for name, variable in _per_cell(run_plan).items():
         _add_filled(group, name, variable, variable.shape)
-    for dim, (values, about) in campaign.labels.items():
+    for dim, (values, about) in run_plan.labels.items():
         step = 2**20 if dim in _GROWING else len(values)
         _add_filled(group, dim, xr.Variable(dim, values, about), (step,))
-    for name, one in (campaign.variables | {CHECKSUM: _CHECKSUM}).items():
+    for name, one in (run_plan.variables | {CHECKSUM: _CHECKSUM}).items():
         group.create_array(
             name,
-            shape=_shape(campaign, one),
+            shape=_shape(run_plan, one),
             chunks=(*box, *(steps[dim] for dim in one.dims)),
             dtype=one.dtype,
             fill_value=one.fill,
             compressors=_CODECS,
             chunk_key_encoding={"name": "default", "separator": "."},
-            dimension_names=(*campaign.dims, *one.dims),
-            attributes=_described(one) | _special_attrs(name, campaign),
+            dimension_names=(*run_plan.dims, *one.dims),
+            attributes=_described(one) | _special_attrs(name, run_plan),
         )
     _write_root(draft, attrs, scratch)
     draft.rename(scratch.parent / CUBE)
 
 
-def update(campaign: RunPlan, scratch: Path) -> None:
+def update(run_plan: RunPlan, scratch: Path) -> None:
     """Extend the cube, renew its attributes, and mend its labels and predictions.
 
     Readers go by the root's metadata, which is replaced last: an update may be cut off anywhere.
@@ -80,9 +80,9 @@ def update(campaign: RunPlan, scratch: Path) -> None:
     for half_written in cube.glob("*/*.partial"):
         half_written.unlink()
     group: Any = zarr.open_group(cube, mode="r+", zarr_format=3)
-    per_cell = _per_cell(campaign, held=set(group.array_keys()))
+    per_cell = _per_cell(run_plan, held=set(group.array_keys()))
     small = {name: variable.values for name, variable in per_cell.items()}
-    small |= {dim: values for dim, (values, _) in campaign.labels.items()}
+    small |= {dim: values for dim, (values, _) in run_plan.labels.items()}
     for name, values in small.items():
         array = writable(group[name], group.store_path / name)
         if not is_whole(array):
@@ -92,9 +92,9 @@ def update(campaign: RunPlan, scratch: Path) -> None:
         array.resize(values.shape)
         if not (is_whole(array) and _holds(array, values)):
             array[...] = values
-    for name, one in (campaign.variables | {CHECKSUM: _CHECKSUM}).items():
-        group[name].resize(_shape(campaign, one))
-    _write_root(cube, {**group.attrs, **campaign.attrs}, scratch)
+    for name, one in (run_plan.variables | {CHECKSUM: _CHECKSUM}).items():
+        group[name].resize(_shape(run_plan, one))
+    _write_root(cube, {**group.attrs, **run_plan.attrs}, scratch)
 
 
 def _write_root(cube: Path, attrs: dict[str, Any], scratch: Path) -> None:
@@ -123,33 +123,33 @@ def _holds(array: Any, values: np.ndarray) -> bool:
     return stored.tolist() == values.tolist()
 
 
-def _shape(campaign: RunPlan, variable: Variable) -> tuple[int, ...]:
-    return (*campaign.shape, *(len(campaign.labels[dim][0]) for dim in variable.dims))
+def _shape(run_plan: RunPlan, variable: Variable) -> tuple[int, ...]:
+    return (*run_plan.shape, *(len(run_plan.labels[dim][0]) for dim in variable.dims))
 
 
-def _per_cell(campaign: RunPlan, held: Collection[str] = ()) -> dict[str, xr.Variable]:
+def _per_cell(run_plan: RunPlan, held: Collection[str] = ()) -> dict[str, xr.Variable]:
     """The grid's coordinates, and what is known of each cell before any work.
 
     They are under their stored names, unless the cube has `held` them under their own.
     """
-    known = PREDICTED | dict(campaign.kept[0].variables)
+    known = PREDICTED | dict(run_plan.kept[0].variables)
     columns: dict[str, tuple[Any, Variable]] = {
         name if name in held else STORED_AS.get(name, name): (values, known[name])
-        for name, values in campaign.predictions.items()
+        for name, values in run_plan.predictions.items()
     }
-    columns["engine_used"] = [plan.engine if plan else "" for plan in campaign.plans], _ENGINE
-    if curve := campaign.expected_curve:
-        none = np.full_like(curve(campaign.kept[0]), np.nan)
-        curves = [curve(plan) if plan else none for plan in campaign.plans]
+    columns["engine_used"] = [plan.engine if plan else "" for plan in run_plan.plans], _ENGINE
+    if curve := run_plan.expected_curve:
+        none = np.full_like(curve(run_plan.kept[0]), np.nan)
+        curves = [curve(plan) if plan else none for plan in run_plan.plans]
         columns["z_expected"] = curves, EXPECTED_CURVE
     return {
         name: xr.Variable(
-            (*campaign.dims, *about.dims),
-            np.array(column, about.dtype).reshape(_shape(campaign, about)),
+            (*run_plan.dims, *about.dims),
+            np.array(column, about.dtype).reshape(_shape(run_plan, about)),
             _described(about),
         )
         for name, (column, about) in columns.items()
-    } | {str(name): variable for name, variable in campaign.coords.variables.items()}
+    } | {str(name): variable for name, variable in run_plan.coords.variables.items()}
 
 
 def _add_filled(group: Any, name: str, variable: xr.Variable, chunks: tuple[int, ...]) -> None:
@@ -172,9 +172,9 @@ def _described(variable: Variable) -> dict[str, Any]:
     return {"long_name": variable.long_name, "units": variable.units}
 
 
-def _special_attrs(name: str, campaign: RunPlan) -> dict[str, Any]:
+def _special_attrs(name: str, run_plan: RunPlan) -> dict[str, Any]:
     if name == CHECKSUM:
-        return {"covers": " ".join(sorted(campaign.variables))}
+        return {"covers": " ".join(sorted(run_plan.variables))}
     if name not in _FLAGS:
         return {}
     key, flags = _FLAGS[name]

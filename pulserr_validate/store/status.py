@@ -73,7 +73,7 @@ def run_status(folder: Path) -> RunStatus:
     counts: Counter[str] = Counter()
     reasons = np.zeros((len(methods), 256), dtype=int)
     for block in chunks.blocks:
-        done, damaged, unreadable = chunks.condition(block)
+        done, damaged, unreadable = chunks.integrity(block)
         status = chunks.read(block, "status")
         wanted = kept[block.cells, None]
         counts["done"] += int((done & wanted).sum())

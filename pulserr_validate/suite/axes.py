@@ -15,8 +15,8 @@ from pulserr_validate.model.window import Window
 from pulserr_validate.recover.search import AUTO_HARMONICS
 from pulserr_validate.simulation.seeds import Streams
 from pulserr_validate.suite.keys import KEYS
-from pulserr_validate.suite.profiles import Shapes
-from pulserr_validate.suite.schema import MAX_CELLS, Range, Span, SuiteFile
+from pulserr_validate.suite.profiles import ProfileReader
+from pulserr_validate.suite.schema import MAX_CELLS, Bounds, Range, SuiteFile
 
 # Each is a profile of its own, which takes 64 kB.
 MAX_WIDTHS = 2000
@@ -47,7 +47,9 @@ def label_of(value: Any) -> Any:
     return getattr(value, "label", value)
 
 
-def read_axes(file: SuiteFile, order: Sequence[str], shapes: Shapes) -> tuple[Row, list[Axis]]:
+def read_axes(
+    file: SuiteFile, order: Sequence[str], profiles: ProfileReader
+) -> tuple[Row, list[Axis]]:
     """The values that all cells share, and the dimensions: case, draw, then `order`'s."""
     grid = {name: value for name in order if (value := getattr(file.grid, name)) is not None}
     varied = {
@@ -56,7 +58,7 @@ def read_axes(file: SuiteFile, order: Sequence[str], shapes: Shapes) -> tuple[Ro
         if name != "gti" and isinstance(value, list | Range)
     }
     _check_size(file, varied)
-    reader = _Reader(shapes)
+    reader = _Reader(profiles)
     axes = []
     if file.case:
         axes.append(reader.cases(file.case))
@@ -96,12 +98,12 @@ def _given(table: BaseModel, but: str) -> Row:
 
 @dataclass
 class _Reader:
-    shapes: Shapes
+    profiles: ProfileReader
 
     def value(self, table: str, name: str, written: Any) -> Any:
         try:
             if name == "profile":
-                return self.shapes.read(written)
+                return self.profiles.read(written)
             if name == "gti":
                 return Window(written)
         except InputError as error:
@@ -133,7 +135,7 @@ class _Reader:
         columns = {}
         for name, written in _given(table, but="n").items():
             shares = Streams("draw", seed, name).open().random(table.n)
-            if isinstance(written, Span):
+            if isinstance(written, Bounds):
                 columns[name] = _along(f"draw.{name}", name, written, shares, drawn=True)
             else:
                 options = written if isinstance(written, list) else [written]
@@ -145,7 +147,7 @@ class _Reader:
         return Axis("draw", list(range(table.n)), rows)
 
 
-def _along(place: str, name: str, span: Span, shares: Floats, drawn: bool = False) -> list[Any]:
+def _along(place: str, name: str, span: Bounds, shares: Floats, drawn: bool = False) -> list[Any]:
     """The values that lie those shares of the way along a range."""
     low, high = span.lin or span.log or []
     try:

@@ -13,7 +13,7 @@ from pulserr_validate.experiment.cell import Cell
 from pulserr_validate.suite.axes import Axis, Row, label_of
 from pulserr_validate.suite.expressions import parse
 from pulserr_validate.suite.keys import KEYS
-from pulserr_validate.suite.parameters import DERIVED, Cells, check_complete
+from pulserr_validate.suite.parameters import DERIVED, CellMaker, check_complete
 
 _ALWAYS = ("profile", "a", "b", "f0", "T", "harmonics")
 
@@ -30,7 +30,7 @@ class Grid:
 def build_grid(shared: Row, axes: list[Axis], defaults: Row, keep: str | None, seed: int) -> Grid:
     """A cell takes a key from its place on an axis, else from `shared`, else from `defaults`."""
     _check_keys(shared, axes)
-    cells = Cells(seed)
+    cells = CellMaker(seed)
     rows: list[Row] = []
     unsolved: dict[int, InputError] = {}
     for index, parts in enumerate(product(*(axis.rows for axis in axes))):

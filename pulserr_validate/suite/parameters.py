@@ -14,7 +14,7 @@ from pulserr_validate.simulation.gaps import gapped_window
 from pulserr_validate.simulation.seeds import Streams, source_name
 from pulserr_validate.suite.axes import Row, tidy
 from pulserr_validate.suite.keys import SETTINGS_KEYS, SOURCE_KEYS
-from pulserr_validate.suite.profiles import Shape
+from pulserr_validate.suite.profiles import LabelledProfile
 
 #: What `keep` may use beside the keys. They mean what the cube's variables of these names do.
 DERIVED = ("cycles", "photons", "A", "signal_strength", "mean_rate", "exposure")
@@ -39,13 +39,13 @@ def check_complete(given: set[str]) -> None:
             raise InputError(f"{key} is missing (or give {other})")
 
 
-class Cells:
+class CellMaker:
     """Makes the cells of one grid, which share their sources and settings where they can."""
 
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._intervals = 0
-        self._profile = cache(Shape.at)
+        self._profile = cache(LabelledProfile.at)
         self._powers = cache(_powers)
         self._settings = cache(Settings)
         self._gapless = cache(lambda span: Window([[0.0, span]]))

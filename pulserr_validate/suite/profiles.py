@@ -21,7 +21,7 @@ MAX_PROFILES = 500
 
 
 @dataclass(frozen=True)
-class Shape:
+class LabelledProfile:
     label: str
     #: For a built-in that takes its width from the grid, only its name.
     profile: Profile | str
@@ -30,15 +30,15 @@ class Shape:
         return named_profile(self.profile, width) if isinstance(self.profile, str) else self.profile
 
 
-class Shapes:
+class ProfileReader:
     """Reads the profiles of one suite, and sees that a label means only one of them."""
 
     def __init__(self, folder: Path, timeout: float) -> None:
         self._folder, self._timeout = folder, timeout
-        self._by_spec: dict[str, Shape] = {}
-        self._by_label: dict[str, Shape] = {}
+        self._by_spec: dict[str, LabelledProfile] = {}
+        self._by_label: dict[str, LabelledProfile] = {}
 
-    def read(self, written: Any) -> Shape:
+    def read(self, written: Any) -> LabelledProfile:
         table = written if isinstance(written, ProfileTable) else ProfileTable(name=written)
         spec = f"{table!r} {id(table.name) if callable(table.name) else ''}"
         if spec not in self._by_spec:
@@ -49,7 +49,7 @@ class Shapes:
                 raise InputError(f"two profiles are called {shape.label!r}: give one a label")
         return self._by_spec[spec]
 
-    def _shape(self, table: ProfileTable) -> Shape:
+    def _shape(self, table: ProfileTable) -> LabelledProfile:
         if table.fourier is not None:
             terms = [term if isinstance(term, list) else [term, 0.0] for term in table.fourier]
             label, profile = _fourier_label(terms), profiles.fourier(terms)
@@ -65,11 +65,11 @@ class Shapes:
                 named_profile(table.name, table.width),
             )
         else:
-            return Shape(table.label or table.name, table.name)
+            return LabelledProfile(table.label or table.name, table.name)
         label = table.label or label
         if not np.ptp(profile.values) > 1e-12 * abs(profile.values).max():
             raise InputError(f"{label!r} is flat: it has no pulse")
-        return Shape(label, replace(profile, name=label))
+        return LabelledProfile(label, replace(profile, name=label))
 
     def _from_code(self, target: Any) -> Profile:
         code = find_code(target, self._folder, ENTRY_POINTS)

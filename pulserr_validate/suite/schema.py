@@ -88,7 +88,7 @@ class TomlTable(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
-class Span(TomlTable):
+class Bounds(TomlTable):
     """Two ends, evenly filled in the value (lin) or in its logarithm (log)."""
 
     lin: Pair | None = None
@@ -103,7 +103,7 @@ class Span(TomlTable):
         return self
 
 
-class Range(Span):
+class Range(Bounds):
     """n values from one end to the other, evenly spaced in the value (lin) or its logarithm."""
 
     n: Count
@@ -141,7 +141,7 @@ def _value(key: Key) -> Any:
     )
 
 
-def _values(key: Key, span: type[Span]) -> Any:
+def _values(key: Key, span: type[Bounds]) -> Any:
     if key.kind in (int, float):
         return _either(_shape, one=_value(key), many=_some(_value(key)), table=span)
     return _either(_list_or_one, one=_value(key), many=_some(_value(key)))
@@ -173,7 +173,7 @@ GridTable: Any = _table_of_keys(
 DrawTable: Any = _table_of_keys(
     "Draw",
     "n cells drawn at random from ranges and lists, along the dimension `draw`.",
-    lambda key: _values(key, Span),
+    lambda key: _values(key, Bounds),
     n=(Count, ...),
 )
 CaseTable: Any = _table_of_keys(

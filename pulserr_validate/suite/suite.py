@@ -18,7 +18,7 @@ from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.claims.references import check_references
 from pulserr_validate.suite.grid import Grid, build_grid
 from pulserr_validate.suite.keys import KEYS
-from pulserr_validate.suite.profiles import Shape, Shapes
+from pulserr_validate.suite.profiles import LabelledProfile, ProfileReader
 from pulserr_validate.suite.schema import SuiteFile
 from pulserr_validate.suite.validation import validate
 
@@ -61,10 +61,13 @@ def build_suite(data: dict[str, Any], folder: Path) -> Suite:
     """`folder` is where the paths in `data` start from."""
     file = validate(SuiteFile, data)
     order = list(data.get("grid", ()))
-    shapes = Shapes(folder, file.timeout)
-    shared, axes = read_axes(file, order, shapes)
+    profiles = ProfileReader(folder, file.timeout)
+    shared, axes = read_axes(file, order, profiles)
     defaults = {name: key.default for name, key in KEYS.items() if key.default is not None}
-    defaults |= {"engine": file.engine, "profile": Shape(defaults["profile"], defaults["profile"])}
+    defaults |= {
+        "engine": file.engine,
+        "profile": LabelledProfile(defaults["profile"], defaults["profile"]),
+    }
     grid = build_grid(shared, axes, defaults, file.keep, file.seed)
     methods = _methods(file, folder)
     names = [method.name for method in methods]
@@ -149,7 +152,7 @@ def _brief(value: Any) -> Any:
     return json.loads(text) if len(text) <= _LONGEST_IDENTITY else _hash(text)
 
 
-def _identify(value: Shape | Window) -> Any:
+def _identify(value: LabelledProfile | Window) -> Any:
     if isinstance(value, Window):
         return value.gti.tolist()
     content = value.profile if isinstance(value.profile, str) else _hash(value.profile.key)

@@ -14,7 +14,7 @@ from pulserr_validate.execute.clusters import joined
 from pulserr_validate.execute.clusters.joined import Joined
 from pulserr_validate.execute.runner import execute
 from tests.execute.programs import need, pulserr, unavailable
-from tests.execute.toys import assert_whole, toy_campaign
+from tests.execute.toys import assert_whole, toy_run_plan
 
 WITH_TOYS = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
 MPIRUN = [
@@ -53,7 +53,7 @@ def test_a_worker_of_another_version_is_named_before_any_work(tmp_path, separate
             Joined(separate.scheduler.address) as cluster,
             pytest.raises(pv.RunError, match=r"worker at tcp://127.*has pulserr-validate 0\.0\.1"),
         ):
-            execute(toy_campaign(), tmp_path, cluster)
+            execute(toy_run_plan(), tmp_path, cluster)
     finally:
         separate.run(set_version, pv.__version__)
     assert pv.status(tmp_path).done == 0
@@ -67,7 +67,7 @@ def test_a_worker_that_does_not_share_the_folder_is_named(tmp_path, separate, mo
         Joined(separate.scheduler.address) as cluster,
         pytest.raises(pv.RunError, match=r"cannot see .*a file system that all nodes share"),
     ):
-        execute(toy_campaign(), Path("/proc/self/cwd/unshared"), cluster)
+        execute(toy_run_plan(), Path("/proc/self/cwd/unshared"), cluster)
 
 
 def test_a_worker_that_cannot_write_is_named(tmp_path, cluster, monkeypatch):
@@ -76,7 +76,7 @@ def test_a_worker_that_cannot_write_is_named(tmp_path, cluster, monkeypatch):
 
     monkeypatch.setattr("tempfile.TemporaryFile", refuse)
     with pytest.raises(pv.RunError, match=r"cannot write to .*Permission denied"):
-        execute(toy_campaign(), tmp_path, cluster)
+        execute(toy_run_plan(), tmp_path, cluster)
 
 
 def test_a_scheduler_without_workers_and_then_a_dead_one_are_said_plainly(tmp_path, monkeypatch):
@@ -87,9 +87,9 @@ def test_a_scheduler_without_workers_and_then_a_dead_one_are_said_plainly(tmp_pa
         Joined(file) as cluster,
         pytest.raises(pv.RunError, match=r"no worker has arrived in \d+ s.*dask worker"),
     ):
-        execute(toy_campaign(), tmp_path / "run", cluster)
+        execute(toy_run_plan(), tmp_path / "run", cluster)
     with Joined(file) as cluster, pytest.raises(pv.RunError, match="cannot reach a Dask scheduler"):
-        execute(toy_campaign(), tmp_path / "run", cluster)
+        execute(toy_run_plan(), tmp_path / "run", cluster)
 
 
 def test_a_killed_scheduler_stops_the_run_which_then_resumes(tmp_path, cluster):
@@ -99,13 +99,13 @@ def test_a_killed_scheduler_stops_the_run_which_then_resumes(tmp_path, cluster):
         Joined(file) as doomed,
         ThreadPoolExecutor() as background,
     ):
-        run = background.submit(execute, toy_campaign(pause=0.05, seconds=0.05), out, doomed)
+        run = background.submit(execute, toy_run_plan(pause=0.05, seconds=0.05), out, doomed)
         wait_until(lambda: run.done() or ((out / "cube.zarr").exists() and pv.status(out).done))
         processes[0].kill()
         with pytest.raises(pv.RunError, match="connection to the Dask scheduler was lost"):
             run.result()
     assert 0 < pv.status(out).done < 600
-    execute(toy_campaign(), out, cluster)
+    execute(toy_run_plan(), out, cluster)
     assert_whole(out, 100)
 
 

@@ -13,7 +13,7 @@ from benchmarks.faults import wait_until
 from pulserr_validate.execute.clusters.local import Local
 from pulserr_validate.execute.runner import BatchesFailed, execute
 from tests.execute.programs import finished, listening_hosts, started
-from tests.execute.toys import assert_whole, toy_campaign
+from tests.execute.toys import assert_whole, toy_run_plan
 
 ENDLESS = ("run", "small.toml", "--out", "run", "--workers", 1, "--realisations", 10**5)
 
@@ -56,7 +56,7 @@ def test_a_stopped_client_keeps_its_work_and_leaves_no_process_or_lock(tmp_path,
 def test_a_killed_worker_is_replaced(tmp_path):
     with Local(1) as cluster, ThreadPoolExecutor() as background:
         run = background.submit(
-            execute, toy_campaign(pause=0.008, seconds=0.008), tmp_path, cluster
+            execute, toy_run_plan(pause=0.008, seconds=0.008), tmp_path, cluster
         )
         wait_until(lambda: stored(tmp_path) or run.done())
         assert not run.done()
@@ -68,9 +68,9 @@ def test_a_killed_worker_is_replaced(tmp_path):
 
 def test_a_cell_that_crashes_its_workers_is_recorded_while_the_rest_finishes(tmp_path):
     (tmp_path / "trouble").write_text("crash")
-    campaign = toy_campaign(10, special={1: {"trouble": tmp_path / "trouble"}})
+    run_plan = toy_run_plan(10, special={1: {"trouble": tmp_path / "trouble"}})
     with Local(1) as cluster, pytest.raises(BatchesFailed, match="workers that ran it died"):
-        execute(campaign, tmp_path / "run", cluster)
+        execute(run_plan, tmp_path / "run", cluster)
     assert_whole(tmp_path / "run", 10, [0, 2, 3, 4, 5])
     assert pv.status(tmp_path / "run").failed == 10
 
@@ -80,11 +80,11 @@ def test_a_write_that_the_system_cuts_short_stops_the_run_and_spoils_nothing(tmp
         resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
 
     with Local(1) as cluster:
-        execute(toy_campaign(), tmp_path, cluster)
+        execute(toy_run_plan(), tmp_path, cluster)
         cluster.client.run(limit_files, 100)
         with pytest.raises(pv.RunError, match=r"could not write.*the same command resumes"):
-            execute(toy_campaign(200), tmp_path, cluster)
+            execute(toy_run_plan(200), tmp_path, cluster)
         assert (pv.status(tmp_path).done, pv.status(tmp_path).damaged) == (600, 0)
         cluster.client.run(limit_files, resource.RLIM_INFINITY)
-        execute(toy_campaign(200), tmp_path, cluster)
+        execute(toy_run_plan(200), tmp_path, cluster)
     assert_whole(tmp_path, 200)

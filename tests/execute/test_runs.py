@@ -25,7 +25,7 @@ from pulserr_validate.experiment.cell_plan import CellPlan
 from pulserr_validate.store.folder import locked
 from pulserr_validate.suite.loading import load_suite
 from tests.execute.programs import SUITE, started
-from tests.execute.toys import toy_campaign
+from tests.execute.toys import toy_run_plan
 
 SMALL = tomllib.loads(SUITE)
 FALSE_CLAIM = """
@@ -243,7 +243,7 @@ def test_a_grid_too_large_for_the_disk_is_refused_before_any_work(command, monke
 def test_status_shows_failures_as_plain_text(tmp_path, cluster, command):
     Path("trouble").write_text("\x1b[2J[bold]bad")
     with pytest.raises(BatchesFailed):
-        execute(toy_campaign(special={0: {"trouble": tmp_path / "trouble"}}), Path("toy"), cluster)
+        execute(toy_run_plan(special={0: {"trouble": tmp_path / "trouble"}}), Path("toy"), cluster)
     status, output, _ = command("status", "toy")
     assert status == 0
     assert "toy: partial (stopped), 500 of 600 realisations (83%)" in output

@@ -13,7 +13,7 @@ from pulserr_validate.execute.clusters import queue
 from pulserr_validate.execute.runner import execute
 from tests.execute.programs import listening_hosts, pulserr
 from tests.execute.slurm import ask, jobs, one_node_slurm
-from tests.execute.toys import assert_whole, toy_campaign
+from tests.execute.toys import assert_whole, toy_run_plan
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +58,7 @@ def test_slurm_gives_the_same_bytes_as_one_worker_and_no_job_is_left(slurm, tmp_
 def test_a_cancelled_job_is_replaced_and_only_key_holders_get_in(slurm, queued, tmp_path):
     out = tmp_path / "run"
     with queued() as cluster, ThreadPoolExecutor() as background:
-        run = background.submit(execute, toy_campaign(pause=0.01, seconds=0.01), out, cluster)
+        run = background.submit(execute, toy_run_plan(pause=0.01, seconds=0.01), out, cluster)
         wait_until(lambda: run.done() or ((out / "cube.zarr").exists() and pv.status(out).done))
         (job,) = jobs(slurm)
         nannies = cluster.client.run(os.getppid).values()
@@ -96,7 +96,7 @@ def test_a_run_stops_once_all_its_jobs_are_cancelled_in_the_queue(slurm, queued,
 def test_workers_retire_before_their_walltime_and_a_new_job_finishes(queued, tmp_path):
     out = tmp_path / "run"
     with queued(walltime="00:01:00") as cluster:
-        execute(toy_campaign(pause=0.07, seconds=0.07), out, cluster)
+        execute(toy_run_plan(pause=0.07, seconds=0.07), out, cluster)
     logs = [log.read_text() for log in out.glob("logs/*.err")]
     assert len(logs) >= 2
     assert any("worker-lifetime-reached" in log for log in logs)
@@ -126,4 +126,4 @@ def test_an_adaptive_cluster_asks_for_what_the_work_calls_for(
 )
 def test_workers_that_never_come_are_explained(queued, tmp_path, keys, message):
     with queued(**keys) as cluster, pytest.raises(pv.RunError, match=message):
-        execute(toy_campaign(), tmp_path / "run", cluster)
+        execute(toy_run_plan(), tmp_path / "run", cluster)

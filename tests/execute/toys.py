@@ -1,4 +1,4 @@
-"""Campaigns with no science in them: every value says which cell and realisation it belongs to."""
+"""Run plans with no science in them: every value says which cell and realisation it belongs to."""
 
 import os
 import time
@@ -64,7 +64,7 @@ class Toy:
         return {name: values[name] for name in self.variables}
 
 
-def toy_campaign(realisations=100, *, skip=(), special=None, curves=None, identity=None, **options):
+def toy_run_plan(realisations=100, *, skip=(), special=None, curves=None, identity=None, **options):
     """Six cells, as 2 x 3. `special` has the options of single cells."""
     if curves:
         options["variables"] = VARIABLES | CURVES

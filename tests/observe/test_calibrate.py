@@ -20,8 +20,8 @@ def plans(times, realisations, lengths=None, gti=None, **asked):
     """Each test's plan at one harmonic, by its label."""
     request = make_request(range=(49.9, 50.1), harmonics=1, method="sandwich", **asked)
     fit = fit_observation(load(times, gti=gti), request)
-    campaign = calibration(fit, command="", segments=lengths, realisations=realisations, seed=1)
-    return dict(zip(campaign.coords["test"].values.tolist(), campaign.plans[::4], strict=True))
+    run_plan = calibration(fit, command="", segments=lengths, realisations=realisations, seed=1)
+    return dict(zip(run_plan.coords["test"].values.tolist(), run_plan.plans[::4], strict=True))
 
 
 def pulls(plan, count):

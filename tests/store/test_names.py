@@ -36,7 +36,7 @@ def collection(folder, *names, more=""):
     return {"name": "all", "suites": members}
 
 
-def campaign_of_format_1(realisations):
+def run_plan_of_format_1(realisations):
     return plan_run(load_suite(FORMAT_1.with_suffix(".toml"), realisations=realisations))
 
 
@@ -96,10 +96,10 @@ def test_a_cube_that_holds_the_height_as_capital_a_is_mended_and_extended(tmp_pa
     height = open_cube(old)["A"].load()
     next((old / "cube.zarr" / "A").glob("c*")).unlink()
     # Sums are kept by group, so the 8 past the first whole group are computed again.
-    assert execute(campaign_of_format_1(70), old, cluster) == 3 * (70 - moments.GROUP)
+    assert execute(run_plan_of_format_1(70), old, cluster) == 3 * (70 - moments.GROUP)
     assert pv.status(old).complete
     assert "peak_height_law" not in xr.open_zarr(old / "cube.zarr")
-    execute(campaign_of_format_1(70), new, cluster)
+    execute(run_plan_of_format_1(70), new, cluster)
     assert set(open_cube(old).variables) == set(open_cube(new).variables)
     for folder in (old, new):
         xr.testing.assert_allclose(open_cube(folder)["A"], height)
@@ -110,6 +110,6 @@ def test_such_a_cube_is_refused_once_a_disk_has_merged_its_folders(tmp_path, mon
     # Such a disk answers to both names, but lists only one.
     listing = Path.iterdir
     monkeypatch.setattr(Path, "iterdir", lambda path: (p for p in listing(path) if p.name != "A"))
-    for use in (pv.status, pv.report, lambda out: execute(campaign_of_format_1(40), out, None)):
+    for use in (pv.status, pv.report, lambda out: execute(run_plan_of_format_1(40), out, None)):
         with pytest.raises(pv.InputError, match="'A' and 'a' are one folder"):
             use(tmp_path)

@@ -10,7 +10,7 @@ from benchmarks.faults import digests
 from pulserr_validate.execute.runner import execute
 from pulserr_validate.store import resume
 from pulserr_validate.store.folder import locked
-from tests.execute.toys import assert_whole, toy_campaign
+from tests.execute.toys import assert_whole, toy_run_plan
 
 
 @pytest.mark.parametrize(
@@ -22,44 +22,44 @@ from tests.execute.toys import assert_whole, toy_campaign
     ],
 )
 def test_another_suite_is_refused_by_name_and_nothing_changes(out, cluster, change, message):
-    execute(toy_campaign(identity={"seed": 1}), out, cluster)
+    execute(toy_run_plan(identity={"seed": 1}), out, cluster)
     before = digests(out)
     with pytest.raises(pv.InputError, match=message):
-        execute(toy_campaign(**{"identity": {"seed": 1}} | change), out, cluster)
+        execute(toy_run_plan(**{"identity": {"seed": 1}} | change), out, cluster)
     assert digests(out) == before
 
 
 def test_only_what_is_not_yet_stored_needs_room(out, cluster, monkeypatch):
-    execute(toy_campaign(100, skip=[1]), out, cluster)
-    ten_more = toy_campaign(10, skip=[1]).bytes
+    execute(toy_run_plan(100, skip=[1]), out, cluster)
+    ten_more = toy_run_plan(10, skip=[1]).bytes
     nearly_full = shutil.disk_usage(out)._replace(free=ten_more)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: nearly_full)
     with pytest.raises(pv.InputError, match="55 realisations need up to"):
-        execute(toy_campaign(111, skip=[1]), out, cluster)
-    assert execute(toy_campaign(110, skip=[1]), out, cluster) == 50
+        execute(toy_run_plan(111, skip=[1]), out, cluster)
+    assert execute(toy_run_plan(110, skip=[1]), out, cluster) == 50
 
 
 def test_another_release_does_not_add_to_a_cube(out, cluster, monkeypatch):
-    execute(toy_campaign(), out, cluster)
+    execute(toy_run_plan(), out, cluster)
     monkeypatch.setattr(resume, "__version__", "99")
-    assert execute(toy_campaign(), out, cluster) == 0
+    assert execute(toy_run_plan(), out, cluster) == 0
     with pytest.raises(pv.InputError, match="this is 99"):
-        execute(toy_campaign(200), out, cluster)
+        execute(toy_run_plan(200), out, cluster)
 
 
 def test_a_newer_format_is_refused_by_every_reader(out, cluster):
-    execute(toy_campaign(), out, cluster)
+    execute(toy_run_plan(), out, cluster)
     root = out / "cube.zarr" / "zarr.json"
     metadata = json.loads(root.read_text())
     metadata["attributes"]["format_version"] = 2
     root.write_text(json.dumps(metadata))
-    for reader in (pv.status, pv.report, lambda out: execute(toy_campaign(), out, cluster)):
+    for reader in (pv.status, pv.report, lambda out: execute(toy_run_plan(), out, cluster)):
         with pytest.raises(pv.InputError, match=r"format version 2.*upgrade"):
             reader(out)
 
 
 def test_a_cube_whose_decoding_would_run_code_is_not_decoded(out, cluster):
-    execute(toy_campaign(), out, cluster)
+    execute(toy_run_plan(), out, cluster)
     root = out / "cube.zarr" / "zarr.json"
     metadata = json.loads(root.read_text())
     metadata["consolidated_metadata"]["metadata"]["a"] = {
@@ -74,6 +74,6 @@ def test_a_cube_whose_decoding_would_run_code_is_not_decoded(out, cluster):
 
 def test_a_second_run_is_refused_while_the_first_lives(out, cluster):
     with locked(out), pytest.raises(pv.InputError, match=r"another run is writing.*process \d+"):
-        execute(toy_campaign(), out, cluster)
-    execute(toy_campaign(), out, cluster)
+        execute(toy_run_plan(), out, cluster)
+    execute(toy_run_plan(), out, cluster)
     assert_whole(out, 100)

@@ -25,14 +25,14 @@ from pulserr_validate.store.cube import open_cube
 from pulserr_validate.store.layout import Span
 from pulserr_validate.store.scratch import scratch_in
 from tests.execute import toys
-from tests.execute.toys import MOMENTS, logged, toy_campaign
+from tests.execute.toys import MOMENTS, logged, toy_run_plan
 
 
 def test_a_complete_run_is_left_alone_and_starts_no_cluster(out, cluster, log):
-    execute(toy_campaign(), out, cluster)
+    execute(toy_run_plan(), out, cluster)
     before = digests(out)
     (out / "cube.zarr" / "a" / "zarr.0123.partial").write_text("of a client that was killed")
-    execute(toy_campaign(log=log), out, None)
+    execute(toy_run_plan(log=log), out, None)
     assert not logged(log)
     assert digests(out) == before
 
@@ -41,18 +41,18 @@ def test_a_complete_run_is_left_alone_and_starts_no_cluster(out, cluster, log):
 def test_extending_computes_only_the_new_and_equals_one_long_run(
     tmp_path, out, cluster, log, small_blocks, curves
 ):
-    execute(toy_campaign(50, skip=[5], curves=curves), out, cluster)
-    execute(toy_campaign(100, skip=[5], curves=curves, log=log), out, cluster)
+    execute(toy_run_plan(50, skip=[5], curves=curves), out, cluster)
+    execute(toy_run_plan(100, skip=[5], curves=curves, log=log), out, cluster)
     # Sums are redone from the start of their group of 32.
     assert logged(log) == list(product(range(5), range(32 if curves is MOMENTS else 50, 100)))
-    execute(toy_campaign(100, skip=[5], curves=curves), tmp_path / "long", cluster)
+    execute(toy_run_plan(100, skip=[5], curves=curves), tmp_path / "long", cluster)
     xr.testing.assert_identical(open_cube(out).load(), open_cube(tmp_path / "long").load())
 
 
 @pytest.mark.usefixtures("case_sensitive")
 def test_the_bytes_do_not_depend_on_which_file_is_read_first(tmp_path, cluster, monkeypatch):
-    campaign = toy_campaign(10)
-    campaign = replace(campaign, coords=campaign.coords.assign(A=1.0))
+    run_plan = toy_run_plan(10)
+    run_plan = replace(run_plan, coords=run_plan.coords.assign(A=1.0))
     read = LocalStore.get
     for slow in ("A", "a"):
 
@@ -61,7 +61,7 @@ def test_the_bytes_do_not_depend_on_which_file_is_read_first(tmp_path, cluster, 
             return await read(store, key, *arguments, **options)
 
         monkeypatch.setattr(LocalStore, "get", read_one_slowly)
-        execute(campaign, tmp_path / "run", cluster)
+        execute(run_plan, tmp_path / "run", cluster)
         shutil.copytree(tmp_path / "run", tmp_path / f"slow {slow.isupper()}")
     assert digests(tmp_path / "slow True") == digests(tmp_path / "slow False")
 
@@ -70,8 +70,8 @@ def test_the_bytes_do_not_depend_on_which_file_is_read_first(tmp_path, cluster, 
 def test_a_worker_that_outlives_its_client_cannot_undo_the_next_run(
     tmp_path, out, cluster, monkeypatch, step
 ):
-    execute(toy_campaign(40), out, cluster)
-    execute(toy_campaign(90), tmp_path / "long", cluster)
+    execute(toy_run_plan(40), out, cluster)
+    execute(toy_run_plan(90), tmp_path / "long", cluster)
     stalled, woken, do = Event(), Event(), getattr(Path, step)
 
     def stall_if_orphan(*arguments):
@@ -87,7 +87,7 @@ def test_a_worker_that_outlives_its_client_cannot_undo_the_next_run(
     with scratch_in(out) as scratch, ThreadPoolExecutor(thread_name_prefix="orphan") as worker:
         late = worker.submit(tasks.save, scratch, block, batch)
         assert stalled.wait(60)
-        execute(toy_campaign(90), out, cluster)
+        execute(toy_run_plan(90), out, cluster)
         woken.set()
         error = late.exception()
     assert digests(out) == digests(tmp_path / "long")
@@ -98,8 +98,8 @@ def test_a_worker_that_outlives_its_client_cannot_undo_the_next_run(
 def test_a_disk_that_fills_at_any_write_of_an_extension_loses_nothing(
     tmp_path, cluster, log, monkeypatch
 ):
-    execute(toy_campaign(40), tmp_path / "short", cluster)
-    execute(toy_campaign(90), tmp_path / "long", cluster)
+    execute(toy_run_plan(40), tmp_path / "short", cluster)
+    execute(toy_run_plan(90), tmp_path / "long", cluster)
     rename, room = Path.replace, [0]
 
     # Every file arrives by a rename, so this cuts the run off between any two of them.
@@ -113,7 +113,7 @@ def test_a_disk_that_fills_at_any_write_of_an_extension_loses_nothing(
     for writes in range(100):
         out, room[0] = shutil.copytree(tmp_path / "short", tmp_path / str(writes)), writes
         try:
-            execute(toy_campaign(90), out, cluster)
+            execute(toy_run_plan(90), out, cluster)
             break
         except pv.RunError as error:
             assert "No space left on device" in str(error)
@@ -122,9 +122,9 @@ def test_a_disk_that_fills_at_any_write_of_an_extension_loses_nothing(
         assert (status == Status.OK).sum() == 2 * pv.status(out).done
         room[0] = 1000
         if open_cube(out).sizes["realisation"] == 40:
-            execute(toy_campaign(40), out, None)
+            execute(toy_run_plan(40), out, None)
             assert open_cube(out).sizes["realisation"] == 40
-        execute(toy_campaign(90, log=log), out, cluster)
+        execute(toy_run_plan(90, log=log), out, cluster)
         assert all(realisation >= 40 for _, realisation in logged(log))
         assert digests(out) == digests(tmp_path / "long")
     assert 8 < writes < 99
@@ -132,12 +132,12 @@ def test_a_disk_that_fills_at_any_write_of_an_extension_loses_nothing(
 
 def test_an_open_cube_stays_as_it_was_while_its_run_goes_on(tmp_path, out, cluster):
     (tmp_path / "trouble").write_text("not yet")
-    campaign = toy_campaign(70, curves=MOMENTS, special={4: {"trouble": tmp_path / "trouble"}})
+    run_plan = toy_run_plan(70, curves=MOMENTS, special={4: {"trouble": tmp_path / "trouble"}})
     with pytest.raises(BatchesFailed):
-        execute(campaign, out, cluster)
+        execute(run_plan, out, cluster)
     snapshot = open_cube(out)
     (tmp_path / "trouble").unlink()
-    execute(campaign, out, cluster)
+    execute(run_plan, out, cluster)
     assert snapshot["status"].dtype == np.uint8
     assert (snapshot["status"][1, 1] == Status.PENDING).all()
     assert snapshot["z_count"].sum("batch").values.tolist() == [[70, 70, 70], [70, 0, 70]]

@@ -23,7 +23,7 @@ class Cluster(ABC):
     #: Seconds that a run waits while there is no worker.
     patience = 120.0
     #: What to tell a user whose workers do not come.
-    advice = ""
+    hint = ""
     #: How many workers to expect, if that is known beforehand.
     workers: int | None = None
 

@@ -15,7 +15,7 @@ CONNECT_SECONDS = 10
 
 class _Foreign(Cluster):
     patience = 600.0
-    advice = "Start workers for this scheduler with `dask worker`."
+    hint = "Start workers for this scheduler with `dask worker`."
 
 
 class Lent(_Foreign):

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Local(Cluster):
-    advice = "The worker processes may have printed why they cannot start."
+    hint = "The worker processes may have printed why they cannot start."
     workers: int
 
     def __init__(self, workers: int | None = None) -> None:

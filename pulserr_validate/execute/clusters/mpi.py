@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class Mpi(Cluster):
-    advice = "The other ranks may have printed why they cannot reach rank 0; try --interface."
+    hint = "The other ranks may have printed why they cannot reach rank 0; try --interface."
 
     def __init__(self, interface: str | None) -> None:
         super().__init__()

@@ -46,7 +46,7 @@ class Queue(Cluster):
     def prepare(self, folder: Path) -> None:
         self.job_script(folder)
         self._folder, self._logs = folder.absolute(), folder.absolute() / LOGS
-        self.advice = (
+        self.hint = (
             f"The jobs may still be queued. If they ran, see {folder / LOGS}; if that is empty, "
             "the nodes may not share this folder."
         )

@@ -25,7 +25,7 @@ _DETECTOR_COLUMNS = ("CCD_ID", "CCDNR", "TM_NR")
 _OF_ONE_DETECTOR = re.compile(r"(?:STDGTI|GTI|GTI_MPU)(\d{1,2})")
 
 
-class Rule(NamedTuple):
+class GtiRule(NamedTuple):
     """The photons of a detector (None: of any) are good while all of these tables say so."""
 
     detector: int | None
@@ -63,7 +63,7 @@ def is_gti(table: FitsTable) -> bool:
     return ("GTI" in table.name or table.kind == "GTI") and {"START", "STOP"} <= set(table.columns)
 
 
-def _from_subspace(events: FitsTable, listed: list[FitsTable]) -> list[Rule]:
+def _from_subspace(events: FitsTable, listed: list[FitsTable]) -> list[GtiRule]:
     """One rule for each component. Component i > 1 repeats the first, but for its iDS keywords."""
     header = events.header
     axes = {key[5:]: str(header[key]).upper() for key in header if re.fullmatch(r"DSTYP\d+", key)}
@@ -85,21 +85,21 @@ def _from_subspace(events: FitsTable, listed: list[FitsTable]) -> list[Rule]:
                 tables += named
         if not tables:
             return []
-        rules.append(Rule(detector, tables))
+        rules.append(GtiRule(detector, tables))
     return rules
 
 
-def _from_names(listed: list[FitsTable]) -> list[Rule]:
+def _from_names(listed: list[FitsTable]) -> list[GtiRule]:
     by_detector: dict[int | None, list[FitsTable]] = {}
     for table in listed:
         by_detector.setdefault(_detector(table), []).append(table)
     rest = by_detector.pop(None, [])
     shared = [table for table in rest if table.name in ("GTI", "STDGTI")]
     if shared and not any(table.name.startswith("STDGTI") for table in listed if _detector(table)):
-        return [Rule(None, shared)]
+        return [GtiRule(None, shared)]
     if by_detector:
-        return [Rule(detector, own + shared) for detector, own in by_detector.items()]
-    return [Rule(None, rest)] if rest else []
+        return [GtiRule(detector, own + shared) for detector, own in by_detector.items()]
+    return [GtiRule(None, rest)] if rest else []
 
 
 def _detector(table: FitsTable) -> int | None:
