@@ -124,15 +124,15 @@ def compute(
         "realisations": whole_number("realisations", realisations, 10, _MOST_REALISATIONS),
         "seed": whole_number("seed", seed, 0, 2**63 - 1),
     }
-    fit = fit_source(source, **options)
+    observation, fit = fit_source(source, **options)
     if progress:
-        measurement = measurement_of(fit)
+        measurement = measurement_of(observation, fit)
         warnings = (f"warning: {warning}" for warning in measurement.warnings)
         print(measurement, *warnings, sep="\n", file=sys.stderr)
     if not fit.detected:
         raise NotDetected("no pulsation was detected, so there is no error bar to check")
     command = _command(_file_names(source), options | sampling)
-    run_plan = calibration(fit, command=command, **sampling)
+    run_plan = calibration(observation, fit, command=command, **sampling)
     try:
         resume.check({folder: run_plan})
     except InputError as error:

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from pulserr_validate.arguments import Pair, Place, writable
 from pulserr_validate.errors import InputError
+from pulserr_validate.observe.curves import curves_of
 from pulserr_validate.observe.measurement import Measurement, measurement_of
-from pulserr_validate.observe.reading.observation import load
+from pulserr_validate.observe.reading.observation import Observation, load
 from pulserr_validate.observe.reading.photon_list import Selection
 from pulserr_validate.observe.request import make_request
-from pulserr_validate.recover.pipeline import Recovery, fit_observation
+from pulserr_validate.recover.pipeline import Recovery, recover
 
 
 def measure(
@@ -85,7 +86,7 @@ def measure(
     (True, True)
     """
     picture = None if plot is None else _plot_path(plot)
-    fit = fit_source(
+    observation, fit = fit_source(
         source,
         frequency=frequency,
         period=period,
@@ -101,20 +102,28 @@ def measure(
         time_unit=time_unit,
         column=column,
     )
+    measurement = measurement_of(observation, fit)
     if picture:
         from pulserr_validate.reporting import images, style
         from pulserr_validate.reporting.measurement import measurement_figure
 
         with style.styled():
-            picture.write_bytes(images.render(measurement_figure(fit), picture.suffix[1:].lower()))
-    return measurement_of(fit)
+            figure = measurement_figure(observation.name, measurement, curves_of(fit))
+            picture.write_bytes(images.render(figure, picture.suffix[1:].lower()))
+    return measurement
 
 
-def fit_source(source: Any, *, gti: ArrayLike | None = None, **options: Any) -> Recovery:
+def fit_source(
+    source: Any, *, gti: ArrayLike | None = None, **options: Any
+) -> tuple[Observation, Recovery]:
     """All that `measure` finds, given its options."""
     cuts = {each.name: options.pop(each.name, None) for each in fields(Selection)}
     selection, request = Selection(**cuts), make_request(**options)
-    return fit_observation(load(source, selection, gti, request.longest_period), request)
+    observation = load(source, selection, gti, request.longest_period)
+    try:
+        return observation, recover(observation.events, request, observation.clock)
+    except InputError as error:
+        raise InputError(f"{observation.name}: {error}") from None
 
 
 def _plot_path(place: Place) -> Path:

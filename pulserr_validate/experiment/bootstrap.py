@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from pulserr_validate.experiment import loop
 from pulserr_validate.model.profiles import TABLE_BINS, Profile
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
 from pulserr_validate.recover.estimate import Estimate, NoResult, Status
 from pulserr_validate.recover.method import Method
+from pulserr_validate.recover.methods import ESTIMATORS
 from pulserr_validate.recover.methods.peak_fit import aw
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.periodogram.folding import fourier_coefficients
@@ -16,7 +18,7 @@ from pulserr_validate.simulation.engines import ENGINES, cheapest_engine
 from pulserr_validate.simulation.engines.base import Resolution
 from pulserr_validate.simulation.seeds import Streams
 
-#: Enough to know the bar to 5%.
+#: Enough to know the error bar to 5%.
 _SIMULATIONS = 200
 
 
@@ -34,13 +36,10 @@ def bootstrap(periodogram: Periodogram) -> Estimate:
     engine = ENGINES[name](twin, resolution)
     # The count makes the streams differ between data sets, and not with the origin of time.
     streams = Streams("bootstrap", round(periodogram.sums.photons))
-    found = []
-    for index in range(_SIMULATIONS):
-        rng = streams.open(index)
-        try:
-            found.append(Periodogram(engine.draw(rng, rng.random()), search).fit.frequency)
-        except NoResult:
-            continue
+    drawn = loop.draw(engine, streams, range(_SIMULATIONS))
+    trials = (loop.Trial(Periodogram(one.events, search)) for one in drawn)
+    (found,) = loop.estimate_each(trials, [ESTIMATORS["aw"]])["frequency"]
+    found = found[np.isfinite(found)]
     if len(found) < _SIMULATIONS / 2:
         raise NoResult(Status.FIT_FAILED)
     return estimate._replace(sigma=float(np.std(found, ddof=1)))

@@ -9,32 +9,29 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.errors import InputError, unknown
-from pulserr_validate.experiment import variables
+from pulserr_validate.experiment import loop, variables
 from pulserr_validate.experiment.cell import Cell, Curves
 from pulserr_validate.experiment.variables import Variable
 from pulserr_validate.model import laws
 from pulserr_validate.plugins.hangs import Realisations, spread_over, unless_hanging
-from pulserr_validate.recover.estimate import NoResult, Status
+from pulserr_validate.recover.estimate import NoResult
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.periodogram import Periodogram
-from pulserr_validate.recover.periodogram.folding import Folded, fold
 from pulserr_validate.recover.periodogram.stingray_path import StingrayPeriodogram
+from pulserr_validate.recover.request import Clock, Request
 from pulserr_validate.recover.search import Search
+from pulserr_validate.recover.tuning import DEFAULT_DRIFT
 from pulserr_validate.simulation import engines
 from pulserr_validate.simulation.engines.base import Resolution
 from pulserr_validate.simulation.seeds import Streams, source_name
 
 # The truth lies within this share of a range's width from its middle.
 _OFFSET = 1 / 8
+# For a method that takes a guess, within this share of the range that it searches.
+_GUESS_OFFSET = 1 / 3
 # The width of the search in ḟ, in units of 1/T².
 _FDOT_WIDTH = 8.0
 _MAX_CURVE_WIDTH = 10_000
-_NOT_FOLDED = Folded(math.nan, math.nan, math.nan)
-# The variables that take the fields of an Estimate, then those of a Folded, in order.
-_COLUMNS = (
-    "frequency", "frequency_sigma", "peak_height", "peak_width", "harmonics_used", "fdot_fit",
-    "fdot_sigma", "fdot_correlation", "warnings", "status", "a_fit", "b_fit", "phase_fit",
-)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -91,35 +88,49 @@ class CellPlan:
         """Realisations `start` to `stop`, each variable shaped by its `dims`."""
         source, count = self.cell.source, stop - start
         methods = [unless_hanging(method, self, self.sentinels) for method in self.methods]
-        rows = np.empty((len(methods), count, len(_COLUMNS)))
         phases = np.empty(count)
         curves = np.full((count, self.terms, self.curves.points if self.curves else 0), np.nan)
-        for index, (phase, periodogram) in enumerate(self._realisations(start, stop)):
-            phases[index] = phase
-            for place, method in enumerate(methods):
-                rows[place, index] = _recover(method, periodogram)
-            if self.curves:
-                self._fill_curves(self.curves, periodogram, curves[index])
-        results = dict(zip(_COLUMNS, np.moveaxis(rows, -1, 0), strict=True))
-        results["phase_fit"] -= results["frequency"] * source.window.centre
-        results["phase_fit"] %= 1.0
+
+        def trials() -> Iterator[loop.Trial]:
+            for index, drawn in enumerate(self._draw(start, stop)):
+                phases[index], trial = drawn.phase, self._trial(drawn)
+                yield trial
+                if self.curves:
+                    self._fill_curves(self.curves, trial.narrow, curves[index])
+
+        results = loop.estimate_each(trials(), methods, folded=True)
+        results["phase"] = (results["phase"] - results["frequency"] * source.window.centre) % 1.0
         first_harmonic = cmath.phase(source.profile.coefficients[1]) / math.tau + 0.25
         results |= {"phase_true": (phases + first_harmonic) % 1.0, "z_curve": curves}
-        return {name: results[name].astype(spec.dtype) for name, spec in self.variables.items()}
+        return variables.as_variables(results, self.variables)
+
+    def trial(self, realisation: int) -> loop.Trial:
+        """What the methods are given for that realisation."""
+        return self._trial(next(self._draw(realisation, realisation + 1)))
 
     def periodogram(self, realisation: int) -> Periodogram:
-        """What the methods are given for that realisation."""
-        return next(self._realisations(realisation, realisation + 1))[1]
+        return self.trial(realisation).narrow
 
-    def _realisations(self, start: int, stop: int) -> Iterator[tuple[float, Periodogram]]:
-        """The true phase and the data of each."""
+    def _draw(self, start: int, stop: int) -> Iterator[loop.Drawn]:
         engine = engines.ENGINES[self.engine](self.cell.source, self.resolution)
-        kind = StingrayPeriodogram if self.engine == "stingray" else Periodogram
         streams = Streams(self.seed, source_name(self.cell.source), self.engine)
-        for index in range(start, stop):
-            rng = streams.open(index)
-            phase, offset, fdot_offset = (rng.random(3) - 0.5).tolist()
-            yield phase, kind(engine.draw(rng, phase), self._search(offset, fdot_offset))
+        return loop.draw(engine, streams, range(start, stop), offsets=2, low=-0.5)
+
+    def _trial(self, drawn: loop.Drawn) -> loop.Trial:
+        kind = StingrayPeriodogram if self.engine == "stingray" else Periodogram
+        narrow = kind(drawn.events, self._search(*drawn.offsets))
+        if not any(method.takes_guess for method in self.methods):
+            return loop.Trial(narrow)
+        return loop.Trial(narrow, Periodogram(drawn.events, self._guess(drawn)))
+
+    def _guess(self, drawn: loop.Drawn) -> Search:
+        """The range of `measure`, around a guess that is off by a random share of it."""
+        f0, fit_fdot = self.cell.source.f0, self.cell.settings.fit_fdot
+        clock = Clock().as_seen_in(drawn.events)
+        reach = Request.around(f0, fdot=fit_fdot).reach(drawn.events, clock)
+        guess = f0 + 4 * _GUESS_OFFSET * drawn.offsets[0] * reach
+        most = DEFAULT_DRIFT / self.cell.source.window.span**2
+        return Search(guess - reach, guess + reach, fdot_range=(-most, most) if fit_fdot else None)
 
     def _search(self, offset: float, fdot_offset: float) -> Search:
         """A range that holds the truth, at a random place near its middle."""
@@ -183,15 +194,6 @@ def plan_cells(
         sentinels = spread_over(plans)
         plans = [replace(plan, sentinels=sentinels) for plan in plans]
     return plans
-
-
-def _recover(method: Method, periodogram: Periodogram) -> tuple[float, ...]:
-    estimate = method.apply(periodogram)
-    try:
-        folded = fold(periodogram, estimate) if estimate.status is Status.OK else _NOT_FOLDED
-    except NoResult:
-        folded = _NOT_FOLDED
-    return estimate + folded
 
 
 def _most_harmonics(cell: Cell, methods: Sequence[Method]) -> int:

@@ -7,8 +7,11 @@ from pulserr_validate.experiment.bootstrap import BOOTSTRAP
 from pulserr_validate.plugins.methods import user_method
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.methods import ESTIMATORS
+from pulserr_validate.recover.pipeline import MEASURE
 
-METHODS = ESTIMATORS | {BOOTSTRAP.name: BOOTSTRAP}
+#: Those that work on a narrow range, and so can end the pipeline.
+NARROW_METHODS = ESTIMATORS | {BOOTSTRAP.name: BOOTSTRAP}
+METHODS = NARROW_METHODS | {MEASURE.name: MEASURE}
 
 
 def find_method(target: Any, folder: Path, timeout: float) -> Method:

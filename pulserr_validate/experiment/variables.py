@@ -1,7 +1,10 @@
 """The variables of a cube: their types, units and meanings."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import nan
+
+import numpy as np
 
 from pulserr_validate.model import laws
 from pulserr_validate.model.source import Source
@@ -10,26 +13,41 @@ from pulserr_validate.recover.estimate import Status
 
 @dataclass(frozen=True)
 class Variable:
-    """`dims` are those that follow the grid's."""
+    """One variable of a cube. `dims` are those that follow the grid's."""
 
     units: str
     long_name: str
     dtype: str = "float32"
     fill: float = nan
     dims: tuple[str, ...] = ("method", "realisation")
+    #: The field of `Estimate` or `Folded` that it holds, where that has another name.
+    field: str = ""
+
+
+def as_variables(
+    results: Mapping[str, np.ndarray], variables: Mapping[str, Variable]
+) -> dict[str, np.ndarray]:
+    """Results by field, under the names and in the types that a cube has for them."""
+    return {name: results[one.field or name].astype(one.dtype) for name, one in variables.items()}
 
 
 RECOVERED = {
     "frequency": Variable("Hz", "recovered frequency at the epoch", "float64"),
-    "frequency_sigma": Variable("Hz", "1-sigma error of the frequency", "float64"),
+    "frequency_sigma": Variable("Hz", "1-sigma error of the frequency", "float64", field="sigma"),
     "status": Variable("1", "why there is a result, or none", "uint8", int(Status.PENDING)),
-    "warnings": Variable("1", "warnings that came with the result", "uint8", 0),
-    "harmonics_used": Variable("1", "harmonics that the method used", "uint8", 0),
+    "warnings": Variable("1", "warnings that came with the result", "uint32", 0),
+    "harmonics_used": Variable(
+        "1", "harmonics that the method used", "uint8", 0, field="harmonics"
+    ),
     "peak_height": Variable("1", "height of the Z peak, fitted or exact"),
     "peak_width": Variable("Hz", "fitted width W of the Z peak"),
-    "a_fit": Variable("count/s", "folded mean rate", "float64"),
-    "b_fit": Variable("count/s", "folded amplitude of the first harmonic", "float64"),
-    "phase_fit": Variable("cycle", "folded phase of the first harmonic at t = 0", "float64"),
+    "a_fit": Variable("count/s", "folded mean rate", "float64", field="rate"),
+    "b_fit": Variable(
+        "count/s", "folded amplitude of the first harmonic", "float64", field="amplitude"
+    ),
+    "phase_fit": Variable(
+        "cycle", "folded phase of the first harmonic at t = 0", "float64", field="phase"
+    ),
     "phase_true": Variable(
         "cycle", "true phase of the first harmonic at t = 0", "float64", dims=("realisation",)
     ),
@@ -37,9 +55,11 @@ RECOVERED = {
 
 #: Present where some cell has `fit_fdot`.
 SPIN_DOWN = {
-    "fdot_fit": Variable("Hz/s", "recovered frequency derivative", "float64"),
+    "fdot_fit": Variable("Hz/s", "recovered frequency derivative", "float64", field="fdot"),
     "fdot_sigma": Variable("Hz/s", "1-sigma error of the frequency derivative"),
-    "fdot_correlation": Variable("1", "correlation of the frequency with its derivative"),
+    "fdot_correlation": Variable(
+        "1", "correlation of the frequency with its derivative", field="correlation"
+    ),
 }
 
 #: Present where the suite keeps curves. Term 0 is Z_n²; term k is Z_k² − Z_{k−1}².

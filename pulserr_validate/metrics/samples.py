@@ -10,7 +10,8 @@ from pulserr_validate._util.arrays import Floats
 from pulserr_validate.metrics import statistics
 from pulserr_validate.metrics.statistics import Mask, Statistic
 from pulserr_validate.model.laws import MAD_PER_SIGMA
-from pulserr_validate.recover.estimate import UNRELIABLE, Status
+from pulserr_validate.recover.estimate import Status
+from pulserr_validate.recover.warnings import UNRELIABLE
 
 #: The cube's variables that metrics read, where it has them.
 VARIABLES = (
@@ -58,7 +59,7 @@ class Samples:
         return column.astype(float)[:, None]
 
     def warned(self, warnings: int) -> Mask:
-        return (self._block["warnings"].astype(np.uint8) & int(warnings)) != 0
+        return (self._block["warnings"].astype(np.uint32) & int(warnings)) != 0
 
     def mad(self, parameter: str = "frequency") -> Statistic:
         """The median absolute difference from the truth, of one of the errors below."""
@@ -109,9 +110,18 @@ class Samples:
         return statistics.standardised(self.frequency_error)
 
     @cached_property
+    def detected(self) -> Mask:
+        """Those with a peak to fit, whether or not the fit then worked."""
+        return np.isin(self.status, [Status.OK, Status.PEAK_AT_EDGE, Status.FIT_FAILED])
+
+    @cached_property
+    def reliable(self) -> Mask:
+        return self.succeeded & ~self.warned(UNRELIABLE)
+
+    @cached_property
     def unwarned(self) -> Mask:
-        """A failure that came without a warning still counts against these."""
-        return self.finished & ~self.warned(UNRELIABLE)
+        """Those that claim a result. A failure that came without a warning is among them."""
+        return self.finished & (self.status != Status.NOT_DETECTED) & ~self.warned(UNRELIABLE)
 
     @cached_property
     def error_bar(self) -> Statistic:

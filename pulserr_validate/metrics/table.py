@@ -12,7 +12,7 @@ from pulserr_validate.metrics import statistics
 from pulserr_validate.metrics.samples import Samples
 from pulserr_validate.metrics.statistics import Statistic, share
 from pulserr_validate.model.laws import MAD_PER_SIGMA
-from pulserr_validate.recover.estimate import UNRELIABLE, WarningFlag
+from pulserr_validate.recover.warnings import UNRELIABLE, WarningFlag
 
 Compute = Callable[[Samples], Statistic]
 
@@ -45,6 +45,7 @@ class Metric:
 
 
 _ONE_SIGMA, _TWO_SIGMA = math.erf(math.sqrt(0.5)), math.erf(math.sqrt(2))
+_GROSS = 5
 _EXACT_ERROR_RATIO = math.sqrt(2) * MAD_PER_SIGMA
 # The paper takes σ to be √2·MAD; a Gaussian's is 1.483·MAD.
 _PAPER_MAD_PER_SIGMA = 1 / math.sqrt(2)
@@ -176,6 +177,21 @@ METRICS: dict[str, Metric] = {
         conditional=True,
     ),
     "failure_rate": _share("share without a result", lambda s: share(~s.succeeded, s.finished)),
+    "detection_rate": Metric(
+        "share in which a pulsation is detected",
+        lambda s: share(s.detected, s.finished),
+        Scale.SHARE,
+    ),
+    "reliable_rate": _share(
+        "share of detections that are reliable",
+        lambda s: share(s.reliable, s.detected),
+        1.0,
+        conditional=True,
+    ),
+    "gross_error_rate": _share(
+        f"share that is reliable, yet over {_GROSS}σ off",
+        lambda s: share(s.reliable & (abs(s.pull) > _GROSS), s.finished),
+    ),
     "warning_rate": _warning_rate("any warning", ~WarningFlag(0)),
     "disowned_rate": _share(
         "share flagged as unreliable", lambda s: share(s.warned(UNRELIABLE), s.finished)

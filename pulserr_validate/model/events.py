@@ -15,6 +15,8 @@ Chunk = tuple[Floats, Floats]
 UNIT_COUNTS: Floats = np.empty(0)
 #: With fewer photons, errors can have longer tails than a Gaussian, even where the peak is high.
 FEW_PHOTONS = 200
+#: Fewer are not searched at all.
+MIN_PHOTONS = 10
 
 
 class Events:

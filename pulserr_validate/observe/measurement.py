@@ -5,8 +5,10 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from pulserr_validate.model.warning import ResultWarning
+from pulserr_validate.observe.reading.observation import Observation
+from pulserr_validate.recover.methods import ESTIMATORS
 from pulserr_validate.recover.pipeline import Recovery
-from pulserr_validate.recover.warnings import odds_text, warnings
+from pulserr_validate.recover.warnings import are_reliable, odds_text
 
 _MOST_ALIASES = 10
 #: In units of 1/T.
@@ -69,6 +71,8 @@ class Measurement:
     ----------
     detected : bool
         Whether `false_alarm` is below the threshold.
+    reliable : bool
+        False if nothing was detected, or if a warning says that the error bar cannot be trusted.
     method : str
         The method that gave the frequency and its error.
     harmonics, statistic : int, float
@@ -77,6 +81,9 @@ class Measurement:
         The chance that noise gives as significant a peak anywhere in the search.
     noise : float
         The noise beside the peak over Poisson's, which `false_alarm` allows for; 1 if none shows.
+    error_bar_noise : float or None
+        The variance of the pulse's phase over Poisson's, by which `auto` scaled its error bar.
+        None for other methods.
     photons : int
         The number that passed the GTIs and cuts.
     frequency, frequency_sigma : float or None
@@ -110,11 +117,13 @@ class Measurement:
     """
 
     detected: bool
+    reliable: bool
     method: str
     harmonics: int
     statistic: float
     false_alarm: float
     noise: float
+    error_bar_noise: float | None
     photons: int
     frequency: float | None
     frequency_sigma: float | None
@@ -167,6 +176,10 @@ class Measurement:
         ]
         if self.fdot is not None:
             rows.append(("fdot", f"{rounded(self.fdot, self.fdot_sigma)} Hz/s"))
+        rows.append(("reliable", "yes" if self.reliable else "no: see the warnings"))
+        if self.error_bar_noise not in (None, 1):
+            variance = f"{self.error_bar_noise:,.2f} times Poisson's variance"
+            rows.append(("noise", f"the error bar is scaled for {variance}"))
         epoch = f"{self.epoch:.3f} s"
         if self.epoch_mjd is not None:
             epoch = f"MJD {self.epoch_mjd:.8f} {self.time_system or ''}".rstrip() + f"  ({epoch})"
@@ -198,18 +211,22 @@ def rounded(value: float | None, sigma: float | None) -> str:
     return " ± ".join(f"{round(x, places):.{max(places, 0)}f}" for x in (value, sigma))
 
 
-def measurement_of(fit: Recovery) -> Measurement:
-    observation, window = fit.observation, fit.observation.events.window
+def measurement_of(observation: Observation, fit: Recovery) -> Measurement:
+    window, method = fit.events.window, fit.request.method
+    warnings = (*observation.warnings, *fit.warnings)
+    beside = {name: fit.estimate(ESTIMATORS[name]) for name in ("aw", "sandwich") if name != method}
     frequency = float(fit.frequency) if fit.detected else None
     sigma = fit.sigma
     has_fdot = fit.detected and fit.trials.fdot_range is not None
     return Measurement(
         detected=fit.detected,
-        method=fit.request.method,
+        reliable=fit.detected and are_reliable(warnings, method),
+        method=method,
         harmonics=int(fit.harmonics),
         statistic=fit.statistic,
         false_alarm=fit.candidate.false_alarm,
         noise=fit.candidate.noise,
+        error_bar_noise=_known(fit.diagnosis.noise) if method == "auto" else None,
         photons=observation.events.times.size,
         frequency=frequency,
         frequency_sigma=sigma,
@@ -228,11 +245,10 @@ def measurement_of(fit: Recovery) -> Measurement:
             name: MethodResult(
                 _known(estimate.frequency), _known(estimate.sigma), int(estimate.harmonics) or None
             )
-            for name, estimate in fit.estimates.items()
-            if name in (fit.request.method, "aw", "sandwich")
+            for name, estimate in ({method: fit.chosen} | beside).items()
         },
-        aliases=tuple(Alias(*row) for row in fit.rivals[:_MOST_ALIASES].tolist()),
-        warnings=warnings(fit),
+        aliases=tuple(Alias(*row) for row in fit.aliases[:_MOST_ALIASES].tolist()),
+        warnings=warnings,
     )
 
 

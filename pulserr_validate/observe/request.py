@@ -4,8 +4,9 @@ from typing import Any
 
 from pulserr_validate.arguments import fixed_harmonics, ordered_pair, positive
 from pulserr_validate.errors import InputError, unknown
-from pulserr_validate.experiment.methods import METHODS
-from pulserr_validate.recover.search.request import Request
+from pulserr_validate.experiment.methods import NARROW_METHODS
+from pulserr_validate.recover.request import Request
+from pulserr_validate.recover.tuning import THRESHOLD
 
 
 def make_request(
@@ -16,11 +17,10 @@ def make_request(
     harmonics: int | str = "auto",
     method: str = "auto",
     fdot: Any = False,
-    threshold: float = 1e-3,
+    threshold: float = THRESHOLD,
 ) -> Request:
     if sum(value is not None for value in (frequency, period, range)) != 1:
         raise InputError("say where to look with exactly one of frequency, period and range")
-    guess = None
     if range is not None:
         low, high = ordered_pair("range", range)
         if low < 0:
@@ -29,14 +29,17 @@ def make_request(
         guess = (
             positive("frequency", frequency) if period is None else 1 / positive("period", period)
         )
-        low, high = guess * 2 / 3, guess * 4 / 3
-    if not isinstance(method, str) or method not in METHODS:
-        raise unknown("method", method, METHODS)
+    if not isinstance(method, str) or method not in NARROW_METHODS:
+        raise unknown("method", method, NARROW_METHODS)
     if positive("threshold", threshold) >= 1:
         raise InputError(f"threshold is a probability, below 1, not {threshold}")
     fdot = (
         bool(fdot) if fdot is None or isinstance(fdot, bool) else ordered_pair("fdot range", fdot)
     )
-    return Request(
-        low, high, guess, fixed_harmonics(harmonics), METHODS[method], fdot, float(threshold)
-    )
+    options: dict[str, Any] = {
+        "harmonics": fixed_harmonics(harmonics),
+        "estimator": NARROW_METHODS[method],
+        "fdot": fdot,
+        "threshold": float(threshold),
+    }
+    return Request.around(guess, **options) if range is None else Request(low, high, **options)

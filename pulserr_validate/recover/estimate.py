@@ -1,7 +1,7 @@
 """What a method gives back."""
 
-from enum import IntEnum, IntFlag
-from math import nan
+from enum import IntEnum
+from math import inf, isfinite, nan
 from typing import NamedTuple
 
 
@@ -18,24 +18,7 @@ class Status(IntEnum):
     INVALID_RESULT = 7  # not a finite frequency with a positive, finite error
     TIMED_OUT = 8
     BATCH_FAILED = 9
-
-
-class WarningFlag(IntFlag):
-    """Warnings that come with a result. Cubes store these bits; the codes are their names."""
-
-    WEAK_SIGNAL = 1
-    ALIASES = 2
-    FEW_CYCLES = 4
-    EXCESS_NOISE = 8
-    SPIN_DOWN = 16
-    PEAK_AT_EDGE = 32
-    FEW_PHOTONS = 64
-
-
-#: The warnings under which no Gaussian error bar can be trusted.
-UNRELIABLE = (
-    WarningFlag.WEAK_SIGNAL | WarningFlag.ALIASES | WarningFlag.SPIN_DOWN | WarningFlag.PEAK_AT_EDGE
-)
+    NOT_DETECTED = 10  # the wide search of `measure` found no significant peak
 
 
 class Estimate(NamedTuple):
@@ -50,8 +33,15 @@ class Estimate(NamedTuple):
     fdot_sigma: float = nan
     #: Between the frequency and ḟ.
     correlation: float = nan
+    #: The bits of `warnings.WARNINGS`.
     warnings: int = 0
     status: Status = Status.OK
+
+    def checked(self) -> "Estimate":
+        """Itself, unless it claims to be a result without a finite frequency and a positive σ."""
+        if self.status or (isfinite(self.frequency) and 0 < self.sigma < inf):
+            return self
+        return Estimate(nan, nan, status=Status.INVALID_RESULT)
 
 
 class NoResult(Exception):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from math import inf, isfinite, nan
+from math import nan
 
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover.estimate import Estimate, NoResult, Status
@@ -19,6 +19,8 @@ class Method:
     needs_times: bool = False
     #: Whether it may use up to `max_harmonics`, whatever the search's n.
     picks_harmonics: bool = False
+    #: Whether it makes its own wide search, around the middle of the range that it is given.
+    takes_guess: bool = False
     #: Its rough cost: seconds for each call, further seconds for each photon (or cell) and for
     #: each cycle, and how many whole simulations it runs.
     seconds: float = 1e-5
@@ -33,15 +35,12 @@ class Method:
     def apply(self, periodogram: Periodogram) -> Estimate:
         """The estimate; where there is none, NaN with a status that says why."""
         try:
-            estimate = self.estimate(periodogram)
+            return self.estimate(periodogram).checked()
         except NoResult as failure:
             return Estimate(nan, nan, status=failure.status)
         except (ArithmeticError, ValueError):
             # Degenerate data: a division by zero, a negative variance, a singular matrix.
             return Estimate(nan, nan, status=Status.FIT_FAILED)
-        if estimate.status or (isfinite(estimate.frequency) and 0 < estimate.sigma < inf):
-            return estimate
-        return Estimate(nan, nan, status=Status.INVALID_RESULT)
 
     def __call__(self, events: Events, search: Search) -> tuple[float, float]:
         """The form of a user's method: (frequency, sigma) in Hz, NaN where there is no result."""

@@ -1,32 +1,52 @@
-"""From the wide search to the methods: the same code, on the same kind of range, as in a suite."""
+"""The pipeline: a wide search, a detection, an estimate on a narrow range, and the warnings.
+
+`pulserr measure` calls it once, on a file's photons. A suite's method "measure" calls it on each
+realisation.
+"""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from pulserr_validate.observe.reading.observation import Observation
-from pulserr_validate.recover.estimate import Estimate, Status
+from pulserr_validate.errors import InputError
+from pulserr_validate.model.events import MIN_PHOTONS, Events
+from pulserr_validate.model.warning import ResultWarning
+from pulserr_validate.recover import tuning, warnings
+from pulserr_validate.recover.estimate import Estimate, NoResult, Status
+from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.methods import ESTIMATORS
+from pulserr_validate.recover.methods.automatic.diagnosis import Diagnosis, diagnose
 from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.request import Clock, Request
 from pulserr_validate.recover.search import AUTO_HARMONICS, Search, detection
 from pulserr_validate.recover.search.detection import Candidate
-from pulserr_validate.recover.search.request import Request, settings_for
+from pulserr_validate.recover.search.spectrum import Spectrum
 from pulserr_validate.recover.search.trials import Trials
 
-#: Half the narrow range of ḟ, in units of 1/T².
-_FDOT_REACH = 4.0
+_NO_ESTIMATE = Estimate(math.nan, math.nan)
+
+
+class RejectedPeak(NamedTuple):
+    """A peak that would be significant in Poisson noise, but is not in the noise around it."""
+
+    frequency: float
+    #: In the exposure.
+    cycles: float
 
 
 @dataclass(frozen=True)
 class Recovery:
-    """All that was found in one observation."""
+    """All that the pipeline finds in one list of photons. Each step runs when first asked for."""
 
-    observation: Observation
+    events: Events
+    clock: Clock
     request: Request
     trials: Trials
     candidate: Candidate
+    #: The narrow range around the candidate, which the methods work on.
     periodogram: Periodogram
 
     @property
@@ -34,17 +54,26 @@ class Recovery:
         return self.candidate.false_alarm < self.request.threshold
 
     @cached_property
-    def estimates(self) -> dict[str, Estimate]:
-        """By method. `auto` runs for its warnings, and `curvature` for the odds of rivals."""
-        names = dict.fromkeys([self.request.method, "aw", "sandwich", "auto", "curvature"])
+    def diagnosis(self) -> Diagnosis:
+        """`auto` runs whatever the method, since the warnings need its figures."""
         if not self.detected:
-            return dict.fromkeys(names, Estimate(math.nan, math.nan))
-        methods = ESTIMATORS | {self.request.method: self.request.estimator}
-        return {name: methods[name].apply(self.periodogram) for name in names}
+            return Diagnosis(_NO_ESTIMATE, len(self.events.gti) > 1)
+        return diagnose(self.periodogram)
 
-    @property
+    def estimate(self, method: Method) -> Estimate:
+        if not self.detected:
+            return _NO_ESTIMATE
+        if method.name == "auto":
+            return self.diagnosis.estimate.checked()
+        return method.apply(self.periodogram)
+
+    @cached_property
     def chosen(self) -> Estimate:
-        return self.estimates[self.request.method]
+        return self.estimate(self.request.estimator)
+
+    @cached_property
+    def warnings(self) -> tuple[ResultWarning, ...]:
+        return warnings.raised(self.diagnosis, self)
 
     @property
     def frequency(self) -> float:
@@ -73,9 +102,33 @@ class Recovery:
         return float(sums.powers(np.array([self.frequency]), self.fdot, self.harmonics).sum())
 
     @cached_property
+    def aliases(self) -> np.ndarray:
+        """Other peaks that could be the true one, as rows of (frequency, odds against ours)."""
+        if not self.detected:
+            return np.empty((0, 2))
+        sandwich, curvature = (self.estimate(ESTIMATORS[m]) for m in ("sandwich", "curvature"))
+        temper = self.candidate.noise
+        if sandwich.status is curvature.status is Status.OK:
+            temper *= max(1.0, (sandwich.sigma / curvature.sigma) ** 2)
+        return detection.rivals(self.candidate, self.frequency, self.periodogram.span, temper)
+
+    @property
+    def rejected(self) -> RejectedPeak | None:
+        if self.detected or not self._stands_above_poisson:
+            return None
+        frequency = self.candidate.naive[0]
+        return RejectedPeak(frequency, frequency * self.events.window.exposure)
+
+    @cached_property
+    def plain_noise(self) -> float:
+        """The noise over Poisson's beside the search's highest peak, with no ḟ taken out."""
+        frequency = self.candidate.naive[0]
+        return detection.term_at(Spectrum(self.events, frequency), frequency).noise
+
+    @cached_property
     def peak_outside(self) -> float | None:
         """The frequency of a higher peak just outside the range, if there is one."""
-        if self.candidate.naive[1] < self.request.threshold:
+        if self._stands_above_poisson:
             return detection.higher_peak_outside(self.trials, self.candidate)
         return self._pulse_outside
 
@@ -85,26 +138,51 @@ class Recovery:
         return self.peak_outside is not None and (self.detected or self._pulse_outside is not None)
 
     @cached_property
+    def smearing_fdot(self) -> float | None:
+        """A drift of many times 1/T, which looks like noise from within the narrow range."""
+        in_doubt = not self.detected or self.candidate.noise > 1 or len(self.aliases)
+        if self.trials.fdot_range or not (self._stands_above_poisson and in_doubt):
+            return None
+        near = self.frequency if self.detected else self.candidate.naive[0]
+        return detection.smearing_fdot(self.trials, near)
+
+    @cached_property
+    def related_pulse(self) -> float:
+        """Another frequency that may be the spin, over the result; 1 if there is none."""
+        if not self.detected:
+            return 1
+        if (m := detection.overtone(self.candidate)) > 1:
+            return m
+        return 1 / detection.undertone(self.trials, self.candidate)
+
+    @property
+    def window_power(self) -> float:
+        """The Z_n² that a rate which varied wholly in step with the gaps would give."""
+        events = self.events
+        if not self.detected or len(events.gti) <= 2:
+            return 0.0
+        speeds = 2 * np.pi * self.frequency * np.arange(1, len(self.candidate.terms) + 1)
+        # A change of rate at every start, or at every stop, adds up where those recur in phase.
+        combs = abs(np.exp(1j * speeds[:, None, None] * events.gti).sum(axis=1)).sum(axis=1)
+        shares = combs / (speeds * events.window.exposure)
+        return 2 * events.times.size * float((shares**2).sum())
+
+    @property
+    def _stands_above_poisson(self) -> bool:
+        return self.candidate.naive[1] < self.request.threshold
+
+    @cached_property
     def _pulse_outside(self) -> float | None:
         # Times that are too coarse for the range have the lines of their clock beside it.
-        if 2 * self.observation.resolution * self.trials.high > 1:
+        if 2 * self.clock.resolution * self.trials.high > 1:
             return None
         return detection.pulse_past_an_edge(self.trials)
 
-    @cached_property
-    def rivals(self) -> np.ndarray:
-        """Rows of (frequency, odds against the result)."""
-        if not self.detected:
-            return np.empty((0, 2))
-        sandwich, curvature = self.estimates["sandwich"], self.estimates["curvature"]
-        temper = self.candidate.noise
-        if sandwich.status is curvature.status is Status.OK:
-            temper *= max(1.0, (sandwich.sigma / curvature.sigma) ** 2)
-        return detection.rivals(self.candidate, self.frequency, self.periodogram.span, temper)
 
-
-def fit_observation(observation: Observation, request: Request) -> Recovery:
-    trials = request.trials(observation)
+def recover(events: Events, request: Request, clock: Clock | None = None) -> Recovery:
+    """Search the photons as requested. `clock` is what their file's header says of the times."""
+    clock = (clock or Clock()).as_seen_in(events)
+    trials = request.trials(events, clock)
     candidate = detection.best_candidate(trials)
     # Z_n² peaks as high at f/2, f/3, ... as at f.
     m = detection.overtone(candidate)
@@ -114,21 +192,18 @@ def fit_observation(observation: Observation, request: Request) -> Recovery:
         and candidate.false_alarm < request.threshold
     ):
         candidate = detection.at_overtone(candidate, m)
-    search = _narrow_search(observation, request, trials, candidate)
-    return Recovery(
-        observation, request, trials, candidate, Periodogram(observation.events, search)
-    )
+    narrow = Periodogram(events, _narrow_search(clock, request, trials, candidate))
+    return Recovery(events, clock, request, trials, candidate, narrow)
 
 
-def _narrow_search(
-    observation: Observation, request: Request, trials: Trials, candidate: Candidate
-) -> Search:
-    span = observation.events.window.span
-    settings, fdot_range = settings_for(observation, candidate.frequency), None
+def _narrow_search(clock: Clock, request: Request, trials: Trials, candidate: Candidate) -> Search:
+    span = trials.events.window.span
+    settings, fdot_range = clock.settings_at(candidate.frequency), None
     if trials.fdot_range:
         slowest, fastest = trials.fdot_range
         row = (fastest - slowest) * trials.stages[-1] / trials.fdot_rows
-        reach = min(max(_FDOT_REACH / span**2, row), 8 * _FDOT_REACH / span**2)
+        least = tuning.NARROW_FDOT_REACH / span**2
+        reach = min(max(least, row), 8 * least)
         middle = min(max(candidate.fdot, slowest), fastest)
         fdot_range = (max(middle - reach, slowest), min(middle + reach, fastest))
         # With ḟ, the cost grows as the cube of the harmonics.
@@ -142,3 +217,31 @@ def _narrow_search(
         harmonics_fixed=request.harmonics is not None,
         settings=settings,
     )
+
+
+def _measure(data: Periodogram) -> Estimate:
+    """The pipeline with its defaults. Of the range that it is given, it takes only the middle."""
+    events = Events(data.events.times, data.events.window)
+    if events.times.size < MIN_PHOTONS:
+        raise NoResult(Status.TOO_FEW_PHOTONS)
+    guess = (data.search.low + data.search.high) / 2
+    try:
+        found = recover(events, Request.around(guess, fdot=data.search.fdot_range is not None))
+    except InputError:
+        # The command would refuse this search: too few cycles, or too much work.
+        raise NoResult(Status.NOT_DETECTED) from None
+    estimate = found.chosen if found.detected else _NO_ESTIMATE._replace(status=Status.NOT_DETECTED)
+    return estimate._replace(warnings=warnings.as_bits(found.warnings))
+
+
+MEASURE = Method(
+    "measure",
+    _measure,
+    "all of `pulserr measure`, given a guess: a wide search, a detection, auto and the warnings",
+    needs_times=True,
+    picks_harmonics=True,
+    takes_guess=True,
+    seconds=4e-2,
+    point_seconds=2e-6,
+    cycle_seconds=3e-6,
+)

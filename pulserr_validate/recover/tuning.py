@@ -5,6 +5,17 @@ Z_n² for Poisson noise, and a chance is a probability. What only sets a numeric
 use of memory (a tolerance, a number of nodes) stands beside its algorithm instead.
 """
 
+# ---- The pipeline: where it searches, and what it detects (request.py, pipeline.py)
+
+#: The false-alarm probability below which a peak is detected, unless the user says otherwise.
+THRESHOLD = 1e-3
+#: The search reaches this share of a guess to each side, and at least this far in 1/T.
+GUESS_REACH, LEAST_GUESS_REACH = 0.01, 5
+#: No frequency is searched that has fewer cycles in the exposure.
+FEWEST_CYCLES = 2.0
+#: Half the range of ḟ that a method is given, in 1/T².
+NARROW_FDOT_REACH = 4.0
+
 # ---- The wide search: which trials it makes (search/trials.py, search/peaks.py)
 
 #: Points of each harmonic's spectrum in 1/T: enough to interpolate a peak between them.
@@ -164,3 +175,26 @@ SAME_PEAK_SIGMAS = 3
 #: An alias lies beyond a valley at least this deep, as a share of the peak's height. The ripples of
 #: a coarse grid in ḟ are shallower.
 ALIAS_VALLEY = 0.02
+
+# ---- Where each warning starts (warnings.py)
+
+#: `weak_signal`: noise gives so high a peak in the narrow range more often than this,
+WARN_NOISE_CHANCE = 0.006
+#: or the log evidence is below this, times the log of the harmonics tried, each of which lowers
+#: the evidence that noise gets. About a tenth of noise passes.
+WARN_EVIDENCE_PER_LOG_N = -0.6
+#: `aliases`: other peaks of the wide search together have these odds, or one in the narrow range
+#: comes this near in Z,
+WARN_ALIAS_ODDS, WARN_ALIAS_LEAD = 0.003, 8.0
+#: or a phase has less than this share of the mean exposure, so that the window mimics other pulses.
+WARN_THINNEST_PHASE = 0.2
+#: `few_cycles`: leakage moves the Z peak by this many σ.
+WARN_LEAKAGE = 0.3
+#: `excess_noise`: the noise over Poisson's, in the pulse's phase or in the spectrum around it.
+WARN_NOISE, NOISY_SEARCH = 1.1, 1.5
+#: Above this false-alarm probability a detection is marginal, and red noise elsewhere matters.
+MARGINAL_CHANCE = 1e-8
+#: `spin_down`: the score test for ḟ, in σ.
+WARN_SPIN_DOWN = 3.5
+#: `window_leakage`: the rate may well vary by this share in step with the gaps.
+LOCKED_VARIATION = 0.2

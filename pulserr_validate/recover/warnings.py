@@ -1,221 +1,274 @@
-"""The warnings that go with a measurement, each with what to do about it."""
+"""The table of warnings: one rule for each, and whether it makes a result unreliable.
 
-from collections.abc import Callable, Iterator
+A rule looks at the figures of `auto` around the peak and, where there was one, at the wide search.
+It returns what to tell the user, or None.
+"""
 
-import numpy as np
+import math
+from collections.abc import Callable, Iterable
+from enum import IntFlag
+from typing import TYPE_CHECKING, NamedTuple
 
 from pulserr_validate.model.events import FEW_PHOTONS
 from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.recover import tuning
-from pulserr_validate.recover.estimate import Status, WarningFlag
-from pulserr_validate.recover.pipeline import Recovery
-from pulserr_validate.recover.search import detection
-from pulserr_validate.recover.search.spectrum import Spectrum
+from pulserr_validate.recover.estimate import Status
+
+if TYPE_CHECKING:
+    from pulserr_validate.recover.methods.automatic.diagnosis import Diagnosis
+    from pulserr_validate.recover.pipeline import Recovery
 
 #: The Earth's orbital speed and a low satellite's, over that of light.
 _DOPPLER = 1.25e-4
-#: Noise above this many times Poisson's is worth a warning.
-_NOISY = 1.5
-#: A detection is marginal above this false-alarm probability.
-_MARGINAL = 1e-8
-#: Rivals draw a warning when together they have these odds.
-_WORRYING_ODDS = 0.003
-#: The rate may well vary by this share in step with the gaps.
-_LOCKED_VARIATION = 0.2
-#: What the sidelobes of a steady pulsation outside the range would be mistaken for.
-_LIKE_A_SIDELOBE = ("weak_signal", "excess_noise", "spin_down")
-
-_ADVICE = {
-    WarningFlag.WEAK_SIGNAL: (
-        "The peak is weak, so the error is not Gaussian and may be far larger than the bar."
-        " Add data, or cut to the energies where the pulse is strongest (--energy)."
-    ),
-    WarningFlag.ALIASES: (
-        "The gaps make neighbouring peaks that are nearly as high, and the bar holds only if this"
-        " is the right one. Add data that fill the gaps, or measure one stretch (--time) first."
-    ),
-    WarningFlag.FEW_CYCLES: (
-        "There are few cycles for so many photons, so the mean rate leaks into Z and moves its"
-        " peak. The bars of aw and sandwich leave that out; auto and likelihood allow for it."
-    ),
-    WarningFlag.EXCESS_NOISE: (
-        "There is more than Poisson noise near the pulse frequency, and only the bar of auto is"
-        " widened for it. Cut out flares (--time), and check the bar with `pulserr calibrate`."
-    ),
-    WarningFlag.SPIN_DOWN: (
-        "The frequency changes during the observation. Fit its derivative (--fdot); if that is"
-        " not enough, correct for the orbit or measure shorter stretches (--time)."
-    ),
-    WarningFlag.PEAK_AT_EDGE: (
-        "The peak lies at the edge of the range that was searched, so the true one may lie"
-        " outside. Widen the range (--range, --fdot-range)."
-    ),
-    WarningFlag.FEW_PHOTONS: (
-        f"With under {FEW_PHOTONS} photons, large errors can be commoner than for a Gaussian: twice"
-        " the bar of auto may hold the truth only 91% of the time, not 95%. Do not scale it up to"
-        " a high confidence."
-    ),
-}
-
-
-def warnings(fit: Recovery) -> tuple[ResultWarning, ...]:
-    """Every warning that applies to a recovery, those of the reading first."""
-    checks = _OF_ANY_SEARCH + (_OF_A_DETECTION if fit.detected else ())
-    by_code: dict[str, ResultWarning] = {}
-    for check in checks:
-        for warning in check(fit):
-            by_code.setdefault(warning.code, warning)
-    mimicked = _LIKE_A_SIDELOBE if fit.is_sidelobe else ()
-    found = (warning for code, warning in by_code.items() if code not in mimicked)
-    return (*fit.observation.warnings, *found)
 
 
 def odds_text(odds: float) -> str:
     return f"1 to {float(f'{1 / odds:.2g}'):g}" if odds < 1 else f"{odds:.2g} to 1"
 
 
-def _not_barycentred(fit: Recovery) -> Iterator[ResultWarning]:
-    if fit.observation.barycentred is False:
-        yield ResultWarning(
-            "not_barycentred",
+def _not_barycentred(peak: "Diagnosis", search: "Recovery | None") -> str | None:
+    if search and search.clock.barycentred is False:
+        return (
             "The times are not barycentred, so the observer's motion shifts the frequency by up to"
-            f" {_DOPPLER * fit.frequency:.1g} Hz and smears the peak. Correct them first (barycorr,"
-            " barycen, axbary or gtbary).",
+            f" {_DOPPLER * search.frequency:.1g} Hz and smears the peak. Correct them first"
+            " (barycorr, barycen, axbary or gtbary)."
         )
+    return None
 
 
-def _outside(fit: Recovery) -> Iterator[ResultWarning]:
-    if fit.peak_outside is not None:
-        doubt = ", and this one may be its flank or its alias" if fit.detected else ""
-        yield ResultWarning(
-            "peak_at_edge",
-            f"There is a higher peak outside the range, at {fit.peak_outside:.9g} Hz{doubt}."
-            " Widen the range (--range).",
+def _peak_at_edge(peak: "Diagnosis", search: "Recovery | None") -> str | None:
+    if search and search.peak_outside is not None:
+        doubt = ", and this one may be its flank or its alias" if search.detected else ""
+        return (
+            f"There is a higher peak outside the range, at {search.peak_outside:.9g} Hz{doubt}."
+            " Widen the range (--range)."
         )
-
-
-def _noise(fit: Recovery) -> Iterator[ResultWarning]:
-    frequency, chance = fit.candidate.naive
-    rejected = not fit.detected and chance < fit.request.threshold
-    cycles = frequency * fit.observation.events.window.exposure
-    if rejected and cycles < tuning.FEWEST_NEIGHBOURS:
-        yield ResultWarning(
-            "few_cycles",
-            f"The peak at {frequency:.6g} Hz would be significant in Poisson noise, but"
-            f" {cycles:.0f} cycles are too few to tell it from red noise. If the pulsation is"
-            " already known, raise --threshold.",
+    if Status.PEAK_AT_EDGE in (peak.estimate.status, search and search.chosen.status):
+        return (
+            "The peak lies at the edge of the range that was searched, so the true one may lie"
+            " outside. Widen the range (--range, --fdot-range)."
         )
-    if rejected and (cycles >= tuning.FEWEST_NEIGHBOURS or _is_noisy(fit, frequency)):
-        yield ResultWarning(
-            "excess_noise",
-            f"The peak at {frequency:.6g} Hz would be significant in Poisson noise, but does not"
-            " stand out from the power around it. That is red noise, a quasi-periodic oscillation,"
-            " or a pulsation that drifts: try --fdot, or a shorter stretch (--time).",
+    return None
+
+
+def _few_cycles(peak: "Diagnosis", search: "Recovery | None") -> str | None:
+    if search and (rejected := search.rejected) and rejected.cycles < tuning.FEWEST_NEIGHBOURS:
+        return (
+            f"The peak at {rejected.frequency:.6g} Hz would be significant in Poisson noise, but"
+            f" {rejected.cycles:.0f} cycles are too few to tell it from red noise. If the"
+            " pulsation is already known, raise --threshold."
         )
-    elif fit.detected and fit.candidate.noise > _NOISY:
-        yield ResultWarning(
-            "excess_noise",
-            f"{_ADVICE[WarningFlag.EXCESS_NOISE]}"
-            f" It is {fit.candidate.noise:,.1f} times Poisson's.",
+    if peak.leakage > tuning.WARN_LEAKAGE:
+        return (
+            "There are few cycles for so many photons, so the mean rate leaks into Z and moves its"
+            " peak. The error bars of aw and sandwich leave that out; auto and likelihood allow"
+            " for it."
         )
-    elif fit.detected and fit.candidate.false_alarm > _MARGINAL and _is_noisy(fit, frequency):
-        yield ResultWarning(
-            "excess_noise",
-            f"There is red noise near {frequency:.3g} Hz. Flares and gaps can carry it to other"
-            " frequencies, so confirm so marginal a detection in other data.",
+    return None
+
+
+def _excess_noise(peak: "Diagnosis", search: "Recovery | None") -> str | None:
+    advice = (
+        "There is more than Poisson noise near the pulse frequency, and only the error bar of auto"
+        " is widened for it. Cut out flares (--time), and check it with `pulserr calibrate`."
+    )
+    if search and (rejected := search.rejected):
+        if rejected.cycles >= tuning.FEWEST_NEIGHBOURS or search.plain_noise > tuning.NOISY_SEARCH:
+            return (
+                f"The peak at {rejected.frequency:.6g} Hz would be significant in Poisson noise,"
+                " but does not stand out from the power around it. That is red noise, a"
+                " quasi-periodic oscillation, or a pulsation that drifts: try --fdot, or a shorter"
+                " stretch (--time)."
+            )
+    elif search and search.detected:
+        best = search.candidate
+        if best.noise > tuning.NOISY_SEARCH:
+            return f"{advice} It is {best.noise:,.1f} times Poisson's."
+        if best.false_alarm > tuning.MARGINAL_CHANCE and search.plain_noise > tuning.NOISY_SEARCH:
+            return (
+                f"There is red noise near {best.naive[0]:.3g} Hz. Flares and gaps can carry it to"
+                " other frequencies, so confirm so marginal a detection in other data."
+            )
+    return advice if peak.noise > tuning.WARN_NOISE else None
+
+
+def _spin_down(peak: "Diagnosis", search: "Recovery | None") -> str | None:
+    advice = (
+        "The frequency changes during the observation. Fit its derivative (--fdot); if that is"
+        " not enough, correct for the orbit or measure shorter stretches (--time)."
+    )
+    if search and search.smearing_fdot is not None:
+        return f"{advice} It is about {search.smearing_fdot:.2g} Hz/s."
+    return advice if peak.spin_down > tuning.WARN_SPIN_DOWN else None
+
+
+def _time_resolution(peak: "Diagnosis", search: "Recovery | None") -> str | None:
+    if not search:
+        return None
+    step = search.clock.resolution
+    highest, doubt = search.trials.high, "a pulsation in this range may be lost"
+    if search.detected:
+        highest = search.frequency * search.harmonics
+        doubt = "this peak may be the detector's clock, or a mirror image"
+    if 2 * step * highest > 1:
+        return (
+            f"The times come in steps of {step:.3g} s, which cannot show more than"
+            f" {0.5 / step:.4g} Hz: {doubt}. Use finer times, or keep the frequency times"
+            " the harmonics below that."
         )
+    return None
 
 
-def _is_noisy(fit: Recovery, frequency: float) -> bool:
-    return detection.term_at(Spectrum(fit.observation.events, frequency), frequency).noise > _NOISY
+def _other_peaks(search: "Recovery | None", remedy: str) -> str | None:
+    if not search or search.aliases[:, 1].sum() <= tuning.WARN_ALIAS_ODDS:
+        return None
+    frequency, odds = search.aliases[0]
+    others = f" ({len(search.aliases)} such peaks in all)" if len(search.aliases) > 1 else ""
+    return (
+        f"The true frequency could instead be {frequency:.9g} Hz, at odds of {odds_text(odds)}"
+        f"{others}. The error bar holds only if the highest peak is the right one. {remedy}, or"
+        " choose with a known ephemeris."
+    )
 
 
-def _smeared(fit: Recovery) -> Iterator[ResultWarning]:
-    """A drift of many times 1/T looks like noise from within the narrow range."""
-    frequency, chance = fit.candidate.naive
-    in_doubt = not fit.detected or fit.candidate.noise > 1 or len(fit.rivals)
-    if fit.trials.fdot_range or chance >= fit.request.threshold or not in_doubt:
-        return
-    fdot = detection.smearing_fdot(fit.trials, fit.frequency if fit.detected else frequency)
-    if fdot is not None:
-        yield ResultWarning(
-            "spin_down", f"{_ADVICE[WarningFlag.SPIN_DOWN]} It is about {fdot:.2g} Hz/s."
+def _aliases(peak: "Diagnosis", search: "Recovery | None") -> str | None:
+    if not peak.has_gaps:
+        return None
+    if message := _other_peaks(search, "Add data that fill the gaps"):
+        return message
+    if peak.thinnest < tuning.WARN_THINNEST_PHASE or peak.alias_lead < tuning.WARN_ALIAS_LEAD:
+        return (
+            "The gaps make neighbouring peaks that are nearly as high, and the error bar holds only"
+            " if this is the right one. Add data that fill the gaps, or measure one stretch"
+            " (--time) first."
         )
+    return None
 
 
-def _aliases(fit: Recovery) -> Iterator[ResultWarning]:
-    if fit.rivals[:, 1].sum() > _WORRYING_ODDS:
-        has_gaps = len(fit.observation.events.gti) > 1
-        remedy = "Add data that fill the gaps" if has_gaps else "Add data"
-        frequency, odds = fit.rivals[0]
-        others = f" ({len(fit.rivals)} rivals in all)" if len(fit.rivals) > 1 else ""
-        yield ResultWarning(
-            "aliases" if has_gaps else "weak_signal",
-            f"The true frequency could instead be {frequency:.9g} Hz, at odds of"
-            f" {odds_text(odds)}{others}. The bar holds only if the highest peak is the right one."
-            f" {remedy}, or choose with a known ephemeris.",
+def _weak_signal(peak: "Diagnosis", search: "Recovery | None") -> str | None:
+    if not peak.has_gaps and (message := _other_peaks(search, "Add data")):
+        return message
+    # The evidence takes the noise as known, so where that may be far higher the chance must agree.
+    needs_chance = math.isnan(peak.evidence) or peak.noise_is_uncertain
+    if (
+        peak.estimate.status not in (Status.OK, Status.PEAK_AT_EDGE)
+        or (needs_chance and peak.chance > tuning.WARN_NOISE_CHANCE)
+        or peak.evidence < tuning.WARN_EVIDENCE_PER_LOG_N * math.log(peak.harmonics_tried)
+    ):
+        return (
+            "The peak is weak, so the error is not Gaussian and may be far larger than the error"
+            " bar. Add data, or cut to the energies where the pulse is strongest (--energy)."
         )
+    return None
 
 
-def _caveats(fit: Recovery) -> Iterator[ResultWarning]:
-    warnings = WarningFlag(fit.estimates["auto"].warnings | fit.chosen.warnings)
-    if fit.chosen.status is Status.PEAK_AT_EDGE:
-        warnings |= WarningFlag.PEAK_AT_EDGE
-    for caveat in warnings:
-        yield ResultWarning(str(caveat.name).lower(), _ADVICE[caveat])
-    if fit.chosen.status not in (Status.OK, Status.PEAK_AT_EDGE):
-        yield ResultWarning(
-            "fit_failed",
-            f"The method {fit.request.method} could not fit this peak, so there is no error bar."
-            " Look at the peak (--plot), and try another method or fewer harmonics.",
+def _few_photons(peak: "Diagnosis", search: "Recovery | None") -> str | None:
+    if peak.photons < FEW_PHOTONS:
+        return (
+            f"With under {FEW_PHOTONS} photons, large errors can be commoner than for a Gaussian:"
+            " twice the error bar of auto may hold the truth only 91% of the time, not 95%. Do not"
+            " scale it up to a high confidence."
         )
+    return None
 
 
-def _harmonic(fit: Recovery) -> Iterator[ResultWarning]:
-    if (m := detection.overtone(fit.candidate)) > 1:
-        found = f"All the power is at multiples of {m * fit.frequency:.9g} Hz"
-    elif (m := detection.undertone(fit.trials, fit.candidate)) > 1:
-        found = f"There is a pulsation at {fit.frequency / m:.9g} Hz too"
-    else:
-        return
-    yield ResultWarning(
-        "harmonic",
+def _fit_failed(peak: "Diagnosis", search: "Recovery | None") -> str | None:
+    if search and search.chosen.status not in (Status.OK, Status.PEAK_AT_EDGE):
+        return (
+            f"The method {search.request.method} could not fit this peak, so there is no error"
+            " bar. Look at the peak (--plot), and try another method or fewer harmonics."
+        )
+    return None
+
+
+def _harmonic(peak: "Diagnosis", search: "Recovery | None") -> str | None:
+    if not search or (ratio := search.related_pulse) == 1:
+        return None
+    other = f"{ratio * search.frequency:.9g} Hz"
+    found = f"There is a pulsation at {other} too"
+    if ratio > 1:
+        found = f"All the power is at multiples of {other}"
+    return (
         f"{found}, which may be the true spin frequency. Search there, and compare the folded"
-        " profiles (--plot).",
+        " profiles (--plot)."
     )
 
 
-def _coarse_stamps(fit: Recovery) -> Iterator[ResultWarning]:
-    resolution = fit.observation.resolution
-    highest = fit.frequency * fit.harmonics if fit.detected else fit.trials.high
-    if 2 * resolution * highest > 1:
-        doubt = "a pulsation in this range may be lost"
-        if fit.detected:
-            doubt = "this peak may be the detector's clock, or a mirror image"
-        yield ResultWarning(
-            "time_resolution",
-            f"The times come in steps of {resolution:.3g} s, which cannot show more than"
-            f" {0.5 / resolution:.4g} Hz: {doubt}. Use finer times, or keep the frequency times"
-            " the harmonics below that.",
-        )
-
-
-def _window_line(fit: Recovery) -> Iterator[ResultWarning]:
-    events, terms = fit.observation.events, fit.candidate.terms
-    speeds = 2 * np.pi * fit.frequency * np.arange(1, len(terms) + 1)
-    # A change of rate at every start, or at every stop, adds up where those recur in phase.
-    combs = abs(np.exp(1j * speeds[:, None, None] * events.gti).sum(axis=1)).sum(axis=1)
-    leakage = (
-        2 * events.times.size * float(((combs / (speeds * events.window.exposure)) ** 2).sum())
-    )
-    if len(events.gti) > 2 and _LOCKED_VARIATION**2 * leakage > sum(term.power for term in terms):
-        yield ResultWarning(
-            "window_leakage",
+def _window_leakage(peak: "Diagnosis", search: "Recovery | None") -> str | None:
+    if search and search.window_power * tuning.LOCKED_VARIATION**2 > search.candidate.power:
+        return (
             "The pattern of the gaps has power at this frequency, so a background that varies"
-            " along the orbit could make this peak. Check whether a background region shows it.",
+            " along the orbit could make this peak. Check whether a background region shows it."
         )
+    return None
 
 
-Checks = tuple[Callable[[Recovery], Iterator[ResultWarning]], ...]
-_OF_ANY_SEARCH: Checks = (_not_barycentred, _outside, _noise, _smeared, _coarse_stamps)
-_OF_A_DETECTION: Checks = (_aliases, _caveats, _harmonic, _window_line)
+class WarningKind(NamedTuple):
+    """One row of the table."""
+
+    #: Its place in a cube's `warnings`, which never changes; 0 if only files can raise it.
+    bit: int = 0
+    #: None where the reader of a file raises it.
+    rule: "Callable[[Diagnosis, Recovery | None], str | None] | None" = None
+    #: Whether it says that the error bar cannot be trusted,
+    unreliable: bool = False
+    #: unless the error bar is from one of these methods.
+    allowed_for_by: tuple[str, ...] = ()
+    #: Whether the sidelobes of a steady pulsation outside the range would be mistaken for it.
+    like_a_sidelobe: bool = False
+
+    def doubts(self, method: str) -> bool:
+        return self.unreliable and method not in self.allowed_for_by
+
+
+#: By code, in the order in which a measurement lists them.
+WARNINGS = {
+    "gti_trimmed": WarningKind(),
+    "outside_gti": WarningKind(),
+    "weights_ignored": WarningKind(),
+    "different_targets": WarningKind(),
+    "not_barycentred": WarningKind(0, _not_barycentred, unreliable=True),
+    "peak_at_edge": WarningKind(32, _peak_at_edge, unreliable=True),
+    "few_cycles": WarningKind(
+        4, _few_cycles, unreliable=True, allowed_for_by=("auto", "likelihood")
+    ),
+    "excess_noise": WarningKind(
+        8, _excess_noise, unreliable=True, allowed_for_by=("auto",), like_a_sidelobe=True
+    ),
+    "spin_down": WarningKind(16, _spin_down, unreliable=True, like_a_sidelobe=True),
+    "time_resolution": WarningKind(128, _time_resolution, unreliable=True),
+    "aliases": WarningKind(2, _aliases, unreliable=True),
+    "weak_signal": WarningKind(1, _weak_signal, unreliable=True, like_a_sidelobe=True),
+    "few_photons": WarningKind(64, _few_photons),
+    "fit_failed": WarningKind(256, _fit_failed, unreliable=True),
+    "harmonic": WarningKind(512, _harmonic, unreliable=True),
+    "window_leakage": WarningKind(1024, _window_leakage, unreliable=True),
+}
+
+_BITS = sorted((kind.bit, code.upper()) for code, kind in WARNINGS.items() if kind.bit)
+#: The warnings as a cube stores them.
+WarningFlag = IntFlag("WarningFlag", {name: bit for bit, name in _BITS})  # type: ignore[misc]
+#: Those that flag a stored result as unreliable. In a cube, only `auto`'s results have warnings,
+#: whether by itself or inside `measure`.
+UNRELIABLE = sum(kind.bit for kind in WARNINGS.values() if kind.doubts("auto"))
+
+
+def raised(peak: "Diagnosis", search: "Recovery | None" = None) -> tuple[ResultWarning, ...]:
+    """The warnings whose rules apply."""
+    sidelobe = search is not None and search.is_sidelobe
+    return tuple(
+        ResultWarning(code, message)
+        for code, kind in WARNINGS.items()
+        if kind.rule
+        and not (sidelobe and kind.like_a_sidelobe)
+        and (message := kind.rule(peak, search))
+    )
+
+
+def as_bits(warnings: Iterable[ResultWarning]) -> int:
+    return sum({WARNINGS[warning.code].bit for warning in warnings})
+
+
+def are_reliable(warnings: Iterable[ResultWarning], method: str) -> bool:
+    """Whether none of these warnings doubts that method's error bar."""
+    return not any(WARNINGS[warning.code].doubts(method) for warning in warnings)

@@ -16,7 +16,8 @@ from pulserr_validate import __version__
 from pulserr_validate.experiment import moments
 from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.experiment.variables import EXPECTED_CURVE, PREDICTED, Variable
-from pulserr_validate.recover.estimate import Status, WarningFlag
+from pulserr_validate.recover.estimate import Status
+from pulserr_validate.recover.warnings import WarningFlag
 from pulserr_validate.store.chunks import CHECKSUM, files_of, is_whole, writable
 from pulserr_validate.store.cube import FORMAT_VERSION, STORED_AS
 from pulserr_validate.store.folder import CUBE

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pulserr_validate.experiment import loop
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.profiles import named_profile
 from pulserr_validate.model.source import Source
@@ -68,8 +69,8 @@ class Case:
 
     def events(self) -> Events:
         """The same photons at every call. Another `seed` gives others."""
-        rng = Streams("case", source_name(self._source), self.seed).open()
-        times = PhotonEngine(self._source).draw(rng, rng.random()).times
+        streams = Streams("case", source_name(self._source), self.seed)
+        times = next(loop.draw(PhotonEngine(self._source), streams, [0])).events.times
         return Events(np.round(times / _TICK) * _TICK, self.gti)
 
     def search(self) -> Search:

@@ -4,20 +4,24 @@ A method that has one fails it on at most `FALSE_ALARM` of all seeds.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from pulserr_validate.experiment import loop
+from pulserr_validate.recover.estimate import Estimate, NoResult, Status
+from pulserr_validate.recover.method import Method
+from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.testing.case import Case
 from pulserr_validate.testing.subject import Data, Subject, Violation
 
 FALSE_ALARM = 1e-3
 #: How far from its law the fall of σ may be, as a factor.
 SCALING_SLACK = 1.1
-#: For a bar of so many σ: the share that it should cover, and how far from that is still right.
+#: For so many σ: the share that they should cover, and how far from that is still right.
 COVERAGE = {1: (0.6827, 0.03), 2: (0.9545, 0.02)}
 
 _SCALING_REALISATIONS = 20
@@ -64,7 +68,7 @@ def sigma_with_span(method: Subject, sample: Sample) -> str:
 
 
 def coverage(method: Subject, sample: Sample) -> str:
-    """The bar covers the truth 68.3% of the time, and twice the bar 95.4%."""
+    """The error bar covers the truth 68.3% of the time, and twice that 95.4%."""
     groups = len(sample.sources) + 1
     pulls: list[float] = []
     for source in sample.sources:
@@ -76,10 +80,7 @@ def coverage(method: Subject, sample: Sample) -> str:
 def _falls(method: Subject, sample: Sample, better: Case, expected: float, change: str) -> str:
     source, count = sample.sources[0], _SCALING_REALISATIONS
     try:
-        sigmas = [
-            [method(Data.of(one)).sigma for one in sample.of(case, count)]
-            for case in (source, better)
-        ]
+        sigmas = [_results(method, sample.of(case, count))["sigma"] for case in (source, better)]
     except Violation as violation:
         raise SourceViolation(f"on this source, or with {change}, {violation}", source) from None
     falls = np.log(sigmas[0]) - np.log(sigmas[1])
@@ -92,15 +93,30 @@ def _falls(method: Subject, sample: Sample, better: Case, expected: float, chang
     return text
 
 
-def _pulls(method: Subject, sample: Sample, source: Case) -> Iterator[float]:
+def _pulls(method: Subject, sample: Sample, source: Case) -> list[float]:
     """|error| / σ. A realisation without a result counts against coverage."""
     offsets = np.random.default_rng(sample.seed).uniform(-0.25, 0.25, sample.realisations)
-    for case, offset in zip(sample.of(source, sample.realisations), offsets, strict=True):
+    cases = zip(sample.of(source, sample.realisations), offsets, strict=True)
+    found = _results(method, (replace(case, offset=x) for case, x in cases), may_fail=True)
+    pulls = abs(found["frequency"] - source.f0) / found["sigma"]
+    return np.where(np.isnan(pulls), math.inf, pulls).tolist()
+
+
+def _results(
+    method: Subject, cases: Iterable[Case], may_fail: bool = False
+) -> dict[str, np.ndarray]:
+    def estimate(data: Periodogram) -> Estimate:
         try:
-            result = method(Data.of(replace(case, offset=offset)))
-            yield abs(result.frequency - case.f0) / result.sigma
+            result = method(Data(data.events.times, data.events.gti, data.search))
         except Violation:
-            yield math.inf
+            if may_fail:
+                raise NoResult(Status.INVALID_RESULT) from None
+            raise
+        return Estimate(result.frequency, result.sigma)
+
+    trials = (loop.Trial(Periodogram(case.events(), case.search())) for case in cases)
+    found = loop.estimate_each(trials, [Method(method.name, estimate, "the method under test")])
+    return {name: values[0] for name, values in found.items()}
 
 
 def _judge(pulls: list[float], false_alarm: float, source: Case | None) -> str:

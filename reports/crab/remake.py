@@ -23,7 +23,7 @@ from pulserr_validate.analyse.results import Analysis, Measured
 from pulserr_validate.api.calibration import compute
 from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.clusters.choice import choose_cluster
-from pulserr_validate.observe.folded import folded_rates
+from pulserr_validate.observe.curves import folded_rates, peak_curves
 from pulserr_validate.observe.reading.observation import load
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import Search
@@ -171,7 +171,7 @@ def _peaks_figure(path: Path) -> list[str]:
         profile.set_title("Simulated Crab, folded")
         for axes, n in zip(peaks, (1, 4, 16), strict=True):
             periodogram = Periodogram(events, Search(F0 - 1 / SPAN, F0 + 1 / SPAN, n))
-            draw_peak(axes, periodogram, F0, {})
+            draw_peak(axes, peak_curves(periodogram), F0)
             axes.set_title(f"Simulated Crab, {z_name(n)}")
             fit, top = periodogram.fit, periodogram.peak.height
             near = fit.frequency + np.linspace(-2, 2, 401) / (np.pi * SPAN)

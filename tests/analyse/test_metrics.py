@@ -16,7 +16,8 @@ from pulserr_validate.errors import InputError
 from pulserr_validate.experiment.variables import PREDICTED
 from pulserr_validate.metrics import statistics
 from pulserr_validate.metrics.table import METRICS
-from pulserr_validate.recover.estimate import Status, WarningFlag
+from pulserr_validate.recover.estimate import Status
+from pulserr_validate.recover.warnings import WarningFlag
 from pulserr_validate.suite.claims.vocabulary import PREDICTIONS
 from tests.analyse.cubes import analysed, gaussian_cube, judged, with_status
 

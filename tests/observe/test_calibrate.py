@@ -10,7 +10,7 @@ from pulserr_validate.observe.calibration.run_plan import calibration
 from pulserr_validate.observe.calibration.samples import RandomSets, cut_segments
 from pulserr_validate.observe.reading.observation import load
 from pulserr_validate.observe.request import make_request
-from pulserr_validate.recover.pipeline import fit_observation
+from pulserr_validate.recover.pipeline import recover
 from tests.observe.making import pulsed
 
 TIMES = pulsed(1, rate=30, depth=0.6, f0=50.0)
@@ -19,8 +19,11 @@ TIMES = pulsed(1, rate=30, depth=0.6, f0=50.0)
 def plans(times, realisations, lengths=None, gti=None, **asked):
     """Each test's plan at one harmonic, by its label."""
     request = make_request(range=(49.9, 50.1), harmonics=1, method="sandwich", **asked)
-    fit = fit_observation(load(times, gti=gti), request)
-    run_plan = calibration(fit, command="", segments=lengths, realisations=realisations, seed=1)
+    observation = load(times, gti=gti)
+    fit = recover(observation.events, request)
+    run_plan = calibration(
+        observation, fit, command="", segments=lengths, realisations=realisations, seed=1
+    )
     return dict(zip(run_plan.coords["test"].values.tolist(), run_plan.plans[::4], strict=True))
 
 

@@ -12,8 +12,6 @@ from PIL import Image
 from pulserr_validate import Events, InputError, Search, measure, simulate
 from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.observe.measurement import rounded
-from pulserr_validate.recover import warnings
-from pulserr_validate.recover.estimate import WarningFlag
 from tests.observe.making import pulsed
 
 CRAB, B1509, NGC300 = (29.4, 29.9), (6.59, 6.60), (0.0500, 0.0506)
@@ -142,10 +140,6 @@ def test_flares_seen_through_gaps_are_no_pulsar_and_hide_none():
     # At the threshold of 0.001, two or more of 20 come once in 5,000 times.
     assert sum(flaring(seed, 0).detected for seed in range(20)) <= 1
     assert flaring(0, 0.5).frequency == pytest.approx(0.0732, abs=1e-4)
-
-
-def test_every_caveat_of_a_method_has_its_advice():
-    assert set(warnings._ADVICE) == set(WarningFlag)
 
 
 def test_the_window_is_no_detection():

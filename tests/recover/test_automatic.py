@@ -12,13 +12,14 @@ from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.model import laws
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover.detector import Detector, read_detector
-from pulserr_validate.recover.estimate import UNRELIABLE, Status, WarningFlag
+from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.methods.automatic import harmonic_prior, single_peak
 from pulserr_validate.recover.methods.automatic.diagnosis import diagnose
 from pulserr_validate.recover.methods.automatic.kernels import triangle_sums
 from pulserr_validate.recover.methods.automatic.noise import triangle_integrals
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import Search, Settings
+from pulserr_validate.recover.warnings import UNRELIABLE, WarningFlag
 from tests.sources import SIGMAS, assert_share, draw, plan, source
 
 

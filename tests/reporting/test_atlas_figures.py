@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from pulserr_validate import report
-from pulserr_validate.recover.estimate import WarningFlag
+from pulserr_validate.recover.warnings import WarningFlag
 from pulserr_validate.suite.loading import bundled, load_suite, read_toml
 from tests.reporting.runs import ordinary_cube, saved
 

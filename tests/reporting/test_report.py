@@ -10,7 +10,8 @@ from typer.testing import CliRunner
 import pulserr_validate
 from pulserr_validate import InputError, report
 from pulserr_validate.cli.app import app
-from pulserr_validate.recover.estimate import Status, WarningFlag
+from pulserr_validate.recover.estimate import Status
+from pulserr_validate.recover.warnings import WarningFlag
 from pulserr_validate.reporting.folders import replace_report
 from pulserr_validate.suite.loading import load_suite
 from tests.analyse.cubes import gaussian_cube, with_status

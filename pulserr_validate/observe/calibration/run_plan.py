@@ -1,4 +1,4 @@
-"""The tests of a calibration and their claims, as one campaign for Dask."""
+"""The tests of a calibration and their claims, as one plan for a run."""
 
 import hashlib
 import json
@@ -31,6 +31,7 @@ from pulserr_validate.observe.calibration.samples import (
     twin_of,
 )
 from pulserr_validate.observe.measurement import measurement_of, rounded
+from pulserr_validate.observe.reading.observation import Observation
 from pulserr_validate.recover.estimate import Estimate
 from pulserr_validate.recover.pipeline import Recovery
 from pulserr_validate.recover.search import AUTO_HARMONICS
@@ -38,7 +39,7 @@ from pulserr_validate.recover.search import AUTO_HARMONICS
 NAME = "calibration"
 _PAPERS_HARMONICS = (1, 2, 3, 4)
 #: The height of the Z peak that a sample should have, and the least that is judged: below that, a
-#: failure would tell of the sample's weakness and not of the whole observation's bar.
+#: failure would tell of the sample's weakness and not of the whole observation's error bar.
 _GOOD_HEIGHT = 60.0
 _LEAST_HEIGHT = 30.0
 _MOST_SETS = 20
@@ -54,10 +55,16 @@ class _Test(NamedTuple):
 
 
 def calibration(
-    fit: Recovery, *, command: str, segments: Sequence[float] | None, realisations: int, seed: int
+    observation: Observation,
+    fit: Recovery,
+    *,
+    command: str,
+    segments: Sequence[float] | None,
+    realisations: int,
+    seed: int,
 ) -> RunPlan:
     """A grid of tests by harmonics: the paper's 1 to 4, and those that were asked for."""
-    events = without_spin_down(fit.observation.events, fit.frequency, fit.fdot)
+    events = without_spin_down(fit.events, fit.frequency, fit.fdot)
     twin = twin_of(fit.periodogram, Estimate(fit.frequency, np.nan, fdot=fit.fdot))
     if segments is None:
         cuts = _default_segments(events, twin, fit.harmonics, realisations)
@@ -80,7 +87,7 @@ def calibration(
     ]
     suite = {
         "name": NAME,
-        "title": f"Does the error bar hold for {fit.observation.name}?",
+        "title": f"Does the error bar hold for {observation.name}?",
         "description": _description(fit, weak, bool(cuts)),
         "seed": seed,
         "realisations": realisations,
@@ -101,7 +108,7 @@ def calibration(
         attrs={
             "suite": json.dumps(suite),
             "seed": seed,
-            "measurement": json.dumps(measurement_of(fit).to_dict()),
+            "measurement": json.dumps(measurement_of(observation, fit).to_dict()),
         },
         identity={
             "photons": digest.hexdigest(),
@@ -213,7 +220,7 @@ def _description(fit: Recovery, weak: list[str], has_segments: bool) -> str:
     if fit.trials.fdot_range:
         text += " The fitted spin-down was taken out first, so its own error is not tested."
     if weak:
-        text += f" The pulse is too weak in {' and '.join(weak)} to judge the bar there."
+        text += f" The pulse is too weak in {' and '.join(weak)} to judge the error bar there."
     if not has_segments:
         text += " The GTIs are too short to cut segments from."
     return text

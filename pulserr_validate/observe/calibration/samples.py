@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from pulserr_validate._util.arrays import Floats
+from pulserr_validate.experiment import loop
 from pulserr_validate.model import profiles
 from pulserr_validate.model.clocks import from_live, to_live
 from pulserr_validate.model.events import Events
@@ -104,10 +105,8 @@ class Twins:
 
     def draw(self, start: int, stop: int) -> Iterator[Events]:
         engine = ENGINES[self.engine](self.source, self.resolution)
-        streams = Streams(self.seed, "twin")
-        for index in range(start, stop):
-            rng = streams.open(index)
-            yield engine.draw(rng, rng.random())
+        drawn = loop.draw(engine, Streams(self.seed, "twin"), range(start, stop))
+        return (one.events for one in drawn)
 
     def effective(self, count: int) -> float:
         return count

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pulserr_validate.arguments import Pair
 from pulserr_validate.errors import InputError
-from pulserr_validate.model.events import Events
+from pulserr_validate.model.events import MIN_PHOTONS, Events
 from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.model.window import Window, union
 from pulserr_validate.observe.reading.fits_events import read_fits
@@ -20,14 +20,13 @@ from pulserr_validate.observe.reading.in_memory import from_array, from_event_li
 from pulserr_validate.observe.reading.joining import on_one_clock, targets_warning
 from pulserr_validate.observe.reading.photon_list import (
     DAY,
-    MIN_PHOTONS,
     TIME_UNITS,
     PhotonList,
     Selection,
 )
 from pulserr_validate.observe.reading.quoting import file_name
 from pulserr_validate.observe.reading.text_events import read_text_list
-from pulserr_validate.recover.detector import read_detector
+from pulserr_validate.recover.request import Clock
 
 
 @dataclass(frozen=True)
@@ -39,8 +38,7 @@ class Observation:
     origin: float
     mjdref: Pair | None
     time_system: str
-    barycentred: bool | None
-    resolution: float
+    clock: Clock
     warnings: tuple[ResultWarning, ...]
 
     def mjd(self, time: float) -> float | None:
@@ -87,8 +85,10 @@ def load(
         first.origin,
         first.mjdref,
         first.time_system,
-        next((part.barycentred for part in lists if part.barycentred is not None), None),
-        max(read_detector(events).frame_time, *(part.resolution for part in lists)),
+        Clock(
+            max(part.resolution for part in lists),
+            next((part.barycentred for part in lists if part.barycentred is not None), None),
+        ),
         (*(warning for part in kept for warning in part.warnings), *targets_warning(lists)),
     )
 

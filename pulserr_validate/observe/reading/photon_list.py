@@ -13,7 +13,6 @@ from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.observe.reading.quoting import file_name, printable
 
 DAY = 86400.0
-MIN_PHOTONS = 10
 MAX_PHOTONS = 200_000_000
 #: Seconds in each unit that a user may name. `mjd` is days, from MJD 0.
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "d": DAY, "mjd": DAY}

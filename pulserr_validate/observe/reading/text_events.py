@@ -13,9 +13,9 @@ from pulserr_validate._util.arrays import Floats
 from pulserr_validate._util.text import read_text
 from pulserr_validate._util.wording import counted
 from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.model.events import MIN_PHOTONS
 from pulserr_validate.observe.reading.in_memory import from_stamps
 from pulserr_validate.observe.reading.photon_list import (
-    MIN_PHOTONS,
     PhotonList,
     Selection,
     unit_named,

@@ -44,6 +44,10 @@ class Candidate:
     peaks: np.ndarray
 
     @property
+    def power(self) -> float:
+        return sum(term.power for term in self.terms)
+
+    @property
     def noise(self) -> float:
         """The noise over Poisson's, where the pulse has its power."""
         powers, noises, _ = np.transpose(self.terms)

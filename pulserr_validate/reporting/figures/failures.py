@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pulserr_validate.recover.estimate import WarningFlag
+from pulserr_validate.recover.warnings import WarningFlag
 from pulserr_validate.reporting.blocks import Block, Paragraph, Table
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run

@@ -1,4 +1,4 @@
-"""The steps of `auto` in order, and the warnings that their figures raise."""
+"""The steps of `auto` in order, and the figures that the rules of the warnings look at."""
 
 import math
 from typing import NamedTuple
@@ -7,12 +7,12 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, stdtrit
 
 from pulserr_validate._util.arrays import Floats
-from pulserr_validate.model.events import FEW_PHOTONS
+from pulserr_validate.recover import warnings
 from pulserr_validate.recover.detector import read_detector
-from pulserr_validate.recover.estimate import Estimate, NoResult, Status, WarningFlag
+from pulserr_validate.recover.estimate import Estimate, NoResult, Status
 from pulserr_validate.recover.methods.automatic.aliases import lead_over_rival
 from pulserr_validate.recover.methods.automatic.choice import choose_harmonics, choose_method
-from pulserr_validate.recover.methods.automatic.noise import Noise, by_harmonic, measure_noise
+from pulserr_validate.recover.methods.automatic.noise import by_harmonic, measure_noise
 from pulserr_validate.recover.methods.automatic.posterior import average
 from pulserr_validate.recover.methods.likelihood.exposure import (
     narrowed,
@@ -23,22 +23,12 @@ from pulserr_validate.recover.methods.likelihood.fit import LikelihoodFit
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import AUTO_HARMONICS
 
-# Where each warning starts, in the units of the Diagnosis.
-_WEAKEST = 0.006
-# Each harmonic that is tried lowers the evidence that noise gets. About a tenth of noise passes.
-_LEAST_EVIDENCE_PER_LOG_N = -0.6
-_NEAREST_RIVAL = 8.0
-_FEW_CYCLES = 0.3
-_EXCESS = 1.1
-_SPIN_DOWN = 3.5
-# Where a phase has less than this share of the mean exposure, the window mimics other pulses.
-_THINNEST = 0.2
-
 
 class Diagnosis(NamedTuple):
     """The result of `auto`, with the figures behind its choices and its warnings."""
 
     estimate: Estimate
+    has_gaps: bool
     #: "posterior", "likelihood" or, at a fixed n, "sandwich"; empty where there is no result.
     method: str = ""
     #: The variance near the peak, as a multiple of Poisson's.
@@ -48,11 +38,17 @@ class Diagnosis(NamedTuple):
     #: Roughly, that such noise would give so high a Z_n² in the search, for the most telling n.
     chance: float = math.nan
     #: How much lower in Z the next peak in the search is for certain, over the noise.
-    rival: float = math.nan
+    alias_lead: float = math.nan
     #: The evidence for a ḟ that was not fitted, in σ.
     spin_down: float = math.nan
     #: The logarithm of the odds on a pulse in the search, against noise alone; NaN at a fixed n.
     evidence: float = math.nan
+    #: Whether the noise may be far higher than it was measured to be.
+    noise_is_uncertain: bool = False
+    harmonics_tried: int = 1
+    #: The exposure of the least exposed pulse phase, over the mean.
+    thinnest: float = math.nan
+    photons: float = math.nan
 
 
 def auto(periodogram: Periodogram) -> Estimate:
@@ -62,13 +58,13 @@ def auto(periodogram: Periodogram) -> Estimate:
 def diagnose(periodogram: Periodogram) -> Diagnosis:
     """Never raises `NoResult`: without a result, the estimate has a status and a warning."""
     try:
-        return _diagnose(periodogram)
-    except NoResult as failure:
-        status = failure.status
-    except (ArithmeticError, ValueError):
-        status = Status.FIT_FAILED
-    caveat = WarningFlag.PEAK_AT_EDGE if status is Status.PEAK_AT_EDGE else WarningFlag.WEAK_SIGNAL
-    return Diagnosis(Estimate(math.nan, math.nan, warnings=caveat, status=status))
+        found = _diagnose(periodogram)
+    except (NoResult, ArithmeticError, ValueError) as error:
+        status = error.status if isinstance(error, NoResult) else Status.FIT_FAILED
+        has_gaps = len(periodogram.events.gti) > 1
+        found = Diagnosis(Estimate(math.nan, math.nan, status=status), has_gaps)
+    bits = warnings.as_bits(warnings.raised(found))
+    return found._replace(estimate=found.estimate._replace(warnings=bits))
 
 
 def _diagnose(periodogram: Periodogram) -> Diagnosis:
@@ -102,8 +98,10 @@ def _diagnose(periodogram: Periodogram) -> Diagnosis:
         evidence = mean.evidence
     scale *= _student(near.freedom)
     search_width = (search.high - search.low) * periodogram.span
-    found = Diagnosis(
+    exposure = choice.fit.fold.steady[0]
+    return Diagnosis(
         estimate._replace(sigma=estimate.sigma * scale, fdot_sigma=estimate.fdot_sigma * scale),
+        len(events.gti) > 1,
         choice.method,
         near.ratio,
         choice.leakage,
@@ -111,11 +109,11 @@ def _diagnose(periodogram: Periodogram) -> Diagnosis:
         lead_over_rival(net, terms[:harmonics].sum(axis=0).max(axis=0)) / near.ratio,
         0.0 if search.fdot_range else _spin_down(periodogram, choice.fit) / math.sqrt(wide.ratio),
         evidence,
+        noise_is_uncertain=bool(near.ceiling),
+        harmonics_tried=len(terms),
+        thinnest=exposure.min() / exposure.mean(),
+        photons=net.sums.photons,
     )
-    warnings = _caveats(found, choice.fit, net.sums.photons, has_gaps=len(events.gti) > 1)
-    if _is_weak(found, near, len(terms)):
-        warnings |= WarningFlag.WEAK_SIGNAL
-    return found._replace(estimate=found.estimate._replace(warnings=warnings))
 
 
 def _photon_freedom(fit: LikelihoodFit) -> float:
@@ -143,23 +141,3 @@ def _spin_down(periodogram: Periodogram, fit: LikelihoodFit) -> float:
     return abs(float(score)) / math.sqrt(
         np.convolve(parabola, parabola) @ fold.counts @ fit.pull**2
     )
-
-
-def _is_weak(found: Diagnosis, noise: Noise, harmonics: int) -> bool:
-    # The evidence takes the noise as known, so where that may be far higher the chance must agree.
-    if (math.isnan(found.evidence) or noise.ceiling) and found.chance > _WEAKEST:
-        return True
-    return found.evidence < _LEAST_EVIDENCE_PER_LOG_N * math.log(harmonics)
-
-
-def _caveats(found: Diagnosis, fit: LikelihoodFit, photons: float, has_gaps: bool) -> WarningFlag:
-    exposure = fit.fold.steady[0]
-    patchy = exposure.min() < _THINNEST * exposure.mean()
-    raised = {
-        WarningFlag.ALIASES: has_gaps and (patchy or found.rival < _NEAREST_RIVAL),
-        WarningFlag.FEW_CYCLES: found.leakage > _FEW_CYCLES,
-        WarningFlag.EXCESS_NOISE: found.noise > _EXCESS,
-        WarningFlag.SPIN_DOWN: found.spin_down > _SPIN_DOWN,
-        WarningFlag.FEW_PHOTONS: photons < FEW_PHOTONS,
-    }
-    return WarningFlag(sum(caveat for caveat, applies in raised.items() if applies))

@@ -1,0 +1,79 @@
+"""The curves that show a measurement: the search, the peak with its fit, and the profile."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pulserr_validate._util.arrays import Floats
+from pulserr_validate.analyse.reference_curves import peak_shape
+from pulserr_validate.model.clocks import without_spin_down
+from pulserr_validate.model.events import Events
+from pulserr_validate.recover.estimate import Status
+from pulserr_validate.recover.methods import ESTIMATORS
+from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.pipeline import Recovery
+from pulserr_validate.recover.search.spectrum import z_on_grid
+
+#: The overview reaches this far to each side of the peak, in units of 1/T.
+_OVERVIEW_REACH = 300
+
+
+class ZCurve(NamedTuple):
+    frequencies: Floats
+    powers: Floats
+
+
+class PeakCurves(NamedTuple):
+    """Z_n² over the narrow range, and the sinc² that `aw` fits to it, if it can."""
+
+    harmonics: int
+    z: ZCurve
+    fit: ZCurve | None
+
+
+class MeasurementCurves(NamedTuple):
+    #: In Hz: the result, or the highest peak if nothing was detected.
+    centre: float
+    overview: ZCurve
+    peak: PeakCurves
+    #: The rate in each phase bin, and its error.
+    profile: tuple[Floats, Floats]
+
+
+def curves_of(fit: Recovery) -> MeasurementCurves:
+    events, span = without_spin_down(fit.events, fit.frequency, fit.fdot), fit.periodogram.span
+    low = max(fit.trials.low, fit.frequency - _OVERVIEW_REACH / span)
+    high = min(fit.trials.high, fit.frequency + _OVERVIEW_REACH / span)
+    points = max(400, round(6 * fit.harmonics * (high - low) * span))
+    return MeasurementCurves(
+        fit.frequency,
+        ZCurve(np.linspace(low, high, points), z_on_grid(events, low, high, points, fit.harmonics)),
+        peak_curves(fit.periodogram.with_harmonics(fit.harmonics), fit.fdot, fit.detected),
+        folded_rates(events, fit.frequency, fit.harmonics),
+    )
+
+
+def peak_curves(periodogram: Periodogram, fdot: float = 0.0, with_fit: bool = True) -> PeakCurves:
+    search, harmonics, fit = periodogram.search, periodogram.harmonics, None
+    frequencies = np.linspace(search.low, search.high, 400)
+    powers = periodogram.sums.powers(frequencies, fdot, harmonics).sum(axis=0)
+    if with_fit and (aw := ESTIMATORS["aw"].apply(periodogram)).status is Status.OK:
+        offsets = np.linspace(-1, 1, 200) * search.settings.fit_window / (np.pi * periodogram.span)
+        fit = ZCurve(aw.frequency + offsets, peak_shape(offsets, aw.peak_height, aw.peak_width))
+    return PeakCurves(harmonics, ZCurve(frequencies, powers), fit)
+
+
+def folded_rates(events: Events, frequency: float, harmonics: int) -> tuple[Floats, Floats]:
+    """The rate in each phase bin and its error, in counts/s. Phase 0 is the window's centre."""
+    bins = int(np.clip(8 * harmonics, 16, 128))
+    counts = np.zeros(bins)
+    for times in np.array_split(events.times, 1 + events.times.size // 2**20):
+        counts += np.histogram((times - events.window.centre) * frequency % 1, bins, (0, 1))[0]
+    # Over few cycles, or with gaps, the bins are exposed unequally.
+    cycles = (events.gti - events.window.centre) * frequency
+    spent = np.floor(cycles)[..., None] + (cycles[..., None] % 1 * bins - np.arange(bins)).clip(
+        0, 1
+    )
+    exposures = (spent[:, 1] - spent[:, 0]).sum(axis=0) / (bins * frequency)
+    exposures[exposures <= 0] = np.nan
+    return counts / exposures, np.sqrt(counts) / exposures
