@@ -1,7 +1,11 @@
 """How kernels are compiled, and the sine and cosine that they share."""
 
+import hashlib
+import inspect
+import sys
 from collections.abc import Callable
 from math import factorial, pi
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,6 +20,8 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
 }
+# For each module with compiled code, a digest of all that the code can depend on.
+_DIGESTS: dict[str, str] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -24,10 +30,33 @@ def kernel(function: Function) -> Function:
     Call a kernel with one set of argument types only: processes that compile different ones at
     the same time can mix up numba's cache.
     """
+    # Numba notices a change only in the kernel's own file, but names the cache after the function.
+    function.__qualname__ += f"_{_digest(__name__)}{_digest(function.__module__)}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def _digest(name: str) -> str:
+    """A digest of a module's source, and of the numbers and compiled code that it has imported."""
+    if name not in _DIGESTS:
+        module = sys.modules[name]
+        values = list(vars(module).values())
+        for value in vars(module).values():
+            if isinstance(value, ModuleType) and value.__name__.startswith("pulserr_validate."):
+                values += vars(value).values()
+        numbers = [value for value in values if _is_numeric(value)]
+        code = [_DIGESTS.get(getattr(value, "__module__", "")) for value in values]
+        text = repr((inspect.getsource(module), numbers, [digest for digest in code if digest]))
+        _DIGESTS[name] = hashlib.sha256(text.encode()).hexdigest()[:8]
+    return _DIGESTS[name]
+
+
+def _is_numeric(value: object) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_numeric, value))
+    return isinstance(value, int | float)
 
 
 _SINE = tuple((-1) ** m * pi ** (2 * m + 1) / factorial(2 * m + 1) for m in range(8))

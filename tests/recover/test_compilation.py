@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 PROGRAM = """
 import numpy as np
 from pulserr_validate.simulation.engines.base import cycles_of_counts
@@ -32,3 +34,20 @@ def test_kernels_work_with_nowhere_to_write(tmp_path):
         NUMBA_CACHE_DIR=str(tmp_path / "file" / "cache"),
     )
     assert process.communicate()[0].split() == ["2.25", "0"]
+
+
+@pytest.mark.slow
+def test_a_kernel_is_compiled_again_when_what_it_imports_changes(tmp_path):
+    header = "from pulserr_validate._util.compiled import kernel\n"
+    (tmp_path / "outer.py").write_text(
+        f"{header}from inner import step\nfrom sizes import SIZE\n"
+        "@kernel\ndef total(): return SIZE + step()\n"
+    )
+
+    def total(size, step):
+        (tmp_path / "sizes.py").write_text(f"SIZE = {size}\n")
+        (tmp_path / "inner.py").write_text(f"{header}@kernel\ndef step(): return {step}\n")
+        command = [sys.executable, "-B", "-c", "import outer; print(outer.total())"]
+        return int(subprocess.check_output(command, cwd=tmp_path))
+
+    assert [total(10, 1), total(20, 1), total(20, 2)] == [11, 21, 22]
