@@ -6,8 +6,8 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.analyse.reference_curves import peak_shape
-from pulserr_validate.model.clocks import without_spin_down
 from pulserr_validate.model.events import Events
+from pulserr_validate.model.phase import without_spin_down
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.methods import ESTIMATORS
 from pulserr_validate.recover.periodogram import Periodogram

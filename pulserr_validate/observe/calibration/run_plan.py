@@ -16,8 +16,8 @@ from pulserr_validate.experiment.cell_plan import plan_cells
 from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.model import laws
-from pulserr_validate.model.clocks import without_spin_down
 from pulserr_validate.model.events import Events
+from pulserr_validate.model.phase import without_spin_down
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
 from pulserr_validate.observe.calibration.plan import CalibrationPlan

@@ -6,6 +6,7 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.events import Events
+from pulserr_validate.model.phase import drift_at
 from pulserr_validate.recover.estimate import Estimate, NoResult, Status
 from pulserr_validate.recover.periodogram import Periodogram
 
@@ -30,7 +31,7 @@ def _fit_sine(periodogram: Periodogram) -> tuple[Estimate, float]:
     frequency = periodogram.peak.frequency
     step = 1 / ((search.settings.phase_bins or _BINS_IN_CYCLE) * frequency)
     lags, counts = _light_curve(periodogram.events, step)
-    bend = 0.5 * periodogram.fdot * lags**2
+    bend = drift_at(lags, periodogram.fdot)
     pulse = np.zeros(2)
     for _ in range(20):
         angles = math.tau * (frequency * lags + bend)

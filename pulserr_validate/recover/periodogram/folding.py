@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pulserr_validate._util.arrays import Complexes, Floats
 from pulserr_validate._util.compiled import cos_sin, kernel
+from pulserr_validate.model.phase import frequency_at, phase_at
 from pulserr_validate.recover.estimate import Estimate
 from pulserr_validate.recover.periodogram import Periodogram
 
@@ -46,8 +47,8 @@ def _coefficients(
         for interval in range(len(gti)):
             for end in range(2):
                 lag = gti[interval, end] - epoch
-                cos, sin = cos_sin(k * lag * (frequency + 0.5 * fdot * lag))
-                size = (2 * end - 1) / (math.tau * k * (frequency + fdot * lag))
+                cos, sin = cos_sin(k * phase_at(lag, frequency, fdot))
+                size = (2 * end - 1) / (math.tau * k * frequency_at(lag, frequency, fdot))
                 leak += complex(sin * size, -cos * size)
         coefficients[k] = (coefficients[k] - rate * leak).conjugate() * (1.0 / exposure)
     return coefficients

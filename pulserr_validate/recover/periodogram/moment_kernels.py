@@ -11,6 +11,7 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Complexes, Floats
 from pulserr_validate._util.compiled import cos_sin, kernel
+from pulserr_validate.model.phase import frequency_at, phase_at
 
 ORDERS = 6
 # Short enough that a tile's scratch arrays stay in the first-level cache.
@@ -40,7 +41,7 @@ def accumulate(
             for j in range(size):
                 lag = tile[j] - epoch
                 x, u1 = weights[j] if weighted else 1.0, (lag - centre) * (1.0 / half)
-                c, s = cos_sin(lag * (frequency + 0.5 * fdot * lag))
+                c, s = cos_sin(phase_at(lag, frequency, fdot))
                 u[j], cos[j], sin[j], real[j], imag[j] = u1, c, s, x * c, x * s
                 u2 = u1 * u1
                 r0, r1, r2 = r0 + x, r1 + x * u1, r2 + x * u2
@@ -88,11 +89,11 @@ def retune(
     tuned = np.empty((len(centres), harmonics + 1, ORDERS), dtype=np.complex128)
     for block in range(len(centres)):
         centre = centres[block]
-        cos, sin = cos_sin(centre * (shift + 0.5 * drift * centre))
+        cos, sin = cos_sin(phase_at(centre, shift, drift))
         c0 = 1.0 + 0.0j
         for k in range(harmonics + 1):
             # The Taylor coefficients of c0·exp(linear·u + ½·square·u²).
-            linear = complex(0.0, 2 * pi * k * (shift + drift * centre) * half)
+            linear = complex(0.0, 2 * pi * k * frequency_at(centre, shift, drift) * half)
             square = complex(0.0, 2 * pi * k * drift * half * half)
             c1 = linear * c0
             c2 = (linear * c1 + square * c0) * (1 / 2)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import betainc
 
 from pulserr_validate._util.arrays import Floats
-from pulserr_validate.model.clocks import without_spin_down
+from pulserr_validate.model.phase import without_spin_down
 from pulserr_validate.model.window import Window
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.search.peaks import find_peaks, octave

@@ -9,6 +9,7 @@ import numpy as np
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate._util.compiled import kernel
 from pulserr_validate.model.events import Events
+from pulserr_validate.model.phase import phase_at
 from pulserr_validate.model.profiles import TABLE_BINS
 from pulserr_validate.model.source import Source
 
@@ -35,7 +36,7 @@ class Engine(ABC):
         self.shares = shares / shares[-1]
         lags = source.window.gti - source.window.centre
         #: The phase at each GTI's ends, less the phase at the window's centre.
-        self.gti_phases = lags * (source.f0 + 0.5 * source.fdot * lags)
+        self.gti_phases = phase_at(lags, source.f0, source.fdot)
 
     @classmethod
     @abstractmethod
@@ -77,11 +78,3 @@ def cycles_of_counts(phase: float, shares: Floats) -> float:
     place = (phase - whole) * TABLE_BINS
     index = min(int(place), TABLE_BINS - 1)
     return whole + shares[index] + (place - index) * (shares[index + 1] - shares[index])
-
-
-@kernel
-def lag_at(phase: float, f0: float, fdot: float) -> float:
-    """The τ at which f0·τ + ½·fdot·τ² reaches `phase`."""
-    if fdot == 0.0:
-        return phase * (1.0 / f0)
-    return 2.0 * phase / (f0 + np.sqrt(f0 * f0 + 2.0 * fdot * phase))

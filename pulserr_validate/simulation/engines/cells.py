@@ -13,13 +13,13 @@ import numpy as np
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate._util.compiled import kernel
 from pulserr_validate.model.events import Chunk, Events
+from pulserr_validate.model.phase import frequency_at, lag_at
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
 from pulserr_validate.simulation.engines.base import (
     Engine,
     Resolution,
     cycles_of_counts,
-    lag_at,
     phase_bins,
 )
 
@@ -115,7 +115,8 @@ def _fill_cells(
                 after = cycles_of_counts(right, shares)
                 lag = lag_at(middle + 0.5 * (left + right), f0, fdot)
                 times[used] = centre + lag
-                means[used] = max(after - before, 0.0) * repeats * mean_rate / (f0 + fdot * lag)
+                local = frequency_at(lag, f0, fdot)
+                means[used] = max(after - before, 0.0) * repeats * mean_rate / local
                 used += 1
                 left, before = right, after
             cycle += repeats

@@ -12,11 +12,12 @@ import numpy as np
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate._util.compiled import kernel
 from pulserr_validate.model.events import UNIT_COUNTS, Chunk, Events
+from pulserr_validate.model.phase import frequency_at, lag_at
 from pulserr_validate.model.profiles import TABLE_BINS
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
 from pulserr_validate.simulation import effects
-from pulserr_validate.simulation.engines.base import Engine, Resolution, cycles_of_counts, lag_at
+from pulserr_validate.simulation.engines.base import Engine, Resolution, cycles_of_counts
 from pulserr_validate.simulation.engines.uniform import seed_lanes, uniforms
 
 MAX_PHOTONS = 2e9
@@ -136,7 +137,9 @@ def _cut_pieces(
         for index in range(pieces[interval]):
             starts[used] = first + index * width
             widths[used] = width
-            means[used] = width / (f0 + fdot * lag_at(starts[used] + 0.5 * width, f0, fdot))
+            means[used] = width / frequency_at(
+                lag_at(starts[used] + 0.5 * width, f0, fdot), f0, fdot
+            )
             used += 1
     return starts, widths, means
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.events import Events
+from pulserr_validate.model.phase import phase_at
 from pulserr_validate.model.source import Source
 from pulserr_validate.simulation.engines.base import Engine, Resolution, phase_bins
 
@@ -49,7 +50,7 @@ class StingrayEngine(Engine):
         bins = max(4, math.ceil((stop - start) * _bin_rate(source, self.resolution)))
         edges, step = np.linspace(start, stop, bins + 1, retstep=True)
         lags = edges - source.window.centre
-        phases = self.central_phase(phase) + lags * (source.f0 + 0.5 * source.fdot * lags)
+        phases = self.central_phase(phase) + phase_at(lags, source.f0, source.fdot)
         cycles, parts = np.divmod(phases, 1.0)
         gathered = cycles + np.interp(parts, np.linspace(0, 1, self.shares.size), self.shares)
         counts = np.diff(gathered).clip(min=0) / np.diff(phases) * (source.mean_rate * step)

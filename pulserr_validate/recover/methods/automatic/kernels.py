@@ -4,6 +4,7 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate._util.compiled import kernel
+from pulserr_validate.model.phase import phase_at
 
 
 @kernel
@@ -18,8 +19,7 @@ def triangle_sums(
     """
     nodes = len(pulls) - 1
     for time in times:
-        lag = time - epoch
-        turns = lag * (frequency + 0.5 * fdot * lag)
+        turns = phase_at(time - epoch, frequency, fdot)
         place = (turns - np.floor(turns)) * nodes
         node = min(int(place), nodes - 1)
         pull = pulls[node] + (place - node) * (pulls[node + 1] - pulls[node])

@@ -8,6 +8,7 @@ from scipy.special import chdtr, chdtrc
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.events import Events
+from pulserr_validate.model.phase import phase_at
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.detector import Detector
 from pulserr_validate.recover.methods.automatic.kernels import triangle_sums
@@ -125,8 +126,7 @@ def _triangles(
 ) -> tuple[Floats, Floats, Floats]:
     """The GTIs and the knots, in units of the spacing, and `triangle_sums` of that wave."""
     window, frequency, fdot = events.window, fit.fold.frequency, fit.fold.fdot
-    lags = window.gti - window.centre
-    edges = lags * (frequency + 0.5 * fdot * lags) / spacing
+    edges = phase_at(window.gti - window.centre, frequency, fdot) / spacing
     knots = np.arange(math.floor(edges[0, 0]), math.ceil(edges[-1, 1]) + 1.0)
     sums, closed = np.zeros((knots.size, 3)), np.append(wave, wave[0])
     for times, _ in events.chunks():

@@ -1,4 +1,4 @@
-"""Kernels that fold photons, and the exposure, into pulse phase φ = f·τ + ½ḟτ²."""
+"""Kernels that fold photons, and the exposure, into pulse phase."""
 
 from math import pi
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Complexes, Floats, Integers
 from pulserr_validate._util.compiled import cos_sin, kernel
+from pulserr_validate.model.phase import frequency_at, phase_at
 
 #: Powers of time, from the zeroth, that a fold keeps: enough for the curvature in ḟ.
 POWERS = 5
@@ -23,7 +24,7 @@ def fold_points(
     nodes = len(sums) - 1
     for j in range(len(times)):
         lag = times[j] - epoch
-        turns = lag * (frequency + 0.5 * fdot * lag)
+        turns = phase_at(lag, frequency, fdot)
         place = (turns - np.floor(turns)) * nodes
         node = np.uint64(min(int(place), nodes - 1))
         count = counts[j] if len(counts) else 1.0
@@ -47,8 +48,8 @@ def edge_integrals(
     """
     for index in range(len(edges)):
         lag, block = edges[index], blocks[index]
-        u, local = (lag - centres[block]) / half, frequency + fdot * lag
-        cos, sin = cos_sin(lag * (frequency + 0.5 * fdot * lag))
+        u, local = (lag - centres[block]) / half, frequency_at(lag, frequency, fdot)
+        cos, sin = cos_sin(phase_at(lag, frequency, fdot))
         wave = complex(2.0 * (index % 2) - 1.0, 0.0)
         for k in range(1, integrals.shape[1]):
             wave *= complex(cos, sin)
