@@ -6,7 +6,7 @@ from math import nan
 
 import numpy as np
 
-from pulserr_validate.model import laws
+from pulserr_validate.model.laws import LAWS
 from pulserr_validate.model.source import Source
 from pulserr_validate.recover.estimate import Status
 
@@ -69,50 +69,11 @@ EXPECTED_CURVE = Variable(
 )
 
 
-def _per_cell(units: str, long_name: str) -> Variable:
-    return Variable(units, long_name, "float64", dims=())
-
-
 PREDICTED = {
-    "sigma_aw_law": _per_cell("Hz", "AW law, with harmonics and gaps"),
-    "sigma_exact_law": _per_cell("Hz", "exact scatter of the Z peak"),
-    "sigma_cramer_rao": _per_cell("Hz", "Cramer-Rao bound"),
-    "leakage_shift": _per_cell("Hz", "rms shift of a sine's peak by leakage of the mean rate"),
-    "sigma_fdot_law": _per_cell("Hz/s", "scatter of the frequency derivative, by the exact law"),
-    "sigma_a_law": _per_cell("count/s", "scatter of the folded mean rate"),
-    "sigma_b_law": _per_cell("count/s", "scatter of the folded amplitude"),
-    "sigma_phase_law": _per_cell("cycle", "scatter of the folded phase at t = 0"),
-    "sigma_mid_phase_law": _per_cell("cycle", "scatter of the folded phase at the epoch"),
-    "A": _per_cell("1", "expected height of the Z peak above the noise"),
-    "signal_strength": _per_cell("1", "b * sqrt(T / mean rate)"),
-    "cycles": _per_cell("1", "f0 * T"),
-    "photons": _per_cell("count", "expected photons, before dead time"),
-    "mean_rate": _per_cell("count/s", "true mean rate"),
-    "b1": _per_cell("count/s", "true amplitude of the first harmonic"),
-    "exposure": _per_cell("s", "time inside the GTIs"),
-    "epoch": _per_cell("s", "mean time of the exposure, at which frequencies hold"),
+    name: Variable(law.units, law.meaning, "float64", dims=()) for name, law in LAWS.items()
 }
 
 
 def predictions(source: Source, harmonics: int) -> dict[str, float]:
     """The values of `PREDICTED` for one cell, with the laws taken to that many harmonics."""
-    exact = laws.sigma_exact(source, harmonics)
-    return {
-        "sigma_aw_law": laws.sigma_aw(source, harmonics),
-        "sigma_exact_law": exact,
-        "sigma_cramer_rao": laws.sigma_cramer_rao(source),
-        "leakage_shift": laws.leakage_shift(source),
-        "sigma_fdot_law": exact * laws.fdot_per_frequency_sigma(source),
-        "sigma_a_law": laws.sigma_rate(source),
-        "sigma_b_law": laws.sigma_amplitude(source),
-        "sigma_phase_law": laws.sigma_phase(source, 0.0),
-        "sigma_mid_phase_law": laws.sigma_phase(source, source.window.centre),
-        "A": laws.peak_height(source, harmonics),
-        "signal_strength": laws.signal_strength(source),
-        "cycles": source.cycles,
-        "photons": source.photons,
-        "mean_rate": source.mean_rate,
-        "b1": float(source.amplitudes(1)[0]),
-        "exposure": source.window.exposure,
-        "epoch": source.window.centre,
-    }
+    return {name: float(law.value(source, harmonics)) for name, law in LAWS.items()}

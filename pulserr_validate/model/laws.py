@@ -1,10 +1,12 @@
 """The analytic predictions that simulations are held against. Each σ is a standard deviation.
 
-They describe Poisson photons: dead time, red noise and frames do not enter. Where there is no
+They describe Poisson photons: no effect, such as dead time, enters them. Where there is no
 pulse, σ is infinite. docs/laws.md derives them.
 """
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,11 +23,6 @@ def peak_height(source: Source, harmonics: int = 1) -> float:
     """A = exposure·Σb_k² / 2ā: what the pulse adds to Z_n² at its peak."""
     power = float((source.amplitudes(harmonics) ** 2).sum())
     return source.window.exposure * power / (2 * source.mean_rate)
-
-
-def signal_strength(source: Source) -> float:
-    """SS = b·√(T/ā)."""
-    return source.b * math.sqrt(source.window.span / source.mean_rate)
 
 
 def sigma_aw(source: Source, harmonics: int = 1) -> float:
@@ -105,3 +102,53 @@ def expected_power(source: Source, harmonic: int, frequencies: ArrayLike) -> Flo
 
 def _root(numerator: float, denominator: float) -> float:
     return math.sqrt(numerator / denominator) if denominator > 0 else math.inf
+
+
+class Law(NamedTuple):
+    """A prediction for one cell: a variable of the cube, and a name that claims may use."""
+
+    units: str
+    meaning: str
+    #: From the source and the number of harmonics.
+    value: Callable[[Source, int], float]
+
+
+LAWS = {
+    "sigma_aw_law": Law("Hz", "AW law, with harmonics and gaps", sigma_aw),
+    "sigma_exact_law": Law("Hz", "exact scatter of the Z peak", sigma_exact),
+    "sigma_cramer_rao": Law("Hz", "Cramer-Rao bound", lambda s, _: sigma_cramer_rao(s)),
+    "leakage_shift": Law(
+        "Hz",
+        "rms shift of a sine's peak by leakage of the mean rate",
+        lambda s, _: leakage_shift(s),
+    ),
+    "sigma_fdot_law": Law(
+        "Hz/s",
+        "scatter of the frequency derivative, by the exact law",
+        lambda s, n: sigma_exact(s, n) * fdot_per_frequency_sigma(s),
+    ),
+    "sigma_a_law": Law("count/s", "scatter of the folded mean rate", lambda s, _: sigma_rate(s)),
+    "sigma_b_law": Law(
+        "count/s", "scatter of the folded amplitude", lambda s, _: sigma_amplitude(s)
+    ),
+    "sigma_phase_law": Law(
+        "cycle", "scatter of the folded phase at t = 0", lambda s, _: sigma_phase(s, 0.0)
+    ),
+    "sigma_mid_phase_law": Law(
+        "cycle",
+        "scatter of the folded phase at the epoch",
+        lambda s, _: sigma_phase(s, s.window.centre),
+    ),
+    "A": Law("1", "expected height of the Z peak above the noise", peak_height),
+    "signal_strength": Law(
+        "1", "b * sqrt(T / mean rate)", lambda s, _: s.b * math.sqrt(s.window.span / s.mean_rate)
+    ),
+    "cycles": Law("1", "f0 * T", lambda s, _: s.cycles),
+    "photons": Law("count", "expected photons, before dead time", lambda s, _: s.photons),
+    "mean_rate": Law("count/s", "true mean rate", lambda s, _: s.mean_rate),
+    "b1": Law("count/s", "true amplitude of the first harmonic", lambda s, _: s.amplitudes(1)[0]),
+    "exposure": Law("s", "time inside the GTIs", lambda s, _: s.window.exposure),
+    "epoch": Law(
+        "s", "mean time of the exposure, at which frequencies hold", lambda s, _: s.window.centre
+    ),
+}

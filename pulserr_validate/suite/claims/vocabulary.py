@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from pulserr_validate.model.laws import LAWS
+
 
 class Scaling(NamedTuple):
     """The metric that a power law fits, and its exponents by the analytic laws."""
@@ -23,11 +25,7 @@ POWER_LAWS = {
 DISTRIBUTIONS = ("frequency", "frequency_sigma", "peak_height", "peak_width")
 
 #: The cube's predictions for each cell, which a claim's expressions may use beside coordinates.
-PREDICTIONS = (
-    "A", "b1", "cycles", "epoch", "exposure", "leakage_shift", "mean_rate", "photons",
-    "sigma_a_law", "sigma_aw_law", "sigma_b_law", "sigma_cramer_rao", "sigma_exact_law",
-    "sigma_fdot_law", "sigma_mid_phase_law", "sigma_phase_law", "signal_strength",
-)  # fmt: skip
+PREDICTIONS = tuple(sorted(LAWS))
 
 #: What a claim on curves may use as well: the frequency in Hz, and the mean Z by the laws.
 CURVE_NAMES = ("f", "z_expected")
