@@ -6,9 +6,9 @@ from pulserr_validate.experiment.cell import Cell
 from pulserr_validate.experiment.cell_plan import plan_cells
 from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.model.profiles import named_profile
-from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
 from pulserr_validate.recover.search import Settings
+from pulserr_validate.simulation.effects import make_source
 from pulserr_validate.simulation.engines.photons import PhotonEngine
 
 # A Gaussian exceeds this many σ once in 16,000, so a file of such checks passes on nearly any seed.
@@ -18,7 +18,7 @@ SIGMAS = 4
 def source(a, b, f0, T, profile="sine", width=None, **effects):
     """`T` is a span, or a list of GTIs."""
     window = Window([[0, T]] if np.isscalar(T) else T)
-    return Source(named_profile(profile, width), a, b, f0, window, **effects)
+    return make_source(named_profile(profile, width), window, a=a, b=b, f0=f0, **effects)
 
 
 def draw(pulsar, seed=1, phase=0.3):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.analyse.blocks import grid_dims, loaded
 from pulserr_validate.metrics.statistics import Mask
-from pulserr_validate.model.source import Source
 from pulserr_validate.suite.claims.vocabulary import PREDICTIONS
 from pulserr_validate.suite.expressions import parse
+from pulserr_validate.suite.keys import SOURCE_KEYS
 
 # A coordinate with more values than this is cut into ranges to make regimes.
 _MOST_LEVELS = 24
 # Cells that agree in all of these are taken to have seen the same photons.
-_OF_THE_SOURCE = (*(each.name for each in fields(Source)), "b1", "exposure", "epoch", "photons")
+_OF_THE_SOURCE = ("profile", *SOURCE_KEYS, "b1", "exposure", "epoch", "photons")
 # Regimes that no coordinate need follow, though the laws' validity does.
 _DERIVED = ("cycles", "A", "photons", "cycles / sqrt(photons)", "b1 / mean_rate")
 _NO_REGIMES = (*PREDICTIONS, "effective_realisations")

@@ -7,6 +7,7 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.errors import InputError
+from pulserr_validate.model.effect import Effect
 from pulserr_validate.model.profiles import Profile
 from pulserr_validate.model.window import Window
 
@@ -19,8 +20,7 @@ MAX_PHOTONS = 1e15
 class Source:
     """Photons of rate a + b·s(φ), φ = f0·t + ½·fdot·(t − t̄)² + Φ, seen inside a window.
 
-    So `f0` is the frequency at the window's centre t̄. Red noise multiplies the rate; dead time
-    (not paralysable) then removes photons, and `frame_time` rounds the times of the rest.
+    So `f0` is the frequency at the window's centre t̄.
     """
 
     profile: Profile
@@ -29,17 +29,15 @@ class Source:
     f0: float
     window: Window
     fdot: float = 0.0
-    dead_time: float = 0.0
-    frame_time: float = 0.0
-    red_noise_rms: float = 0.0
-    red_noise_slope: float = 1.0
+    #: Those that differ from their defaults, in the order in which they act.
+    effects: tuple[Effect, ...] = ()
 
     def __post_init__(self) -> None:
         # Kernels are compiled for floats alone.
         for field in fields(self):
             if field.type is float:
                 object.__setattr__(self, field.name, float(getattr(self, field.name)))
-        for name in ("a", "b", "dead_time", "frame_time", "red_noise_rms", "red_noise_slope"):
+        for name in ("a", "b"):
             if not 0 <= (value := getattr(self, name)) < math.inf:
                 raise InputError(f"{name} must be finite and not negative, not {value:g}")
         if not 0 < self.f0 < math.inf:
@@ -65,7 +63,7 @@ class Source:
 
     @property
     def photons(self) -> float:
-        """The expected count, before dead time."""
+        """The expected count, before any effect."""
         return self.mean_rate * self.window.exposure
 
     @property
@@ -73,9 +71,19 @@ class Source:
         return self.f0 * self.window.span
 
     @property
-    def is_poisson(self) -> bool:
-        """Whether the photons are a Poisson process of the pulsed rate alone."""
-        return not (self.dead_time or self.frame_time or self.red_noise_rms)
+    def active_effects(self) -> list[Effect]:
+        """The effects that act. Without any, the photons are a Poisson process."""
+        return [effect for effect in self.effects if getattr(effect, effect.strength_key)]
+
+    @property
+    def effect_values(self) -> dict[str, float]:
+        """The effects' parameters that are not at their defaults."""
+        return {
+            name: value
+            for effect in self.effects
+            for name, declared in effect.parameters().items()
+            if (value := getattr(effect, name)) != declared.default
+        }
 
     @property
     def rates(self) -> Floats:

@@ -79,7 +79,7 @@ def simulated_file(source: Source, seed: int) -> fits.HDUList:
         "SIM_EPOC": (window.centre, "[s] mean time of the exposure"),
         "SIM_PHI": (phase, "[cycle] phase offset"),
         "SIM_SEED": (seed, "seed"),
-        "TIMEDEL": (source.frame_time, "[s] step of the time stamps"),
+        "TIMEDEL": (source.effect_values.get("frame_time", 0.0), "[s] step of the time stamps"),
     }
     # Stingray expects a column of channels.
     channels = fits.Column("PI", "I", "chan", array=np.zeros(times.size, dtype=np.int16))

@@ -33,11 +33,13 @@ class Streams:
 
 def source_name(source: Source) -> str:
     """A text that equal sources share. Twelve digits hide the last bits of a computed grid."""
-    numbers = [
-        f"{field.name}={value:.12g}"
+    values = {
+        field.name: getattr(source, field.name)
         for field in fields(source)
-        if field.name not in ("profile", "window")
-        and (value := getattr(source, field.name)) != field.default
-    ]
+        if field.type is float and getattr(source, field.name) != field.default
+    }
+    # Defaults are left out and effects sorted by key, so that a new effect changes no name.
+    values |= sorted(source.effect_values.items())
+    numbers = [f"{name}={value:.12g}" for name, value in values.items()]
     edges = [f"{edge:.12g}" for edge in source.window.gti.ravel()]
     return " ".join([source.profile.key, *numbers, *edges])

@@ -1,4 +1,4 @@
-"""The keys of a grid. Every field of `Source` and of `Settings` is one."""
+"""The keys of a grid. Every number of `Source` or of an effect is one, and every setting."""
 
 from dataclasses import MISSING, dataclass, fields
 from typing import Annotated, Any, Literal, get_type_hints
@@ -13,6 +13,7 @@ from pulserr_validate.recover.search import (
     MAX_HARMONICS,
     Settings,
 )
+from pulserr_validate.simulation import effects
 from pulserr_validate.simulation.engines import ENGINES
 from pulserr_validate.simulation.gaps import GAP_LAYOUTS
 
@@ -66,7 +67,8 @@ class Key:
     default: Any = None
 
 
-SOURCE_KEYS = tuple(f.name for f in fields(Source) if f.name not in ("profile", "window"))
+_PULSE_KEYS = tuple(f.name for f in fields(Source) if f.type is float)
+SOURCE_KEYS = (*_PULSE_KEYS, *effects.PARAMETERS)
 SETTINGS_KEYS = tuple(f.name for f in fields(Settings))
 
 # The annotation, units and meaning of the fields. One that is missing here is a key all the same.
@@ -75,10 +77,6 @@ _FIELDS: dict[str, tuple[Any, str, str]] = {
     "b": (NotNegative, "count/s", "pulse amplitude b"),
     "f0": (Positive, "Hz", "spin frequency"),
     "fdot": (None, "Hz/s", "frequency derivative"),
-    "dead_time": (NotNegative, "s", "dead time"),
-    "frame_time": (NotNegative, "s", "frame time"),
-    "red_noise_rms": (NotNegative, "1", "fractional rms of the red noise"),
-    "red_noise_slope": (NotNegative, "1", "slope of the red noise"),
     "harmonics": (_Harmonics, "1", "harmonics of Z"),
     "max_harmonics": (None, "1", "most harmonics to choose from"),
     "phase_bins": (None, "1", "phase bins"),
@@ -108,7 +106,13 @@ KEYS: dict[str, Key] = {
     # Its annotation is in the schema, since a profile can be a table of its own.
     "profile": Key(str, None, "", "pulse profile", "sine"),
     "width": Key(float, Positive, "cycle", "width of the pulse"),
-    **_field_keys(Source, SOURCE_KEYS),
+    **_field_keys(Source, _PULSE_KEYS),
+    **{
+        name: Key(
+            float, Number if key.least < 0 else NotNegative, key.units, key.meaning, key.default
+        )
+        for name, key in effects.PARAMETERS.items()
+    },
     "T": Key(float, Positive, "s", "span of the observation"),
     "b_over_a": Key(float, NotNegative, "1", "b / a"),
     "height": Key(float, Positive, "1", "peak height A over all harmonics"),

@@ -10,6 +10,7 @@ from pulserr_validate.model.profiles import Profile
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
 from pulserr_validate.recover.search import MAX_HARMONICS, Settings
+from pulserr_validate.simulation.effects import make_source
 from pulserr_validate.simulation.gaps import gapped_window
 from pulserr_validate.simulation.seeds import Streams, source_name
 from pulserr_validate.suite.axes import Row, tidy
@@ -97,7 +98,7 @@ class CellMaker:
     def _new_source(
         self, profile: Profile, window: Window, gaps: tuple[float, int, str, int], **values: Any
     ) -> Source:
-        source = Source(profile, window=window, **values)
+        source = make_source(profile, window, **values)
         fraction, count, layout, placement = gaps
         if not fraction:
             return source
@@ -107,7 +108,7 @@ class CellMaker:
         self._intervals += count
         if self._intervals > MAX_INTERVALS:
             raise InputError(f"gaps: all cells together may have {MAX_INTERVALS:,}")
-        return Source(profile, window=window, **values)
+        return make_source(profile, window, **values)
 
 
 def _extent(row: Row) -> tuple[float, float]:

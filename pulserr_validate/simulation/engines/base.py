@@ -23,10 +23,12 @@ class Resolution:
 
 
 class Engine(ABC):
-    """Draws realisations of one source."""
+    """A way to draw realisations of one source."""
 
     #: Whether its events have arrival times, and not only counts.
     gives_times = True
+    #: Whether it draws a source's effects, and not only Poisson photons.
+    draws_effects = False
 
     def __init__(self, source: Source, resolution: Resolution | None = None) -> None:
         self.source = source
@@ -41,7 +43,7 @@ class Engine(ABC):
     @classmethod
     @abstractmethod
     def objection(cls, source: Source, resolution: Resolution) -> str | None:
-        """Why this engine cannot draw that source, or None."""
+        """Which of its own limits that source is past, or None."""
 
     @classmethod
     @abstractmethod

@@ -42,6 +42,8 @@ class CountedEvents(Events):
 
 
 class CellEngine(Engine):
+    """The engine that draws counts in cells, at a cost that the photons' number does not set."""
+
     gives_times = False
 
     def __init__(self, source: Source, resolution: Resolution | None = None) -> None:
@@ -51,8 +53,6 @@ class CellEngine(Engine):
 
     @classmethod
     def objection(cls, source: Source, resolution: Resolution) -> str | None:
-        if not source.is_poisson:
-            return "dead time, red noise and frames need arrival times"
         if _layout(source, resolution)[2] > MAX_CELLS:
             return f"it would need more than {MAX_CELLS:,} cells"
         return None

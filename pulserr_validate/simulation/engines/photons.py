@@ -4,6 +4,7 @@ Measured in expected counts, a Poisson process is uniform. So each short piece o
 a Poisson number of uniform draws, which the inverse of the cumulative rate turns into times.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -49,6 +50,10 @@ class StreamedEvents(Events):
 
 
 class PhotonEngine(Engine):
+    """The engine that draws every photon, and the only one that draws effects."""
+
+    draws_effects = True
+
     def __init__(self, source: Source, resolution: Resolution | None = None) -> None:
         super().__init__(source, resolution)
         # Short pieces leave the times so nearly in order that nobody needs to sort them.
@@ -62,11 +67,13 @@ class PhotonEngine(Engine):
     def objection(cls, source: Source, resolution: Resolution) -> str | None:
         if source.photons > MAX_PHOTONS:
             return f"it would draw more than {MAX_PHOTONS:g} photons"
-        return effects.objection(source)
+        return next(filter(None, (each.objection(source) for each in source.active_effects)), None)
 
     @classmethod
     def cost(cls, source: Source, resolution: Resolution) -> tuple[float, float]:
-        return 3e-5 + 2.5e-9 * source.photons + effects.seconds(source), source.photons
+        added = [effect.seconds(source) for effect in source.active_effects]
+        sorting = 1.2e-8 * source.photons if added else 0.0
+        return 3e-5 + 2.5e-9 * source.photons + (sum(added) + sorting), source.photons
 
     def draw(self, rng: np.random.Generator, phase: float) -> Events:
         source = self.source
@@ -74,9 +81,9 @@ class PhotonEngine(Engine):
         starts, widths, means = _cut_pieces(
             self.gti_phases + origin, self._pieces, self.shares, source.f0, source.fdot
         )
-        noise = effects.red_noise(source, rng)
-        counts = rng.poisson(means * (source.mean_rate * noise.max()))
-
+        factors = effects.rate_factors(source, rng)
+        highest = math.prod(factor.max() for factor in factors)
+        counts = rng.poisson(means * (source.mean_rate * highest))
         lanes = seed_lanes(rng)
 
         def ideal(pieces: int) -> Iterator[Floats]:
@@ -90,14 +97,14 @@ class PhotonEngine(Engine):
                 )  # fmt: skip
                 yield times
 
-        thinning_seed = int(rng.integers(2**63))
+        seed = int(rng.integers(2**63))
 
         def observed(pieces: int = _PIECES_IN_CHUNK) -> Iterator[Floats]:
-            if source.is_poisson:
+            if not source.active_effects:
                 return ideal(pieces)
-            return effects.apply(source, ideal(pieces), noise, np.random.default_rng(thinning_seed))
+            return effects.recorded(source, ideal(pieces), factors, np.random.default_rng(seed))
 
-        disorder = self._longest_piece(widths.max()) if source.is_poisson else 0.0
+        disorder = 0.0 if source.active_effects else self._longest_piece(widths.max())
         if counts.sum() > HELD_PHOTONS:
             return StreamedEvents(observed, source.window, disorder)
         return StreamedEvents(partial(iter, list(observed(counts.size))), source.window, disorder)

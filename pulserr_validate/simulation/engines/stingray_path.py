@@ -19,10 +19,10 @@ _GLOBAL_STREAM = threading.Lock()
 
 
 class StingrayEngine(Engine):
+    """The engine that follows the paper's recipe, as a check on the others."""
+
     @classmethod
     def objection(cls, source: Source, resolution: Resolution) -> str | None:
-        if not source.is_poisson:
-            return "it has no dead time, red noise or frames"
         if max(source.photons, _bin_rate(source, resolution) * source.window.span) > _MAX_POINTS:
             return f"it would hold more than {_MAX_POINTS:g} photons or light-curve bins"
         return None
