@@ -99,7 +99,7 @@ class Prediction:
 
 
 def prediction(source: Source, harmonics: int | None = None) -> Prediction:
-    """For that n, or else for the n that gives the least error."""
+    """The prediction for that n, or else for the n that gives the least error."""
     sigma, law, n = _best_law(source, harmonics)
     aw, height = laws.sigma_aw(source, n), laws.peak_height(source, n)
     ratio = math.hypot(_peak_scatter(source, n), typical_leakage(source, n)) / aw
@@ -147,7 +147,7 @@ def span_needed(
 
 
 def orbit_window(span: float, orbit: float, gap_fraction: float) -> Window:
-    """Each orbit starts with its good time and ends with its gap."""
+    """A window in which each orbit starts with its good time and ends with its gap."""
     if span > MAX_ORBITS * orbit:
         raise InputError(f"T is more than {MAX_ORBITS:,} orbits")
     starts = np.arange(0.0, span * (1 - 1e-12), orbit)

@@ -110,7 +110,7 @@ class Recovery:
         temper = self.candidate.noise
         if sandwich.status is curvature.status is Status.OK:
             temper *= max(1.0, (sandwich.sigma / curvature.sigma) ** 2)
-        return detection.rivals(self.candidate, self.frequency, self.periodogram.span, temper)
+        return detection.aliases(self.candidate, self.frequency, self.periodogram.span, temper)
 
     @property
     def rejected(self) -> RejectedPeak | None:

@@ -15,8 +15,7 @@ from pulserr_validate.recover.detector import Detector, read_detector
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.methods.automatic import harmonic_prior, single_peak
 from pulserr_validate.recover.methods.automatic.diagnosis import diagnose
-from pulserr_validate.recover.methods.automatic.kernels import triangle_sums
-from pulserr_validate.recover.methods.automatic.noise import triangle_integrals
+from pulserr_validate.recover.methods.automatic.noise import triangle_integrals, triangle_sums
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import Search, Settings
 from pulserr_validate.recover.warnings import UNRELIABLE, WarningFlag
@@ -39,9 +38,9 @@ def test_triangle_sums_are_those_of_the_plain_twin(seed, frequency, fdot, spacin
     sums = np.zeros((knots.size, 3))
     closed = np.r_[table, table[0]]
     triangle_sums(lags + 3, 3.0, frequency, fdot, closed, knots[0], float(spacing), sums)
-    pulls = np.interp(phases, np.arange(8) / 8, table, period=1)
+    scores = np.interp(phases, np.arange(8) / 8, table, period=1)
     weights = (1 - abs(phases - knots[:, None]) / spacing).clip(min=0)
-    twin = np.column_stack([weights @ pulls, weights @ pulls**2, weights**2 @ pulls**2])
+    twin = np.column_stack([weights @ scores, weights @ scores**2, weights**2 @ scores**2])
     np.testing.assert_allclose(sums, twin, atol=1e-8)
 
 
@@ -59,17 +58,17 @@ def test_triangle_integrals_are_those_by_quadrature(places, spacing):
     np.testing.assert_allclose(found, twin, atol=1e-5)
 
 
-def test_the_posterior_is_the_sum_over_every_path_of_the_ladder():
+def test_the_posterior_is_the_sum_over_every_path_of_the_harmonic_prior():
     terms = np.random.default_rng(1).uniform(0, 30, (3, 5))
     total = 0
-    for path in itertools.product(range(harmonic_prior.RUNGS.size), repeat=3):
+    for path in itertools.product(range(harmonic_prior.LEVELS.size), repeat=3):
         prior = (path[0] > 0) * np.prod(
             [harmonic_prior.transitions(k)[path[k], path[k - 1]] for k in (1, 2)]
         )
-        signal = stats.expon.pdf(terms, scale=harmonic_prior.RUNGS[list(path), None] + 2)
+        signal = stats.expon.pdf(terms, scale=harmonic_prior.LEVELS[list(path), None] + 2)
         total += prior * (signal / stats.chi2.pdf(terms, 2)).prod(axis=0)
     np.testing.assert_allclose(
-        harmonic_prior.log_evidence(terms), np.log(total / (harmonic_prior.RUNGS.size - 1))
+        harmonic_prior.log_evidence(terms), np.log(total / (harmonic_prior.LEVELS.size - 1))
     )
 
 
@@ -96,7 +95,7 @@ def test_without_noise_a_strong_single_peak_has_the_bar_of_the_bound_at_any_widt
     heights = pulsar.amplitudes(20)[:, None] * pulsar.window.exposure / 2
     sums = heights * np.sinc(orders * np.array([0, bound]) * pulsar.window.span) + 0j
     top, beside = single_peak.evidence(sums, None, pulsar.photons, 1.0).logarithm
-    # A bar that is 4% off moves the coverage by two points.
+    # An error bar that is 4% off moves the coverage by two points.
     assert (2 * (top - beside)) ** -0.5 == pytest.approx(1, abs=0.04)
 
 
@@ -180,16 +179,16 @@ def test_a_strong_pulse_that_leaks_onto_an_alias_is_not_trusted():
     assert (found["warnings"][astray] & int(WarningFlag.ALIASES)).all()
 
 
-def test_a_window_that_never_sees_some_phases_disowns_the_bar():
+def test_a_window_that_never_sees_some_phases_is_flagged_as_unreliable():
     strobed = [[start, start + 6] for start in range(0, 1000, 10)]
     assert diagnosed(source(100, 30, 0.1, strobed)).estimate.warnings & UNRELIABLE
 
 
-@pytest.mark.parametrize(("rms", "disowned"), [(0, 0), (0.3, 20)])
-def test_with_too_few_cycles_to_measure_the_noise_a_varying_rate_disowns_the_bar(rms, disowned):
+@pytest.mark.parametrize(("rms", "flagged"), [(0, 0), (0.3, 20)])
+def test_a_varying_rate_with_too_few_cycles_to_measure_the_noise_is_unreliable(rms, flagged):
     pulsar = source(50, 100, 0.0837, 100, "gauss", red_noise_rms=rms)
     raised = [diagnosed(pulsar, seed).estimate.warnings for seed in range(20)]
-    assert np.count_nonzero(np.array(raised) & UNRELIABLE) == disowned
+    assert np.count_nonzero(np.array(raised) & UNRELIABLE) == flagged
 
 
 def test_a_peak_of_red_noise_with_few_cycles_seldom_passes_for_a_pulse():

@@ -42,7 +42,7 @@ def test_the_scan_is_the_direct_sum_to_a_millionth_of_the_peak(observation):
     events, search = observation
     scan = Periodogram(events, search).scan
     points = [0, 77, 333, scan.highest - 5, scan.highest, scan.power.size - 1]
-    direct = [twins.z(events, f, search.harmonics) for f in scan.frequencies[points]]
+    direct = [twins.z(events, f, search.harmonics) for f in scan.low + scan.step * np.array(points)]
     np.testing.assert_allclose(scan.power[points], direct, rtol=0, atol=1e-6 * max(direct))
 
 

@@ -24,7 +24,7 @@ def newton_step_and_covariances(events, frequency, harmonics, fdot=None):
     s, s1 = e.sum(axis=1), first.sum(axis=2)
     s2 = np.einsum("akj,bj->abk", turn * first, levers)
     hessian = 2 * (s2 @ s.conj() + s1 @ s1.conj().T).real
-    pulls = 2 * (s1 @ e.conj() + np.einsum("k,akj->aj", s.conj(), first)).real
+    scores = 2 * (s1 @ e.conj() + np.einsum("k,akj->aj", s.conj(), first)).real
     inverse = np.linalg.inv(-hessian)
     step = inverse @ (2 * (s1 @ s.conj()).real)
-    return step, lags.size * inverse, inverse @ pulls @ pulls.T @ inverse
+    return step, lags.size * inverse, inverse @ scores @ scores.T @ inverse

@@ -7,7 +7,7 @@ import numpy as np
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.recover.estimate import Estimate
 from pulserr_validate.recover.periodogram import Periodogram
-from pulserr_validate.recover.periodogram.peak_kernels import pull_products
+from pulserr_validate.recover.periodogram.peak_kernels import score_products
 
 
 def curvature(periodogram: Periodogram) -> Estimate:
@@ -18,18 +18,18 @@ def curvature(periodogram: Periodogram) -> Estimate:
 
 
 def sandwich(periodogram: Periodogram) -> Estimate:
-    """σ = √(Σ g_j²)/|P″|, where g_j is photon j's pull on the slope of P = Σ|S_k|²."""
+    """σ = √(Σ g_j²)/|P″|, where g_j is photon j's score, its part of the slope of P = Σ|S_k|²."""
     peak, sums, reach = periodogram.peak, periodogram.sums, 2 * periodogram.harmonics
     table, response = sums.at(peak.frequency, peak.fdot, reach), sums.response(reach)
 
-    def pulls(p: int, q: int) -> float:
-        return pull_products(table, response, p, q) * (2 / sums.photons) ** 2
+    def products(p: int, q: int) -> float:
+        return score_products(table, response, p, q) * (2 / sums.photons) ** 2
 
     if periodogram.search.fdot_range:
         bread = _inverse_curvature(periodogram)
-        meat = np.array([[pulls(p, q) for q in (1, 2)] for p in (1, 2)])
+        meat = np.array([[products(p, q) for q in (1, 2)] for p in (1, 2)])
         return _with_fdot(periodogram, bread @ meat @ bread)
-    return _without_fdot(periodogram, pulls(1, 1) / peak.curvature[0] ** 2)
+    return _without_fdot(periodogram, products(1, 1) / peak.curvature[0] ** 2)
 
 
 def _inverse_curvature(periodogram: Periodogram) -> Floats:

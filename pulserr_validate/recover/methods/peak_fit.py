@@ -1,4 +1,4 @@
-"""Methods that fit the scanned Z peak: the AW recipe, and rival error bars on the same fit."""
+"""Methods that fit the scanned Z peak: the AW recipe, and competing error bars on the same fit."""
 
 import math
 

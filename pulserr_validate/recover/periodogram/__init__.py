@@ -13,7 +13,6 @@ from pulserr_validate.model.events import Events
 from pulserr_validate.recover.estimate import NoResult, Status
 from pulserr_validate.recover.periodogram import peak_kernels, peak_shape
 from pulserr_validate.recover.periodogram.binned import binned_powers
-from pulserr_validate.recover.periodogram.h_test import h_test
 from pulserr_validate.recover.periodogram.harmonic_sums import HarmonicSums
 from pulserr_validate.recover.periodogram.peak_shape import PeakFit, Scan
 from pulserr_validate.recover.search import Search
@@ -32,7 +31,7 @@ class Peak(NamedTuple):
 
 
 class Periodogram:
-    """Its attributes raise `NoResult` where the data allow none."""
+    """Z_n² of the events within a search. An attribute raises `NoResult` where there is none."""
 
     solver = staticmethod(peak_shape.solve)
 
@@ -55,8 +54,11 @@ class Periodogram:
 
     @cached
     def harmonics(self) -> int:
-        """The search's n, or else the H-test's."""
-        return self.search.harmonics or h_test(self.coarse[2])[1]
+        """The search's n, or else that of the H-test (de Jager, Raubenheimer & Swanepoel 1989)."""
+        if self.search.harmonics:
+            return self.search.harmonics
+        heights = self.coarse[2].cumsum(axis=0).max(axis=(1, 2))
+        return int((heights - 4 * np.arange(heights.size)).argmax()) + 1
 
     @cached
     def coarse(self) -> tuple[Floats, Floats, Floats]:

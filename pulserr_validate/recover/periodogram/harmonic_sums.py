@@ -22,11 +22,11 @@ _MAX_INTERPOLATION_SIZE = 500_000
 class HarmonicSums:
     """Block moments of an event list, exact for `harmonics` harmonics over the whole search.
 
-    Phases are f·τ + ½ḟτ², with τ counted from the window's centre. Where the events are counts in
+    Phases are those of `model.phase`, from the window's centre. Where the events are counts in
     bins, the sums are divided by the bins' `response`.
     """
 
-    def __init__(self, events: Events, search: Search, harmonics: int, blocks: int = 0) -> None:
+    def __init__(self, events: Events, search: Search, harmonics: int) -> None:
         window = events.window
         self.events = events
         self.harmonics = harmonics
@@ -37,7 +37,7 @@ class HarmonicSums:
         widest = _MAX_TURN / (2 * math.pi * harmonics * reach)
         self._must_sort = events.disorder > 0.5 * widest
         widest -= 0.0 if self._must_sort else events.disorder
-        blocks = max(blocks, _FEWEST_BLOCKS, math.ceil(window.span / (2 * widest)))
+        blocks = max(_FEWEST_BLOCKS, math.ceil(window.span / (2 * widest)))
         self.half = window.span / (2 * blocks)
         #: Of the blocks, in seconds from the window's centre.
         self.centres = _odd_numbers(blocks) * self.half + (window.start - window.centre)
@@ -75,18 +75,12 @@ class HarmonicSums:
             frequency - self.frequency, fdot - self.fdot, harmonics,
         )  # fmt: skip
 
-    def by_block(self, frequency: float, fdot: float, harmonics: int) -> Complexes:
-        """The moments as [block, k, m], with phases at that frequency and ḟ."""
-        return moment_kernels.retune(
-            self.moments(harmonics), self.centres, self.half,
-            frequency - self.frequency, fdot - self.fdot, harmonics,
-        )  # fmt: skip
-
     def along(self, frequencies: Floats, fdot: float, harmonics: int) -> Complexes:
         """S_k as [k − 1, frequency]."""
         moments = self.moments(harmonics)
         if fdot != self.fdot:
-            moments = self.by_block(self.frequency, fdot, harmonics)
+            drift = fdot - self.fdot
+            moments = moment_kernels.retune(moments, self.centres, self.half, 0.0, drift, harmonics)
         shifts = frequencies - self.frequency
         return moment_kernels.shifted_sums(moments, self.centres, self.half, shifts, harmonics)
 

@@ -44,11 +44,11 @@ def climb(
 
 
 @kernel
-def pull_products(sums: Complexes, response: Floats, p: int, q: int) -> float:
-    """Σ_j g_j·h_j, where g_j and h_j are photon j's pulls on the slopes of P.
+def score_products(sums: Complexes, response: Floats, p: int, q: int) -> float:
+    """Σ_j g_j·h_j, where g_j and h_j are photon j's scores: its parts of the slopes of P.
 
-    Order `p` or `q` is 1 for the slope in frequency and 2 for that in ḟ. A pull is a Fourier series
-    of n terms, so the sum needs no photon, only `sums` to harmonic 2n.
+    Order `p` or `q` is 1 for the slope in frequency and 2 for that in ḟ. A score is a Fourier
+    series of n terms, so the sum needs no photon, only `sums` to harmonic 2n.
     """
     harmonics = (len(sums) - 1) // 2
     total = 0.0

@@ -27,10 +27,6 @@ class Scan(NamedTuple):
     terms: Floats
     highest: int
 
-    @property
-    def frequencies(self) -> Floats:
-        return self.low + self.step * np.arange(self.power.size)
-
 
 class PeakFit(NamedTuple):
     """height·sinc²((f − frequency)/width), and the fit's own error on the frequency."""

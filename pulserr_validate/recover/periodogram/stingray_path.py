@@ -36,7 +36,7 @@ def _curve_fit(x: Floats, y: Floats, shape: int) -> tuple[float, float, float, f
 
 
 class StingrayPeriodogram(Periodogram):
-    """`z_n_search` is always binned, so an unbinned scan is still our own."""
+    """A periodogram whose binned scan is Stingray's and whose peak fit is SciPy's."""
 
     solver = staticmethod(_curve_fit)
 

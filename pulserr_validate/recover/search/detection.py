@@ -1,4 +1,4 @@
-"""Is there a pulsation in the range, where is it, and what else could it be?"""
+"""Detection: whether the range holds a pulsation, where, and what else its peak could be."""
 
 import math
 from dataclasses import dataclass, replace
@@ -40,7 +40,7 @@ class Candidate:
     false_alarm: float
     #: The search's highest peak as if all noise were Poisson's: its frequency, and that chance.
     naive: tuple[float, float]
-    #: The peaks (`wide_search.PEAK`) that have this one's number of harmonics, itself included.
+    #: The peaks (`peaks.PEAK`) that have this one's number of harmonics, itself included.
     peaks: np.ndarray
 
     @property
@@ -99,7 +99,7 @@ def term_at(spectrum: Spectrum, frequency: float) -> Term:
 
 
 def _against(power: float, neighbours: Floats) -> Term:
-    """The median is the measure of noise, since sidebands and other lines hardly move it."""
+    """Hold a power against its neighbours' median, which sidebands and lines hardly move."""
     count = neighbours.size
     median = float(np.sort(neighbours)[count // 2])
     chance = betainc(count - count // 2, count // 2 + 1, math.exp(-median / 2))
@@ -192,8 +192,8 @@ def smearing_fdot(trials: Trials, frequency: float) -> float | None:
     return float(best["fdot"]) if best["power"] > enough else None
 
 
-def rivals(candidate: Candidate, frequency: float, span: float, temper: float) -> np.ndarray:
-    """Rows of (frequency, odds against the peak at `frequency`), the likeliest first.
+def aliases(candidate: Candidate, frequency: float, span: float, temper: float) -> np.ndarray:
+    """The aliases as rows of (frequency, odds against the peak at `frequency`), likeliest first.
 
     Half a difference of Z is a log likelihood ratio, once it is divided by `temper`, the variance
     of Z's slope over what it would be for weak pulses in Poisson noise.

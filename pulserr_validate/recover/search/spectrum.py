@@ -79,7 +79,7 @@ class Spectrum:
         return residual_counts(self.events, self._lowest, self._cuts)
 
     def _of_rate(self, rate: _Rate, centre: float, step: float, points: int) -> Complexes:
-        """By parts, the transform is a sum over the edges. It is taken as 0 at frequency zero."""
+        """The transform of a rate: by parts, a sum over its edges. It is 0 at frequency zero."""
         grid = centre + step * (np.arange(points) - points // 2)
         grid[np.abs(grid) < 1e-2 / self.events.window.span] = np.inf
         factor = 1j * (1 / (2 * np.pi * grid))

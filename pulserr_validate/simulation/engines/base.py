@@ -60,7 +60,7 @@ class Engine(ABC):
 
 
 def phase_bins(source: Source, harmonics: int) -> int:
-    """Enough bins that harmonic k's variance grows by at most 0.3% (k = 1) or 1.3% (others).
+    """The phase bins at which a harmonic's variance grows by at most 0.3% (k = 1) or 1.3%.
 
     Binning adds (πk/bins)²/3 of it under weak modulation. Narrow pulses gather the photons where
     the harmonic is flat, which leaves less variance for the same addition.

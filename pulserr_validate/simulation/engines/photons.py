@@ -144,9 +144,8 @@ def _cut_pieces(
         for index in range(pieces[interval]):
             starts[used] = first + index * width
             widths[used] = width
-            means[used] = width / frequency_at(
-                lag_at(starts[used] + 0.5 * width, f0, fdot), f0, fdot
-            )
+            lag = lag_at(starts[used] + 0.5 * width, f0, fdot)
+            means[used] = width / frequency_at(lag, f0, fdot)
             used += 1
     return starts, widths, means
 

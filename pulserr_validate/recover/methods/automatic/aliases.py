@@ -10,11 +10,11 @@ from pulserr_validate.recover import tuning
 from pulserr_validate.recover.periodogram import Periodogram
 
 
-def lead_over_rival(net: Periodogram, power: Floats) -> float:
-    """The least difference of Z, given `power` along the coarse scan. Infinite without a rival.
+def lead_over_alias(net: Periodogram, power: Floats) -> float:
+    """The peak's least lead in Z, given `power` along the coarse scan. Infinite with no alias.
 
-    A rival lies beyond a valley, which the ripples of a coarse grid in ḟ do not count as. Where
-    few cycles are seen, the pulse's own leakage can lift it above the true peak, however strong.
+    Where few cycles are seen, the pulse's own leakage can lift an alias above the true peak,
+    however strong.
     """
     top, places = int(power.argmax()), np.arange(power.size)
     sides = places[top:], places[top::-1]

@@ -17,6 +17,8 @@ from pulserr_validate.recover.periodogram import Periodogram
 
 
 class Choice(NamedTuple):
+    """The method that `auto` chose, and its fit."""
+
     method: str
     fit: LikelihoodFit
     #: How far leakage moves the plain Z_n² peak, in σ.
@@ -33,7 +35,10 @@ def choose_harmonics(heights: Floats) -> int:
 
 
 def choose_method(net: Periodogram, plain: Periodogram | None) -> Choice:
-    """`net` is free of the mean rate's leakage; `plain` is given where the user has fixed n."""
+    """Choose the method and fit by it.
+
+    `net` is free of the mean rate's leakage; `plain` is given where the user has fixed n.
+    """
     fold = fold_at_peak(net)
     basis = profile.fourier_basis(net.harmonics, fold.nodes)
     level, rise = profile.least_squares_series(fold, basis[0]) @ basis[:2]
@@ -49,7 +54,7 @@ def choose_method(net: Periodogram, plain: Periodogram | None) -> Choice:
     enough += tuning.OVERFIT_PHOTONS * len(basis[0]) / net.sums.photons
     if must or _gain(rise, *profile.link(level, tuning.LINEAR_FLOOR)) > enough:
         fit = maximise(net, fold, profile.best_shape(fold, basis[0]))
-        if must or _inefficiency(rise, fit) > enough * _inefficiency(fit.pull, fit):
+        if must or _inefficiency(rise, fit) > enough * _inefficiency(fit.score, fit):
             return Choice("likelihood", fit, leakage)
     if plain:
         return Choice("sandwich", LikelihoodFit(sandwich(plain), fold, level, rise), leakage)
@@ -64,6 +69,6 @@ def _gain(rise: Floats, rate: Floats, inverse: Floats) -> float:
     return float((rate @ rise**2) * (rate @ (rise * inverse) ** 2) / (rise @ rise) ** 2)
 
 
-def _inefficiency(pull: Floats, fit: LikelihoodFit) -> float:
-    """The variance of the phase that this pull gives, up to a factor, if the fit is the truth."""
-    return float(fit.rate @ pull**2 / (fit.rate @ (pull * fit.pull)) ** 2)
+def _inefficiency(score: Floats, fit: LikelihoodFit) -> float:
+    """The variance of the phase that this score gives, up to a factor, if the fit is the truth."""
+    return float(fit.rate @ score**2 / (fit.rate @ (score * fit.score)) ** 2)

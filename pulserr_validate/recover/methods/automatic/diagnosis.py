@@ -10,7 +10,7 @@ from pulserr_validate._util.arrays import Floats
 from pulserr_validate.recover import warnings
 from pulserr_validate.recover.detector import read_detector
 from pulserr_validate.recover.estimate import Estimate, NoResult, Status
-from pulserr_validate.recover.methods.automatic.aliases import lead_over_rival
+from pulserr_validate.recover.methods.automatic.aliases import lead_over_alias
 from pulserr_validate.recover.methods.automatic.choice import choose_harmonics, choose_method
 from pulserr_validate.recover.methods.automatic.noise import by_harmonic, measure_noise
 from pulserr_validate.recover.methods.automatic.posterior import average
@@ -106,7 +106,7 @@ def _diagnose(periodogram: Periodogram) -> Diagnosis:
         near.ratio,
         choice.leakage,
         _noise_chance(heights / max(near.ratio, near.ceiling), search_width),
-        lead_over_rival(net, terms[:harmonics].sum(axis=0).max(axis=0)) / near.ratio,
+        lead_over_alias(net, terms[:harmonics].sum(axis=0).max(axis=0)) / near.ratio,
         0.0 if search.fdot_range else _spin_down(periodogram, choice.fit) / math.sqrt(wide.ratio),
         evidence,
         noise_is_uncertain=bool(near.ceiling),
@@ -118,7 +118,7 @@ def _diagnose(periodogram: Periodogram) -> Diagnosis:
 
 def _photon_freedom(fit: LikelihoodFit) -> float:
     """Half the photons that the bar rests on, in effect, since they also set the profile."""
-    squares = fit.pull**2
+    squares = fit.score**2
     return float((fit.fold.counts[2] @ squares) ** 2 / (fit.fold.counts[4] @ squares**2)) / 2
 
 
@@ -134,10 +134,10 @@ def _noise_chance(heights: Floats, width: float) -> float:
 
 
 def _spin_down(periodogram: Periodogram, fit: LikelihoodFit) -> float:
-    """The score test for ḟ: the pulls, weighted by what a line in time leaves of a parabola."""
+    """The score test for ḟ: the scores, weighted by what a line leaves of a parabola in time."""
     m0, _, m2, m3, _ = window_moments(periodogram.events.window).tolist()
     parabola, fold = np.array([-m2 / m0, -m3 / m2, 1.0]), fit.fold
-    score = parabola @ (fold.counts[:3] - fold.steady[:3] * fit.rate) @ fit.pull
+    score = parabola @ (fold.counts[:3] - fold.steady[:3] * fit.rate) @ fit.score
     return abs(float(score)) / math.sqrt(
-        np.convolve(parabola, parabola) @ fold.counts @ fit.pull**2
+        np.convolve(parabola, parabola) @ fold.counts @ fit.score**2
     )

@@ -1,9 +1,9 @@
 """The evidence for a pulse of any shape, averaged over which harmonics hold it and how much.
 
-Whoever picks n from the data and then takes it as known gets too small a bar: a harmonic of noise
-is picked just when it happens to sharpen the peak. Here nothing is picked. Harmonic k has a
-Gaussian amplitude that adds v_k to Z on average, and v_k wanders along a ladder, mostly downwards,
-until it reaches zero. The evidence is the sum over all its paths.
+Whoever picks n from the data and then takes it as known gets too small an error bar: a harmonic of
+noise is picked just when it happens to sharpen the peak. Here nothing is picked. Harmonic k has a
+Gaussian amplitude that adds v_k to Z on average, and v_k wanders between a few levels, mostly
+downwards, until it reaches zero. The evidence is the sum over all its paths.
 """
 
 from functools import cache
@@ -13,15 +13,15 @@ import numpy as np
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.recover import tuning
 
-RUNGS = np.array(tuning.HARMONIC_LEVELS)
+LEVELS = np.array(tuning.HARMONIC_LEVELS)
 _NUDGE = 1e-4
 
 
 @cache
 def transitions(harmonic: int) -> Floats:
-    """The chance of each rung for the next harmonic, as [its rung, this harmonic's rung]."""
-    rungs, calm = np.arange(RUNGS.size), harmonic**-0.5
-    climb = rungs[:, None] - rungs
+    """The chance of each level for the next harmonic, as [its level, this harmonic's level]."""
+    levels, calm = np.arange(LEVELS.size), harmonic**-0.5
+    climb = levels[:, None] - levels
     odds = (calm * np.where(climb > 0, tuning.ODDS_UP, tuning.ODDS_DOWN)) ** abs(climb)
     odds[0] += calm * tuning.ODDS_END
     odds[1:, 0] = 0
@@ -29,13 +29,13 @@ def transitions(harmonic: int) -> Floats:
 
 
 def log_evidence(terms: Floats) -> Floats:
-    """Against noise alone, from Z_k² − Z_{k−1}² as [k − 1, frequency]. The first has a signal."""
-    variances = (RUNGS + 2)[:, None]
+    """The log odds against noise alone, from Z_k² − Z_{k−1}² as [k − 1, frequency]; v_1 > 0."""
+    variances = (LEVELS + 2)[:, None]
     top = variances[-1]
-    # Each term's chi-squared density on each rung, over its density on the top rung.
+    # Each term's chi-squared density on each level, over its density on the top level.
     densities = np.exp(((1 / top - 1 / variances) * terms[:, None]).clip(min=-200))
     densities *= top / variances
-    paths = densities[0] * ((RUNGS > 0) / (RUNGS.size - 1))[:, None]
+    paths = densities[0] * ((LEVELS > 0) / (LEVELS.size - 1))[:, None]
     for harmonic, density in enumerate(densities[1:], start=1):
         paths = density * (transitions(harmonic) @ paths)
     on_top = terms.sum(axis=0) * (0.5 - 1 / top) + len(terms) * np.log(2 / top)

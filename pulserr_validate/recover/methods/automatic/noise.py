@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import chdtr, chdtrc
 
 from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.compiled import kernel
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.phase import phase_at
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.detector import Detector
-from pulserr_validate.recover.methods.automatic.kernels import triangle_sums
 from pulserr_validate.recover.methods.likelihood.fit import LikelihoodFit
 
 # Neighbouring triangles have a correlation of a quarter, which costs degrees of freedom.
@@ -27,7 +27,7 @@ class Noise(NamedTuple):
     ceiling: float = 0.0
 
     def chance_above(self, ratio: float) -> float:
-        """That a true `ratio` would be measured at least this high."""
+        """The chance that a true `ratio` would be measured at least this high."""
         return float(chdtrc(self.freedom, self.freedom * self.ratio / ratio))
 
     def chance_below(self, ratio: float) -> float:
@@ -45,7 +45,7 @@ def measure_noise(events: Events, fit: LikelihoodFit, dead_time: float) -> tuple
     window, counts = events.window, fit.fold.counts[0]
     dead = dead_time * fit.rate * counts.sum() / window.exposure
     live = (1 - dead).clip(min=tuning.LEAST_LIVE_SHARE)
-    shares = counts * fit.pull**2
+    shares = counts * fit.score**2
     wide = Noise(float(shares @ live**2 / shares.sum()))
     cycles = fit.fold.frequency * window.span
     spacing = max(tuning.FEWEST_TRIANGLE_CYCLES, math.ceil(cycles / tuning.WIDE_BAND_TRIANGLES))
@@ -87,15 +87,15 @@ def by_harmonic(
 
 
 def band_noise(events: Events, fit: LikelihoodFit, spacing: int) -> Noise:
-    """The scatter of the pulls' sums under triangles that are `spacing` whole cycles apart.
+    """The scatter of the scores' sums under triangles that are `spacing` whole cycles apart.
 
     Whole cycles cancel whatever is periodic, and the triangles' slopes cancel slow changes of
     rate. Each sum counts as it does in the frequency: by the square of its distance from the epoch.
     With too few triangles to tell, the degrees of freedom are NaN.
     """
-    edges, knots, sums = _triangles(events, fit, fit.pull, spacing)
+    edges, knots, sums = _triangles(events, fit, fit.score, spacing)
     counts_in_cycle = fit.fold.counts[0].sum() / (events.window.exposure * fit.fold.frequency)
-    expected = counts_in_cycle * triangle_integrals(fit.pull * fit.rate, edges, knots, spacing)
+    expected = counts_in_cycle * triangle_integrals(fit.score * fit.rate, edges, knots, spacing)
     # A parabola of phase is the work of f and ḟ, not noise. It takes its part of the scatter too.
     shares, levers = sums[:, 1], knots**2
     powers = (knots / knots.size) ** np.arange(3)[:, None]
@@ -134,6 +134,34 @@ def _triangles(
             times, window.centre, frequency, fdot, closed, knots[0] * spacing, float(spacing), sums
         )
     return edges, knots, sums
+
+
+@kernel
+def triangle_sums(
+    times: Floats, epoch: float, frequency: float, fdot: float, scores: Floats, first: float,
+    spacing: float, sums: Floats,
+) -> None:  # fmt: skip
+    """Add Σ w·h, Σ w·h² and Σ w²·h² to `sums[knot]`.
+
+    Knots lie `spacing` cycles apart from the phase `first`, and a knot's weight w falls to zero at
+    its neighbours. h runs in straight lines through `scores`, which end where they start.
+    """
+    nodes = len(scores) - 1
+    for time in times:
+        turns = phase_at(time - epoch, frequency, fdot)
+        place = (turns - np.floor(turns)) * nodes
+        node = min(int(place), nodes - 1)
+        score = scores[node] + (place - node) * (scores[node + 1] - scores[node])
+        along = (turns - first) * (1.0 / spacing)
+        knot = max(min(int(along), len(sums) - 2), 0)
+        upper = score * (along - knot)
+        lower = score - upper
+        sums[knot, 0] += lower
+        sums[knot, 1] += lower * score
+        sums[knot, 2] += lower * lower
+        sums[knot + 1, 0] += upper
+        sums[knot + 1, 1] += upper * score
+        sums[knot + 1, 2] += upper * upper
 
 
 def triangle_integrals(wave: Floats, edges: Floats, knots: Floats, spacing: int) -> Floats:

@@ -1,4 +1,4 @@
-"""The frequency and its bar, averaged over the shapes that the pulse may have."""
+"""The frequency and its error bar, averaged over the shapes that the pulse may have."""
 
 import math
 from functools import lru_cache
@@ -20,6 +20,8 @@ _LEVELS = np.linspace(-3, 3, 25)
 
 
 class Average(NamedTuple):
+    """The median of the posterior and half its 68% range, in Hz."""
+
     frequency: float
     sigma: float
     #: The logarithm of the odds on a pulse somewhere in the search, against noise alone.
@@ -36,9 +38,9 @@ class _Posterior(NamedTuple):
 def average(
     net: Periodogram, raw: Periodogram, fit: LikelihoodFit, sigma: float, noises: Floats
 ) -> Average:
-    """Near `net`'s peak, over as many harmonics as have `noises`, in units of Poisson's.
+    """Average over the pulse's shapes near `net`'s peak.
 
-    `sigma` is the fit's bar for Poisson noise.
+    `noises` has each harmonic's noise over Poisson's. `sigma` is the fit's, for Poisson noise.
     """
     most, noise = noises.size, float(noises[0])
     peak, photons, search = net.peak, net.sums.photons, net.search
@@ -51,7 +53,7 @@ def average(
     terms = (sums * sums.conj()).real * (2 / photons / noise)
     general = _summarise(frequencies, harmonic_prior.log_evidence(terms))
 
-    # The ladder gives the shape of the posterior, and the fit its place and scale.
+    # The harmonic prior gives the shape of the posterior, and the fit its place and scale.
     median = float(general.quantiles[_LEVELS.size // 2])
     stretch = sigma * math.sqrt(noise) / narrowest
     if abs(median - peak.frequency) < tuning.SAME_PEAK_SIGMAS * narrowest * math.sqrt(contrast):
@@ -111,7 +113,7 @@ def _bounds(net: Periodogram, sigma: float, most: int, noise: float) -> tuple[fl
 
 
 def _summarise(frequencies: Floats, logarithm: Floats) -> _Posterior:
-    """Of a smooth density, from its logarithm at equally spaced frequencies."""
+    """Summarise a smooth density, from its logarithm at equally spaced frequencies."""
     fine = (logarithm - logarithm.max()) @ _refinement(frequencies.size)
     density = np.exp(fine)
     places = np.linspace(frequencies[0], frequencies[-1], _FINE)
@@ -135,9 +137,9 @@ def _unevenness(fold: Fold) -> float:
 
 
 def crowding(fold: Fold, weights: Floats) -> float:
-    """The sandwich bar over the curvature bar, for Z with weighted harmonics.
+    """The sandwich σ over the curvature σ, for Z with weighted harmonics.
 
-    The ladder takes the noise as even in phase, but photons crowd into a strong pulse.
+    The harmonic prior takes the noise as even in phase, but photons crowd into a strong pulse.
     """
     spectrum = np.fft.rfft(fold.counts[0] - fold.steady[0])[: weights.size + 1]
     speeds = np.r_[0, weights] * 1j * np.arange(spectrum.size)

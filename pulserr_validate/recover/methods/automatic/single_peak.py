@@ -40,8 +40,9 @@ class Templates(NamedTuple):
         return prior / (1 + (tuning.FAINTEST_PULSE / (self.strengths * photons)) ** 2)
 
 
-class Evidence(NamedTuple):
-    #: Against noise alone, at each frequency.
+class PeakEvidence(NamedTuple):
+    """The log odds of a single peak against noise alone, at each frequency."""
+
     logarithm: Floats
     #: What to take off evidence that treats the noise as Gaussian, to compare it with this.
     handicap: float
@@ -49,7 +50,7 @@ class Evidence(NamedTuple):
 
 @lru_cache(maxsize=16)
 def templates(harmonics: int, step: float) -> Templates:
-    """With concentrations a factor `step` apart."""
+    """The templates for that many harmonics, with concentrations a factor `step` apart."""
     broadest = math.log(tuning.BROADEST_CONCENTRATION)
     kappas = np.exp(np.arange(2 * math.log(harmonics), broadest, -math.log(step)))
     nodes = max(_FEWEST_NODES, 12 * harmonics)
@@ -72,10 +73,12 @@ def _templates_of_one_width(kappa: float, waves: Floats) -> Templates:
     return Templates(series / np.linalg.norm(series), logarithms, rates, -np.log1p(mean), strengths)
 
 
-def evidence(net: Complexes, steady: Complexes | None, photons: float, noise: float) -> Evidence:
-    """From S_k as [k − 1, frequency]: the `net` sums, and the `steady` ones that they have lost.
+def evidence(
+    net: Complexes, steady: Complexes | None, photons: float, noise: float
+) -> PeakEvidence:
+    """The evidence for a single peak, from the `net` sums S_k as [k − 1, frequency].
 
-    `steady` is None where the exposure is even in phase.
+    `steady` has what they have lost, or is None where the exposure is even in phase.
     """
     height = (net * net.conj()).real.sum(axis=0).max() * 2 / (photons * noise)
     fine = height > tuning.FINE_CONCENTRATIONS_ABOVE
@@ -111,7 +114,7 @@ def evidence(net: Complexes, steady: Complexes | None, photons: float, noise: fl
     over_phase = tops + np.log(step * values.sum(axis=2).astype(float))
     offsets += photons * known.constants[widths, heights] / noise
     logarithm = np.logaddexp.reduce(over_phase + offsets[:, None], axis=0)
-    return Evidence(logarithm, float(matches.max() ** 2 / photons - fits.max()) / noise)
+    return PeakEvidence(logarithm, float(matches.max() ** 2 / photons - fits.max()) / noise)
 
 
 def _best_matches(

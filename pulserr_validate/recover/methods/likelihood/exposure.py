@@ -32,7 +32,7 @@ class Fold(NamedTuple):
 
 
 def fold_at_peak(periodogram: Periodogram) -> Fold:
-    """With so many nodes that straight lines between them cost no harmonic more than 0.3%."""
+    """Fold at the peak, with so many nodes that lines between them cost no harmonic over 0.3%."""
     nodes = max(256, 1 << (32 * periodogram.harmonics - 1).bit_length())
     return fold_events(periodogram.events, periodogram.peak.frequency, periodogram.peak.fdot, nodes)
 
@@ -98,7 +98,7 @@ def without_leakage(periodogram: Periodogram) -> Periodogram:
 
 
 def narrowed(periodogram: Periodogram, harmonics: int, scanned: Periodogram) -> Periodogram:
-    """With fewer harmonics, and climbing from the highest point of `scanned`'s coarse scan."""
+    """The periodogram with fewer harmonics, which climbs from the top of `scanned`'s scan."""
     fewer = Periodogram(periodogram.events, replace(periodogram.search, harmonics=harmonics))
     fewer.sums, fewer.coarse = periodogram.sums, scanned.coarse
     return fewer

@@ -13,7 +13,7 @@ from pulserr_validate.recover.methods.likelihood.exposure import (
     fold_events,
     without_leakage,
 )
-from pulserr_validate.recover.methods.likelihood.profile import Shape
+from pulserr_validate.recover.methods.likelihood.profile import FittedShape
 from pulserr_validate.recover.periodogram import Periodogram
 
 _MAX_STEPS = 40
@@ -24,12 +24,12 @@ _LONGEST_STEP = 0.25
 
 
 class LikelihoodFit(NamedTuple):
-    """At each phase node: the fitted λ/ā, and a photon's pull on the phase, d ln λ/dφ."""
+    """A fit, with at each phase node its λ/ā and a photon's score, d ln λ/dφ."""
 
     estimate: Estimate
     fold: Fold
     rate: Floats
-    pull: Floats
+    score: Floats
 
 
 def likelihood(periodogram: Periodogram) -> Estimate:
@@ -40,7 +40,7 @@ def likelihood(periodogram: Periodogram) -> Estimate:
     return maximise(start, fold, profile.best_shape(fold, terms)).estimate
 
 
-def maximise(start: Periodogram, fold: Fold, shape: Shape) -> LikelihoodFit:
+def maximise(start: Periodogram, fold: Fold, shape: FittedShape) -> LikelihoodFit:
     """Newton's method on the profile likelihood of f, and of ḟ if it is searched."""
     search, span, harmonics = start.search, start.span, shape.series.size // 2
     frequency, fdot = fold.frequency, fold.fdot
@@ -59,7 +59,7 @@ def maximise(start: Periodogram, fold: Fold, shape: Shape) -> LikelihoodFit:
         if (abs(moves) < _LAST_STEP * errors).all():
             break
         fold = fold_events(start.events, frequency, fdot, fold.nodes)
-        shape = profile.refine(fold, basis[0], Shape(shape.series - follow @ moves, shape.floor))
+        shape = profile.refine(fold, basis[0], shape._replace(series=shape.series - follow @ moves))
     else:
         raise NoResult(Status.FIT_FAILED)
     sigmas = (errors * units).tolist()
@@ -72,7 +72,7 @@ def maximise(start: Periodogram, fold: Fold, shape: Shape) -> LikelihoodFit:
 
 
 def _newton_step(
-    fold: Fold, basis: Floats, shape: Shape, free: int
+    fold: Fold, basis: Floats, shape: FittedShape, free: int
 ) -> tuple[Floats, Floats, Floats]:
     """The step in θ, how the best coefficients fall as θ rises, and θ's sandwich covariance."""
     terms = basis[0]

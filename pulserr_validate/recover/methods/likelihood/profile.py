@@ -21,7 +21,9 @@ _MAX_STEPS = 40
 _LAST_GAIN = 1e-3
 
 
-class Shape(NamedTuple):
+class FittedShape(NamedTuple):
+    """A fitted profile: the Fourier series η, and the floor below which it is bent."""
+
     series: Floats
     floor: float
     log_likelihood: float = -math.inf
@@ -61,16 +63,16 @@ def derivatives(
     return (counts - expected) * inverse, np.where(level > floor, counts, expected) * inverse**2
 
 
-def first_shape(fold: Fold, terms: Floats, floor: float) -> Shape:
+def first_shape(fold: Fold, terms: Floats, floor: float) -> FittedShape:
     """The most likely shape with that floor, starting from least squares."""
     series = least_squares_series(fold, terms)
     if floor == tuning.LOGARITHMIC_FLOOR:
         level = floor * (1 + np.log(np.maximum(series @ terms, 0.2) / floor))
         series = terms @ level / (terms**2).sum(axis=1)
-    return refine(fold, terms, Shape(series, floor))
+    return refine(fold, terms, FittedShape(series, floor))
 
 
-def best_shape(fold: Fold, terms: Floats) -> Shape:
+def best_shape(fold: Fold, terms: Floats) -> FittedShape:
     """The more likely of the two kinds. They hardly differ while the modulation is shallow."""
     linear = first_shape(fold, terms, tuning.LINEAR_FLOOR)
     if np.ptp(linear.series @ terms) < tuning.SHALLOW_MODULATION:
@@ -79,7 +81,7 @@ def best_shape(fold: Fold, terms: Floats) -> Shape:
     return logarithmic if logarithmic.log_likelihood > linear.log_likelihood else linear
 
 
-def refine(fold: Fold, terms: Floats, start: Shape) -> Shape:
+def refine(fold: Fold, terms: Floats, start: FittedShape) -> FittedShape:
     """Newton's method, with each step halved until it gains."""
     counts, steady = padded_counts(fold, len(terms))[0], fold.steady[0]
     series, floor = start.series, start.floor
@@ -96,7 +98,7 @@ def refine(fold: Fold, terms: Floats, start: Shape) -> Shape:
         gradient = terms @ slope
         step = np.linalg.solve((terms * bend) @ terms.T, gradient)
         if abs(gradient @ step) < _LAST_GAIN:
-            return Shape(series + step, floor, value)
+            return FittedShape(series + step, floor, value)
         for _ in range(_MAX_STEPS):
             level = (series + step) @ terms
             if (higher := log_likelihood(level)) > value:
