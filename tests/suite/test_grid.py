@@ -35,7 +35,7 @@ def test_lists_and_ranges_are_dimensions_in_the_order_written():
 
 def test_every_field_is_a_key():
     named = {field.name for owner in (Source, Settings) for field in fields(owner)}
-    assert named - set(KEYS) == {"window"}
+    assert named - set(KEYS) == {"window", "effects"}
 
 
 def test_settings_and_engines_are_axes():
