@@ -5,13 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from pulserr_validate.analyse.cube import analyse
+from pulserr_validate.api.reports import analysed_run
 from pulserr_validate.execute.clusters.choice import choose_cluster
 from pulserr_validate.execute.from_suite import plan_run
 from pulserr_validate.execute.runner import execute
 from pulserr_validate.reporting import registry
 from pulserr_validate.reporting.blocks import Plot, Table
-from pulserr_validate.reporting.run import Run
 from pulserr_validate.reporting.style import styled
 from pulserr_validate.store.cube import open_cube
 from pulserr_validate.suite.claims import Claims
@@ -45,7 +44,7 @@ def ran(client, tmp_path):  # noqa: F811
         with choose_cluster(client=client) as cluster:
             execute(plan_run(load_suite(suite)), tmp_path / "run", cluster, progress=False)
         cube = open_cube(tmp_path / "run")
-        return Run(cube, analyse(cube))
+        return analysed_run(cube)
 
     return run
 

@@ -18,9 +18,9 @@ def grid_dims(cube: xr.Dataset) -> tuple[str, ...]:
     return tuple(str(dim) for dim in cube["status"].dims if dim not in INNER_DIMS)
 
 
-def one_cell(cube: xr.Dataset, cell: int) -> xr.Dataset:
-    """The cell with that index in C order."""
-    dims = grid_dims(cube)
+def one_cell(cube: xr.Dataset, cell: int, dims: Sequence[str] | None = None) -> xr.Dataset:
+    """The cell with that index in C order. Any dataset over the grid will do, given `dims`."""
+    dims = grid_dims(cube) if dims is None else dims
     index = np.unravel_index(cell, [cube.sizes[dim] for dim in dims]) if dims else ()
     return cube.isel(dict(zip(dims, index, strict=True)))
 

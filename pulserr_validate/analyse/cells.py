@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.analyse.blocks import grid_dims, loaded
 from pulserr_validate.metrics.statistics import Mask
+from pulserr_validate.recover.search import AUTO_HARMONICS
 from pulserr_validate.suite.claims.vocabulary import PREDICTIONS
 from pulserr_validate.suite.expressions import parse
 from pulserr_validate.suite.keys import SOURCE_KEYS
@@ -80,6 +81,13 @@ class Cells:
 
 def label(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def as_written(name: str, values: list[Any]) -> list[Any]:
+    """A coordinate's values, spelt as in a suite."""
+    if name == "harmonics":
+        return ["auto" if value == AUTO_HARMONICS else value for value in values]
+    return [str(value).lower() if isinstance(value, bool) else value for value in values]
 
 
 def _groups(name: str, column: NDArray) -> Iterator[tuple[str, Mask]]:

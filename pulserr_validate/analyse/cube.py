@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
+from pulserr_validate.analyse.across_cells import source_kinds
 from pulserr_validate.analyse.cell_metrics import PULL_CENTRES, CellMetrics
 from pulserr_validate.analyse.claims.checks import judge_check
 from pulserr_validate.analyse.claims.comparisons import judge_comparison
@@ -18,6 +20,7 @@ from pulserr_validate.analyse.claims.false_alarms import judge_false_alarm
 from pulserr_validate.analyse.claims.power_laws import judge_power_law
 from pulserr_validate.analyse.claims.tables import judge_table
 from pulserr_validate.analyse.results import Analysis, CheckResult, ClaimResult, PowerLawResult
+from pulserr_validate.analyse.rule import fit_rule
 from pulserr_validate.errors import InputError
 from pulserr_validate.experiment.cell import Curves
 from pulserr_validate.metrics.samples import TO_COMPUTE
@@ -37,7 +40,7 @@ def analyse(cube: xr.Dataset) -> Analysis:
         curves = curve_moments(survey, kept) if kept else None
         results = _judge_all(claims, survey, curves)
     names = [status.name.lower() for status in Status]
-    return Analysis(
+    analysis = Analysis(
         suite=suite.get("name", ""),
         title=suite.get("title") or suite.get("name", ""),
         metrics=survey.dataset(),
@@ -48,6 +51,20 @@ def analyse(cube: xr.Dataset) -> Analysis:
         partial=bool(survey.statuses[..., TO_COMPUTE].any()),
         curves=curves,
     )
+    figures = suite.get("figures") or ()
+    return replace(
+        analysis,
+        rules=_by_method(analysis, fit_rule) if "atlas-rule" in figures else {},
+        source_kinds=_by_method(analysis, source_kinds) if "atlas-trial" in figures else {},
+    )
+
+
+def _by_method(analysis: Analysis, summarise: Callable[[xr.Dataset], Any]) -> dict[str, Any]:
+    """A summary of each method's cells; none for a run that has no result yet."""
+    cells = analysis.cells
+    methods = cells["method"].values.tolist() if cells["succeeded"].any() else []
+    with np.errstate(all="ignore"):
+        return {name: summarise(cells.isel(method=index)) for index, name in enumerate(methods)}
 
 
 def _stored_suite(cube: xr.Dataset) -> tuple[dict[str, Any], Claims, Curves | None]:

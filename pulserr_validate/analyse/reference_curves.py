@@ -9,6 +9,11 @@ from pulserr_validate._util.arrays import Floats
 MAD_ERROR = 1.166
 
 
+def coverage_error(realisations: int) -> float:
+    """The Monte Carlo error of a coverage of 68.3%."""
+    return float(np.sqrt(0.683 * 0.317 / realisations))
+
+
 def gaussian(x: Floats, mean: float = 0.0, sd: float = 1.0) -> Floats:
     return np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
 
@@ -19,12 +24,12 @@ def gaussian_quantiles(count: int) -> Floats:
 
 
 def noncentral_chi_square(z: Floats, shift: float) -> Floats:
-    """The density, for two degrees of freedom."""
+    """The density of a noncentral χ² with two degrees of freedom."""
     return 0.5 * np.exp(-0.5 * (np.sqrt(z) - shift**0.5) ** 2) * special.i0e(np.sqrt(shift * z))
 
 
 def sd_of_z(mean: Floats, photons: float) -> Floats:
-    """Of one harmonic's term that has this mean."""
+    """The SD of one harmonic's term of Z, given its mean."""
     return np.sqrt((4 * (mean - 1) - 3 * (mean - 2) ** 2 / photons).clip(min=0))
 
 

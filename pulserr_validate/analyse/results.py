@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, fields, is_dataclass
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,11 +28,11 @@ class Measured:
     error: float = math.nan
 
     def is_clearly_below(self, other: "Measured") -> bool:
-        """By three times the error of the difference, the two being taken as independent."""
+        """Whether it is lower by three errors of the difference, the two being independent."""
         return other.value - self.value >= 3 * math.hypot(self.error, other.error)
 
     def __str__(self) -> str:
-        """Both to the error's second digit.
+        """The value and its error, both to the error's second digit.
 
         >>> print(Measured(0.68134, 0.0027), Measured(2.412e-5, 3.1e-7), sep="; ")
         0.6813 ± 0.0027; (2.412 ± 0.031)e-5
@@ -50,6 +51,8 @@ class Measured:
 
 @dataclass(frozen=True, kw_only=True)
 class ClaimResult:
+    """The verdict on a claim, with the words that a report gives it."""
+
     name: str
     #: The claim's table in the suite: check, power_law, comparison, ...
     kind: str
@@ -91,6 +94,8 @@ class CheckResult(ClaimResult):
 
 @dataclass(frozen=True, kw_only=True)
 class Exponent:
+    """One fitted exponent of a power law, and its verdict."""
+
     value: float
     error: float
     predicted: float
@@ -102,12 +107,13 @@ class Exponent:
     #: The SD of those exponents.
     line_scatter: float = math.nan
     #: Along `line`: exponent, error, cycles (the line's fewest), selected (by `where`), kept.
+    #: `mean` is the plain mean of them all.
     lines: xr.Dataset | None = field(default=None, metadata=_FOR_FIGURES)
 
 
 @dataclass(frozen=True, kw_only=True)
 class PowerLawResult(ClaimResult):
-    """MAD = constant × the product of each axis to its exponent."""
+    """The verdict on a power law: MAD = constant × the product of each axis to its exponent."""
 
     of: str
     exponents: dict[str, Exponent]
@@ -121,8 +127,47 @@ class PowerLawResult(ClaimResult):
     points: xr.Dataset = field(metadata=_FOR_FIGURES)
 
 
+@dataclass(frozen=True)
+class RuleTest:
+    """Some cells that a rule was not fitted on, and in how many of them the law is good."""
+
+    cells: int
+    good: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidityRule:
+    """The limits within which the AW law is good to 10%, for one method."""
+
+    #: As "A′ ≥ 30 and n ≤ 4"; None if no limits admit enough cells.
+    statement: str | None
+    #: The limit on each quantity that needs one.
+    limits: dict[str, float]
+    fitted_on: int
+    inside: RuleTest
+    outside: RuleTest
+    #: Over `quantity` and `cell`: value and meets (its limit); over `cell`: rms_ratio.
+    points: xr.Dataset = field(metadata=_FOR_FIGURES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceKind:
+    """The cells of one profile and one range of the peak height A, with their pooled metrics."""
+
+    profile: str
+    lowest_height: float
+    highest_height: float
+    cells: int
+    coverage_unwarned: Measured
+    coverage_2sigma_unwarned: Measured
+    disowned_rate: Measured
+    scatter_ratio_cramer_rao: Measured
+
+
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
+    """The metrics and verdicts of one run."""
+
     suite: str
     title: str
     #: Over the grid's dimensions and `method`: each metric as NAME and NAME_error, with a
@@ -142,6 +187,30 @@ class Analysis:
     #: Where the suite keeps curves: mean, sd, their errors, count and z_expected, over the grid,
     #: `term` and `point`. The coordinate `f` is the frequency in Hz.
     curves: xr.Dataset | None = None
+    #: By method, where the suite asks for the figure that shows them.
+    rules: dict[str, ValidityRule] = field(default_factory=dict)
+    source_kinds: dict[str, list[SourceKind]] = field(default_factory=dict)
+
+    @cached_property
+    def dims(self) -> list[str]:
+        """The grid's dimensions."""
+        return [str(dim) for dim in self.metrics["finished"].dims if dim != "method"]
+
+    @cached_property
+    def cells(self) -> xr.Dataset:
+        """`metrics` over `cell` and `method`, without the skipped cells. `cell` is in C order."""
+        metrics = self.metrics
+        grid = {dim: metrics.sizes[dim] for dim in self.dims}
+        kept = np.flatnonzero(~metrics["skipped"].variable.set_dims(grid).values)
+
+        def flat(variable: xr.Variable) -> xr.Variable:
+            more = {"method": metrics.sizes["method"]} if "method" in variable.dims else {}
+            values = variable.set_dims(grid | more).values.reshape(-1, *more.values())
+            return xr.Variable(("cell", *more), values[kept], variable.attrs)
+
+        coords = {name: flat(metrics[name].variable) for name in metrics.coords if name != "method"}
+        variables = {name: flat(metrics[name].variable) for name in metrics.data_vars}
+        return xr.Dataset(variables, coords | {"cell": kept, "method": metrics["method"].values})
 
     @property
     def claims(self) -> tuple[ClaimResult, ...]:
@@ -165,6 +234,8 @@ class Analysis:
                 "statuses": {name: count for name, count in totals.to_series().items() if count},
                 "checks": self.checks,
                 "power_laws": self.power_laws,
+                **({"rules": self.rules} if self.rules else {}),
+                **({"source_kinds": self.source_kinds} if self.source_kinds else {}),
             }
         )
 

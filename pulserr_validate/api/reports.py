@@ -1,14 +1,17 @@
 """A run's folder becomes its report."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from pulserr_validate.analyse.cube import analyse
+from pulserr_validate.api.examples import examples
 from pulserr_validate.arguments import Place
+from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.reporting import folders, html
 from pulserr_validate.reporting.blocks import Document
 from pulserr_validate.reporting.document import run_document
@@ -85,6 +88,12 @@ def describe_collection(
     folders.write_files(folder, {MANIFEST: folders.json_file(manifest.model_dump())})
 
 
+def analysed_run(cube: xr.Dataset) -> Run:
+    """The cube, with its analysis and all else that its figures draw."""
+    run = Run(cube, analyse(cube), {name: method.summary for name, method in METHODS.items()})
+    return replace(run, examples=partial(examples, run))
+
+
 def _report_run(folder: Path, copy: Path | None) -> tuple[Summary, Summary]:
     """The summaries of the report and of its copy, which names no absolute path."""
     cube = open_cube(folder)
@@ -96,7 +105,7 @@ def _report_run(folder: Path, copy: Path | None) -> tuple[Summary, Summary]:
 
 
 def _write_run(cube: xr.Dataset, folder: Path | None, copy: Path | None) -> Summary:
-    run = Run(cube, analyse(cube))
+    run = analysed_run(cube)
     summary = run.analysis.summary()
     # The verdicts first, so that they survive whatever stops the slower drawing.
     for place in filter(None, (folder, copy)):

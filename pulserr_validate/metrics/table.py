@@ -42,6 +42,8 @@ class Metric:
     conditional: bool = False
     #: A key of the grid that must be true for it to have a value.
     needs: str | None = None
+    #: If it is the rate of some warnings, their name in a report's table of warnings.
+    warning: str | None = None
 
 
 _ONE_SIGMA, _TWO_SIGMA = math.erf(math.sqrt(0.5)), math.erf(math.sqrt(2))
@@ -84,8 +86,9 @@ def _over_each_law(name: str, words: str, spread: Compute) -> dict[str, Metric]:
     }
 
 
-def _warning_rate(words: str, warnings: int) -> Metric:
-    return _share(f"share with {words}", lambda s: share(s.warned(warnings), s.finished))
+def _warning_rate(meaning: str, warning: str, flags: int) -> Metric:
+    metric = _share(meaning, lambda s: share(s.warned(flags), s.finished))
+    return replace(metric, warning=warning)
 
 
 def _coverage_of_fdot(sigmas: int, ideal: float) -> Metric:
@@ -192,13 +195,13 @@ METRICS: dict[str, Metric] = {
         f"share that is reliable, yet over {_GROSS}σ off",
         lambda s: share(s.reliable & (abs(s.pull) > _GROSS), s.finished),
     ),
-    "warning_rate": _warning_rate("any warning", ~WarningFlag(0)),
-    "disowned_rate": _share(
-        "share flagged as unreliable", lambda s: share(s.warned(UNRELIABLE), s.finished)
+    "warning_rate": _warning_rate("share with any warning", "any", ~WarningFlag(0)),
+    "disowned_rate": _warning_rate(
+        "share flagged as unreliable", "any that flags it as unreliable", UNRELIABLE
     ),
     **{
-        f"{name.lower()}_rate": _warning_rate(f"the warning {name.lower()}", bit)
-        for name, bit in WarningFlag.__members__.items()
+        f"{name}_rate": _warning_rate(f"share with the warning {name}", name, flag)
+        for name, flag in zip(map(str.lower, WarningFlag.__members__), WarningFlag, strict=True)
     },
     "skewness": _signed("skewness of the frequency", lambda s: statistics.skewness(s.standardised)),
     "excess_kurtosis": _signed(

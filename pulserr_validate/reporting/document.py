@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 
-from pulserr_validate._util.wording import counted
+from pulserr_validate._util.wording import counted, listed
 from pulserr_validate.reporting import registry, verdicts
 from pulserr_validate.reporting.blocks import Document, Section
 from pulserr_validate.reporting.repeat import repeat_section
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.reporting.text import listed
 from pulserr_validate.reporting.verdicts import Summary
 
 

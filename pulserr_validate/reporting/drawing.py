@@ -1,6 +1,6 @@
 """The marks that several figures share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,14 +28,14 @@ DASHED: dict[str, Any] = {"color": style.GUIDE, "linewidth": 0.8, "linestyle": "
 
 
 def marker_size(points: int) -> float:
-    """In points across."""
+    """The width of a marker, in typographic points, for a panel with that many of them."""
     return 4.5 if points <= 30 else 3.2 if points <= 400 else 2.0
 
 
 def error_bars(
     axes: Axes, x: Any, y: Any, error: Any, *, across: bool = False, in_view: bool = False
 ) -> None:
-    """Grey bars behind the points. Only with `in_view` do the axes' limits make room for them."""
+    """Draw grey error bars. Only with `in_view` do the axes' limits make room for them."""
     if np.size(x) > MOST_ERROR_BARS:
         return
     gaps = np.full(np.shape(x), np.nan)
@@ -48,8 +48,20 @@ def error_bars(
     (axes.add_line if in_view else axes.add_artist)(bars)
 
 
+def stripes(axes: Axes, rows: Iterable[int]) -> None:
+    """Shade these rows of a panel whose rows are named, so that they need no ticks."""
+    for row in rows:
+        axes.axhspan(row - 0.5, row + 0.5, color=style.BAND, alpha=0.5, linewidth=0, zorder=0)
+    axes.tick_params(left=False)
+
+
+def ideal(metric: str) -> float:
+    """A metric's value where the laws and the error bar are right."""
+    return METRICS[metric].ideal or 0
+
+
 def scale_for(values: np.ndarray) -> str:
-    """Logarithmic for positive values that span more than a factor of 4."""
+    """An axis's scale: logarithmic for positive values that span more than a factor of 4."""
     finite = values[np.isfinite(values)]
     return "log" if finite.size and 0 < 4 * finite.min() < finite.max() else "linear"
 
@@ -69,7 +81,7 @@ class CellMarks:
         )
 
     def draw(self, axes: Axes, x: np.ndarray, y: np.ndarray, size: float) -> None:
-        """The first axis of `x` and `y` is that of the cells."""
+        """Draw the points. The first axis of `x` and `y` is that of the cells."""
         for index, cells in enumerate(self._groups.values()):
             look = style.series(index)
             if self.by_leakage:
@@ -101,9 +113,8 @@ def method_rows(run: Run, metrics: Sequence[str]) -> Figure:
     for axes, metric in zip(panels, metrics, strict=True):
         values, errors = run.metric(metric)
         linear = metric.startswith("coverage") or scale_for(values) == "linear"
-        for row in range(1, methods, 2):
-            axes.axhspan(row - 0.5, row + 0.5, color=style.BAND, alpha=0.5, linewidth=0, zorder=0)
-        axes.axvline(METRICS[metric].ideal or 0, **DASHED)
+        stripes(axes, range(1, methods, 2))
+        axes.axvline(ideal(metric), **DASHED)
         error_bars(axes, values, rows, errors, across=True, in_view=linear)
         if named:
             for cell in range(cells):
@@ -115,7 +126,6 @@ def method_rows(run: Run, metrics: Sequence[str]) -> Figure:
         if not linear:
             axes.set_xscale("log")
         axes.margins(x=0.08)
-        axes.tick_params(left=False)
     panels[0].set_yticks(range(methods), [style.short(name, 24) for name in run.methods])
     panels[0].set_ylim(methods - 0.5, -0.5)
     if not named:

@@ -77,7 +77,7 @@ def sections(run: Run, formats: Sequence[str] = ()) -> list[Section]:
 
 
 def _section(name: str, run: Run, formats: Sequence[str]) -> Section:
-    """An error costs only the rest of its own section. It shows there, and as a warning."""
+    """Draw one section. An error costs only the rest of it, and shows there and as a warning."""
     entry, blocks = _REGISTERED[name], []
     try:
         for block in entry.draw(run):
@@ -94,6 +94,6 @@ def _section(name: str, run: Run, formats: Sequence[str]) -> Section:
 
 
 def _registered() -> dict[str, _Registered]:
-    for module in pkgutil.iter_modules(figures.__path__):
-        import_module(f"{figures.__name__}.{module.name}")
+    for module in pkgutil.walk_packages(figures.__path__, f"{figures.__name__}."):
+        import_module(module.name)
     return _REGISTERED

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -10,11 +10,11 @@ import numpy as np
 import tomli_w
 import xarray as xr
 
-from pulserr_validate.experiment.methods import METHODS
+from pulserr_validate._util.wording import listed
 from pulserr_validate.reporting.blocks import Block, Code, Paragraph, Section, Table
 from pulserr_validate.reporting.labels import with_units
 from pulserr_validate.reporting.run import DERIVED, Run
-from pulserr_validate.reporting.text import listed, number, one_line
+from pulserr_validate.reporting.text import number, one_line
 
 SUITE_FILE = "repeat.toml"
 _MOST_VALUES_LISTED = 8
@@ -34,8 +34,7 @@ def repeat_section(run: Run) -> Section:
 
 def _blocks(run: Run) -> Iterator[Block]:
     yield _grid(run)
-    meanings = [METHODS[m].summary if m in METHODS else "your own" for m in run.methods]
-    rows = list(zip(run.methods, meanings, strict=True))
+    rows = [(name, run.method_summaries.get(name, "your own")) for name in run.methods]
     yield Table("methods", "The methods. All see the same data.", ("Method", "What it does"), rows)
     if command := run.suite.get("command"):
         yield Paragraph("Beside the same files, this command gives the same numbers:")
@@ -52,7 +51,7 @@ def _from_the_suite(run: Run) -> Iterator[Block]:
         " page. In that folder, this gives the same numbers on any number of workers:"
     )
     yield Code(f"pulserr run {SUITE_FILE} --out again")
-    if own := list(dict.fromkeys(_own_parts(run.suite))):
+    if own := list(dict.fromkeys(_own_parts(run.suite, run.method_summaries))):
         yield Paragraph(
             f"It also needs {listed(own)}. Relative paths start from the folder of {SUITE_FILE},"
             " and a function that was passed in Python must be named there as file.py:function."
@@ -86,9 +85,9 @@ def _values(values: list[Any]) -> str:
     return f"from {shown[0]} to {shown[-1]}"
 
 
-def _own_parts(suite: dict[str, Any]) -> Iterator[str]:
-    """The user's code and files that the suite names."""
-    yield from (name for name in suite.get("methods", ()) if name not in METHODS)
+def _own_parts(suite: dict[str, Any], built_in: Container[str] = ()) -> Iterator[str]:
+    """The user's code and files that the suite names, and its methods that are not built in."""
+    yield from (name for name in suite.get("methods", ()) if name not in built_in)
     for table in (suite.get("grid", {}), suite.get("draw", {}), *suite.get("case", ())):
         profiles = table.get("profile", [])
         for profile in profiles if isinstance(profiles, list) else [profiles]:

@@ -1,19 +1,38 @@
 """A run, as its figures see it."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from pulserr_validate.analyse.cells import as_written
 from pulserr_validate.analyse.results import Analysis, Measured
-from pulserr_validate.recover.search import AUTO_HARMONICS
 from pulserr_validate.reporting.text import number
 
 #: The predictions by which a reader places a cell, beside the grid's own coordinates.
 DERIVED = ("cycles", "signal_strength", "A", "photons")
+
+
+class MetricValues(NamedTuple):
+    """A metric and its Monte Carlo error, each as (cell, method)."""
+
+    value: np.ndarray
+    error: np.ndarray
+
+
+@dataclass(frozen=True)
+class Example:
+    """One realisation of a cell's source, simulated for a figure."""
+
+    cell: pd.Series
+    #: Curves as (x, y) by their names. A histogram's x are its edges.
+    curves: Mapping[str, tuple[np.ndarray, np.ndarray]]
+    values: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -22,6 +41,10 @@ class Run:
 
     cube: xr.Dataset
     analysis: Analysis
+    #: What each built-in method does, by its name.
+    method_summaries: Mapping[str, str] = field(default_factory=dict)
+    #: The examples for the figure of that name. They are made only when asked for.
+    examples: Callable[[str], list[Example]] = lambda _figure: []
 
     @cached_property
     def suite(self) -> dict[str, Any]:
@@ -32,10 +55,13 @@ class Run:
     def methods(self) -> list[str]:
         return [str(name) for name in self.cube["method"].values]
 
-    @cached_property
+    @property
     def dims(self) -> list[str]:
-        """The grid's dimensions."""
-        return [str(dim) for dim in self.analysis.metrics["finished"].dims if dim != "method"]
+        return self.analysis.dims
+
+    @property
+    def cells(self) -> xr.Dataset:
+        return self.analysis.cells
 
     @cached_property
     def parameters(self) -> list[str]:
@@ -44,22 +70,6 @@ class Run:
         others = [name for name, values in self.cube.coords.items() if within >= {*values.dims}]
         return list(dict.fromkeys([*self.dims, *map(str, others)]))
 
-    @cached_property
-    def cells(self) -> xr.Dataset:
-        """The metrics and coordinates over `cell` and `method`, without the skipped cells."""
-        metrics = self.analysis.metrics
-        grid = {dim: metrics.sizes[dim] for dim in self.dims}
-        kept = ~metrics["skipped"].variable.set_dims(grid).values.ravel()
-
-        def flat(variable: xr.Variable) -> xr.Variable:
-            more = {"method": len(self.methods)} if "method" in variable.dims else {}
-            values = variable.set_dims(grid | more).values.reshape(-1, *more.values())
-            return xr.Variable(("cell", *more), values[kept], variable.attrs)
-
-        coords = {name: flat(metrics[name].variable) for name in metrics.coords if name != "method"}
-        variables = {name: flat(metrics[name].variable) for name in metrics.data_vars}
-        return xr.Dataset(variables, coords | {"method": self.methods})
-
     def varies(self, name: str) -> bool:
         """Whether a coordinate differs among the cells, by more than rounding."""
         values = self.cells[name].values
@@ -67,22 +77,19 @@ class Run:
             return len(set(values.tolist())) > 1
         return not np.allclose(values, values[:1], rtol=1e-9, atol=0, equal_nan=True)
 
-    def metric(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """A metric and its error, each over cells and methods. NaN if no cell has it."""
+    def metric(self, name: str) -> MetricValues:
+        """The metric of that name; NaN if no cell has it."""
         if name not in self.cells:
             nothing = np.full(self.cells["finished"].shape, np.nan)
-            return nothing, nothing
-        return self.cells[name].values, self.cells[f"{name}_error"].values
+            return MetricValues(nothing, nothing)
+        return MetricValues(self.cells[name].values, self.cells[f"{name}_error"].values)
 
     def measured(self, name: str, cell: int, method: int) -> Measured:
         return Measured(*(float(values[cell, method]) for values in self.metric(name)))
 
     def values(self, name: str) -> list[Any]:
         """A coordinate in each cell, spelt as in a suite."""
-        values = self.cells[name].values.tolist()
-        if name == "harmonics":
-            return ["auto" if value == AUTO_HARMONICS else value for value in values]
-        return [str(value).lower() if isinstance(value, bool) else value for value in values]
+        return as_written(name, self.cells[name].values.tolist())
 
     @cached_property
     def distinguishing(self) -> list[str]:
@@ -94,7 +101,7 @@ class Run:
         return list(filter(self.varies, names))
 
     def place(self, cell: int) -> str:
-        """As "a = 10, T = 200"."""
+        """What tells a cell from the others, as "a = 10, T = 200"."""
         values = {name: number(self.values(name)[cell]) for name in self.distinguishing}
         return ", ".join(
             text if name == "case" else f"{name} = {text}" for name, text in values.items()

@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
 from numbers import Integral, Real
 
 NO_VALUE = "–"
@@ -57,11 +56,6 @@ def typeset(figures: str) -> str:
         figures = figures.replace(f" {typed} ", f" {sign} ")
     figures = re.sub(r"\b(harmonics [=≠]) 0(?![\w.])", r"\1 auto", figures)
     return re.sub(r"(?<![^\s(^])-(?=\d)", "−", figures)
-
-
-def listed(words: Sequence[str]) -> str:
-    """As "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def slug(text: str) -> str:

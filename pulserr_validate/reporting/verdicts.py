@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from pulserr_validate._util.wording import counted
+from pulserr_validate._util.wording import counted, listed
 from pulserr_validate.reporting.blocks import Badge, Finding
-from pulserr_validate.reporting.text import listed, percent, typeset
+from pulserr_validate.reporting.text import percent, typeset
 
 Summary = Mapping[str, Any]
 Claim = Mapping[str, Any]

@@ -31,8 +31,10 @@ def planted(height, margin, depth):
 
 def test_planted_limits_are_found():
     rule = fit_rule(sines(planted))
-    assert str(rule) == "A′ ≥ 30, cycles/√N ≥ 2 and √(A/N) ≤ 0.5"
-    assert (rule.admitted == rule.good).all()
+    assert rule.statement == "A′ ≥ 30, cycles/√N ≥ 2 and √(A/N) ≤ 0.5"
+    assert rule.limits == {"A′": 30, "cycles/√N": 2, "√(A/N)": 0.5}
+    assert rule.inside.good == rule.inside.cells > 0
+    assert rule.outside.good == 0
 
 
 def test_the_held_out_cells_take_no_part_in_the_fit():
@@ -40,15 +42,15 @@ def test_the_held_out_cells_take_no_part_in_the_fit():
     cells["rms_ratio"][1::2] = 5
     rule = fit_rule(cells)
     assert rule.limits == fit_rule(sines(planted)).limits
-    assert not rule.good[rule.held_out].any()
+    assert rule.inside.good == rule.outside.good == 0
 
 
 def test_a_law_that_never_holds_gets_no_rule():
-    assert not fit_rule(sines(lambda height, *_: 0 * height + 0.8)).found
+    assert fit_rule(sines(lambda height, *_: 0 * height + 0.8)).statement is None
 
 
 def test_cells_with_gaps_are_left_out():
     cells = sines(planted)
     rule = fit_rule(cells.assign(exposure=cells["T"] / 2))
-    assert not rule.found
-    assert not rule.ratios.size
+    assert rule.statement is None
+    assert rule.fitted_on == 0

@@ -22,7 +22,7 @@ def test_any_suite_may_ask_for_the_maps_and_the_zips(tmp_path):
     assert drawn >= {"coverage-map", "zips", "trial"}
 
 
-def test_a_trial_weighs_each_cell_by_the_bars_that_it_kept(tmp_path):
+def test_a_trial_weighs_each_cell_by_its_reliable_results(tmp_path):
     cube = ordinary_cube(a=[900.0, 901.0], T=[5000.0], profile=["sine"], methods=["aw"])
     cube["frequency"][:] = cube["f0"].item()
     cube["frequency"][{"a": 1}] += 1
@@ -31,7 +31,7 @@ def test_a_trial_weighs_each_cell_by_the_bars_that_it_kept(tmp_path):
     with (tmp_path / "tables" / "kinds.csv").open(encoding="utf-8-sig") as table:
         (row,) = csv.DictReader(table)
     assert float(row["Coverage, 1σ"]) == pytest.approx(400 / 500)
-    assert float(row["Disowned"]) == pytest.approx(300 / 800)
+    assert float(row["Flagged as unreliable"]) == pytest.approx(300 / 800)
 
 
 @pytest.mark.parametrize("name", read_toml(bundled()["atlas"])["suites"])

@@ -12,7 +12,7 @@ from pulserr_validate import InputError, report
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.reporting import images, registry, style
 from pulserr_validate.reporting.blocks import MOST_ROWS, Paragraph, Plot, Table
-from pulserr_validate.reporting.figures import coverage, error_ratio, power_laws
+from pulserr_validate.reporting.figures.general import coverage, error_ratio, power_laws
 from pulserr_validate.reporting.run import Run
 from tests.analyse.cubes import analysed, gaussian_cube, with_status
 from tests.reporting.colour_vision import distances

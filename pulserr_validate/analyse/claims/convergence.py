@@ -1,6 +1,7 @@
 """How far the MAD of a short run strays from that of a long one."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,13 +34,16 @@ def _short_runs(cube: xr.Dataset, method: int, size: int) -> Iterator[Floats]:
         yield np.where(finished.all(axis=-1), ratios, np.nan)
 
 
-def settling(
-    cube: xr.Dataset, cells: Iterable[int], method: str, sizes: Integers
-) -> tuple[Floats, Floats]:
-    """Each cell's MAD as its realisations add up, and the SD of the MADs of runs of each size.
+class Settling(NamedTuple):
+    """How MADs settle, as shares of each cell's final MAD."""
 
-    Both are shares of the cell's final MAD.
-    """
+    #: The MAD as realisations add up, as (cell, realisation).
+    running: Floats
+    #: The SD of the MADs of separate runs, for each size of run.
+    spread: Floats
+
+
+def settling(cube: xr.Dataset, cells: Iterable[int], method: str, sizes: Integers) -> Settling:
     running: list[Floats] = []
     strays: list[list[Floats]] = [[] for _ in sizes]
     for index in cells:
@@ -51,7 +55,7 @@ def settling(
             found += [ratios.ravel() for ratios in _short_runs(cell, 0, size)]
     spread = np.array([np.nanstd(np.concatenate(found)) for found in strays])
     # A short run is part of the whole, so it strays from that a little less than from the truth.
-    return np.array(running), spread / np.sqrt(1 - sizes / cube.sizes["realisation"])
+    return Settling(np.array(running), spread / np.sqrt(1 - sizes / cube.sizes["realisation"]))
 
 
 def judge_convergence(claim: Convergence, survey: CellMetrics) -> CheckResult:

@@ -13,7 +13,6 @@ from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.claims import regression
 from pulserr_validate.analyse.claims.checks import failures_note
 from pulserr_validate.analyse.claims.evidence import Evidence
-from pulserr_validate.analyse.claims.lines import fit_lines, line_summary
 from pulserr_validate.analyse.claims.outcomes import echoed
 from pulserr_validate.analyse.claims.verdicts import (
     FALSE_FAILURE,
@@ -120,7 +119,7 @@ class _Law:
         found = Measured(float(fit.slopes[index]), float(fit.errors[index]))
         verdict = self.verdict(found, blank.predicted, blank.tolerance)
         lines = self._lines(fit, axis)
-        summary = {} if lines is None else line_summary(lines)
+        summary = {} if lines is None else regression.line_summary(lines)
         return replace(
             blank, value=found.value, error=found.error, verdict=verdict, lines=lines, **summary
         )
@@ -197,7 +196,7 @@ class _Law:
             if other != axis:
                 y = y._replace(value=y.value - slope * self.logs[other])
         cells = np.flatnonzero(self.has_value & np.isfinite(y.value))
-        return fit_lines(
+        return regression.fit_lines(
             self.logs[axis][cells],
             y.take(cells),
             self._index_without({along})[cells],

@@ -1,26 +1,29 @@
-"""Z at fixed frequencies: its whole spectrum, moments, histograms, and false alarms."""
+"""Z at fixed frequencies: its spectrum, moments, histograms, harmonics and false alarms."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
 
 from pulserr_validate.analyse.blocks import one_cell
 from pulserr_validate.analyse.claims.curves import term_name
 from pulserr_validate.analyse.claims.false_alarms import exceedances
+from pulserr_validate.analyse.realisations import z_samples
 from pulserr_validate.analyse.reference_curves import (
     gaussian,
     noncentral_chi_square,
+    peak_shape,
     sd_of_z,
     sine_terms,
 )
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Plot
-from pulserr_validate.reporting.figures.paper_cells import (
+from pulserr_validate.reporting.figures.paper.cells import (
     OFFSET_LABEL,
     cells_of,
-    curves_of,
-    plot_curve,
+    distinct_sources,
     source_label,
     unbinned,
 )
@@ -33,6 +36,21 @@ _NEAR = 1.5
 #: With fewer cycles than this, the other terms of the spectrum reach the peak.
 _MANY_CYCLES = 50
 _MOST_PANELS = 4
+_MOST_PROFILES = 3
+_MOST_WINDOWS = 6
+
+
+def _curves_of(run: Run, cell: pd.Series) -> xr.Dataset:
+    """A cell's part of `Analysis.curves`, with `offset` from f0 in units of 1/T."""
+    assert run.analysis.curves is not None
+    curves = one_cell(run.analysis.curves, int(cell.name), run.dims)
+    return curves.assign_coords(offset=(curves["f"] - cell["f0"]) * cell["T"])
+
+
+def _plot_curve(axes: Axes, curve: xr.Dataset) -> None:
+    """Draw the mean of one term of `_curves_of`, on its law."""
+    axes.plot(curve["offset"], curve["z_expected"], **drawing.DASHED)
+    axes.plot(curve["offset"], curve["mean"], "o", ms=2.5, mew=0, color=style.COLOURS[0])
 
 
 def _slowest_sine(run: Run) -> pd.Series | None:
@@ -46,7 +64,7 @@ def _slowest_sine(run: Run) -> pd.Series | None:
 def whole_spectrum(run: Run) -> Iterator[Block]:
     if run.analysis.curves is None or (cell := _slowest_sine(run)) is None:
         return
-    curve = curves_of(run, cell).isel(term=1)
+    curve = _curves_of(run, cell).isel(term=1)
     f = np.linspace(curve["f"].values[0], curve["f"].values[-1], 1500)
     sheet, (axes,) = style.panels(1, height=2.6)
     axes.plot(
@@ -103,9 +121,9 @@ def z_moments(run: Run) -> Iterator[Block]:
     sheet, panels = style.panels(2 * len(cells), columns=len(cells), height=1.9, sharex=True)
     for column, (_, cell) in enumerate(cells.iterrows()):
         top, bottom = panels[column :: len(cells)]
-        curve = curves_of(run, cell).isel(term=cell["harmonics"])
+        curve = _curves_of(run, cell).isel(term=cell["harmonics"])
         curve = curve.isel(point=abs(curve["offset"]) <= _NEAR + 1e-6)
-        plot_curve(top, curve)
+        _plot_curve(top, curve)
         top.set_title(_title(cell), fontsize=7.5)
         x, mean = curve["offset"], curve["z_expected"]
         bottom.plot(x, curve["sd"], "o", ms=2.5, mew=0, color=_DATA)
@@ -129,19 +147,16 @@ def z_histograms(run: Run) -> Iterator[Block]:
     sheet, panels = style.panels(4 * len(cells), columns=4, height=1.9)
     for row, (index, cell) in enumerate(cells.iterrows()):
         term = cell["harmonics"]
-        curve = curves_of(run, cell).isel(term=term)
+        curve = _curves_of(run, cell).isel(term=term)
         wanted = np.array([0, 0.4, 0.75, 1.125]) / term
         points = abs(curve["offset"].values - wanted[:, None]).argmin(axis=1)
-        drawn = one_cell(run.cube, index)["z_curve"].isel(term=term, point=points)
-        for axes, point, z in zip(
-            panels[4 * row :], points, drawn.transpose("point", ...).values, strict=False
-        ):
-            z = z[np.isfinite(z)]
-            edges = axes.hist(z, 40, density=True, color=style.COLOURS[5])[1]
+        samples = z_samples(run.cube, index, term, points)
+        for axes, point, sample in zip(panels[4 * row :], points, samples, strict=False):
+            edges = axes.hist(sample.z, 40, density=True, color=style.COLOURS[5])[1]
             along = np.linspace(edges[0], edges[-1], 200)
             shift = max(float(curve["z_expected"][point]) - 2, 1e-9)
             axes.plot(along, noncentral_chi_square(along, shift), **drawing.DASHED)
-            axes.plot(along, gaussian(along, z.mean(), z.std()), ":", color=_SECOND)
+            axes.plot(along, gaussian(along, sample.mean, sample.sd), ":", color=_SECOND)
             axes.set(xlabel=term_name(term), yticks=[])
             axes.set_title(f"{OFFSET_LABEL} = {round(float(curve['offset'][point]), 3) + 0:g}")
         panels[4 * row].set_ylabel(source_label(cell), fontsize=7)
@@ -172,3 +187,54 @@ def false_alarms(run: Run) -> Iterator[Block]:
         " against exp(−0.4q). A search over many frequencies must also allow for their number."
     )
     yield Plot("false-alarms", caption, sheet)
+
+
+@figure("harmonic-terms", "Each harmonic against its sinc²", on_request=True)
+def harmonic_terms(run: Run) -> Iterator[Block]:
+    cells = unbinned(cells_of(run))
+    cells = cells[cells["harmonics"] == cells["harmonics"].max()].drop_duplicates("profile")
+    if run.analysis.curves is None or cells.empty or cells["harmonics"].max() < 3:
+        return
+    cells = cells.head(_MOST_PROFILES)
+    sheet, panels = style.panels(4 * len(cells), columns=4, height=1.7, sharex=True)
+    for row, (_, cell) in enumerate(cells.iterrows()):
+        curves = _curves_of(run, cell)
+        for axes, term in zip(panels[4 * row :], (1, 2, 3, 0), strict=False):
+            _plot_curve(axes, curves.isel(term=term))
+            axes.set_title(term_name(term) if term else f"Zₙ², n = {cell['harmonics']}")
+        panels[4 * row].set_ylabel(style.short(cell["profile"], 20))
+        # The fit's usual height and width, over its own window.
+        x = np.linspace(-1, 1, 101) * cell["fit_window"] / np.pi
+        height = cell["peak_height_ratio"] * (cell["A"] + 2 * cell["harmonics"])
+        axes.plot(
+            x, peak_shape(x, height, cell["peak_width_ratio"] / np.pi), color=style.COLOURS[1]
+        )
+    sheet.supxlabel(OFFSET_LABEL)
+    caption = (
+        "The mean over realisations (points), and the law from the profile's Fourier amplitudes"
+        " (dashed). In the last column, the solid curve is the one sinc² that the recipe fits, with"
+        " its mean height and median width."
+    )
+    yield Plot("harmonic-terms", caption, sheet)
+
+
+@figure("window-patterns", "Z follows the window's pattern", on_request=True)
+def window_patterns(run: Run) -> Iterator[Block]:
+    """For the strongest sources, one for each kind of window."""
+    cells = distinct_sources(unbinned(cells_of(run)))
+    cells = cells.sort_values(["A", "T"], ascending=[False, True], key=np.round, kind="stable")
+    cells = cells.drop_duplicates(["T", "gap_fraction", "gaps"]).head(_MOST_WINDOWS)
+    if run.analysis.curves is None or cells.empty:
+        return
+    sheet, panels = style.panels(len(cells), height=2.0, sharex=True)
+    for axes, (_, cell) in zip(panels, cells.iterrows(), strict=True):
+        _plot_curve(axes, _curves_of(run, cell).isel(term=1))
+        lost = f"{1 - cell['exposure'] / cell['T']:.0%} lost"
+        axes.set_title(f"{source_label(cell)}\n{style.short(cell.get('case', lost))}")
+    sheet.supxlabel(OFFSET_LABEL)
+    sheet.supylabel("Z₁²")
+    caption = (
+        "The mean over realisations (points), and the squared Fourier transform of the good time"
+        " intervals, scaled by b²/2N, plus 2 (dashed)."
+    )
+    yield Plot("window-patterns", caption, sheet)

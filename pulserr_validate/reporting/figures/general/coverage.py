@@ -5,15 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
+from pulserr_validate.analyse.across_cells import lowest_middle_highest
 from pulserr_validate.analyse.reference_curves import gaussian
-from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Entry, Plot, Table
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
 
 _MOST_HISTOGRAMS = 20
-_NOMINAL = METRICS["coverage"].ideal
 
 
 @figure("coverage", "Do the error bars cover the truth?", order=40)
@@ -22,7 +21,7 @@ def coverage(run: Run) -> Iterator[Block]:
         return
     caption = (
         "The share of realisations whose error bar holds the true frequency, for each method and"
-        " cell. A right bar gives 0.683 at 1σ and 0.954 at 2σ (dashed); to the left of that it is"
+        " cell. A right one gives 0.683 at 1σ and 0.954 at 2σ (dashed); to the left of that it is"
         " too small. A realisation without a result counts as a miss."
     )
     sheet = drawing.method_rows(run, ["coverage", "coverage_2sigma", "bar_ratio"])
@@ -34,15 +33,11 @@ def coverage(run: Run) -> Iterator[Block]:
 
 
 def _ranges(run: Run) -> Iterator[list[Entry]]:
-    for index, values in enumerate(run.metric("coverage")[0].T):
-        if (ranked := np.argsort(values)[: np.isfinite(values).sum()]).size:
-            cells = ranked[[0, ranked.size // 2, -1]]
+    for index, values in enumerate(run.metric("coverage").value.T):
+        if cells := lowest_middle_highest(values):
             picked = [run.measured("coverage", cell, index) for cell in cells]
-            yield [
-                run.methods[index],
-                *picked,
-                run.place(int(np.nanargmax(abs(values - _NOMINAL)))),
-            ]
+            farthest = int(np.nanargmax(abs(values - drawing.ideal("coverage"))))
+            yield [run.methods[index], *picked, run.place(farthest)]
 
 
 @figure("pulls", "Pulls", order=50)
@@ -65,7 +60,7 @@ def pulls(run: Run) -> Iterator[Block]:
     sheet.supxlabel("pull: (measured − true frequency) / error bar")
     caption = (
         "The pulls of all cells together. Right error bars give the unit Gaussian (the line): a"
-        " wider histogram means bars that are too small. The outermost bins, in orange, also hold"
+        " wider histogram means that they are too small. The outermost bins, in orange, also hold"
         " all that lies beyond them."
     )
     if methods.size < counts.sizes["method"]:

@@ -15,7 +15,7 @@ _MOST_ROWS_SHOWN = 100
 _SHOWN = {
     "mad": "MAD (Hz)",
     "error_ratio": "Error ratio",
-    "bar_ratio": "Bar / scatter",
+    "bar_ratio": "Error bar / scatter",
     "coverage": "Coverage, 1σ",
 }
 

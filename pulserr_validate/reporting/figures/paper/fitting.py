@@ -1,14 +1,17 @@
-"""Error bars against one another, and recipes for the fit against one another."""
+"""Ways to fit the peak against one another: phase bins, error bars and recipes."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from pulserr_validate.analyse.across_cells import binned_over_unbinned, with_reciprocal
+from pulserr_validate.analyse.realisations import frequency_errors
+from pulserr_validate.analyse.reference_curves import gaussian
 from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Entry, Paragraph, Plot, Table
-from pulserr_validate.reporting.figures.paper_cells import (
+from pulserr_validate.reporting.figures.paper.cells import (
     SOURCE_COLUMNS,
     cells_of,
     distinct_sources,
@@ -23,9 +26,71 @@ from pulserr_validate.reporting.run import Run
 _MOST_SOURCES = 6
 
 
+@figure("binned-and-unbinned", "Binned against unbinned", order=15, on_request=True)
+def binned_and_unbinned(run: Run) -> Iterator[Block]:
+    if "phase_bins" not in run.dims:
+        return
+    pairs = binned_over_unbinned(cells_of(run), run.dims)
+    if pairs.empty:
+        return
+    sheet, panels = style.panels(2, height=2.4)
+    handles = {}
+    for index, (bins, group) in enumerate(pairs.groupby("phase_bins")):
+        look = {"ls": "", "mew": 0, "ms": drawing.marker_size(len(pairs)), **style.series(index)}
+        for axes, metric in zip(panels, ("rms", "bar"), strict=True):
+            (handles[f"{bins} phase bins"],) = axes.plot(
+                group["A"], group[metric], alpha=0.8, **look
+            )
+    for axes, name in zip(panels, ("rms error", "median error bar"), strict=True):
+        axes.axhline(1, **drawing.DASHED)
+        scale = drawing.scale_for(pairs["A"].to_numpy())
+        axes.set(xscale=scale, xlabel="peak height A", title=name)
+    panels[0].set_ylabel("binned over unbinned")
+    style.legend_above(sheet, list(handles.values()), list(handles))
+    caption = (
+        "The cells that were run on a binned statistic as well. Where the two ran on"
+        " different engines they saw different photons, and the ratio on the left has a Monte Carlo"
+        f" error of about {100 * pairs['error'].iloc[0]:.1f}%."
+    )
+    yield Plot("binned-and-unbinned", caption, sheet)
+
+
+@figure("maximum-and-fit", "The highest point against the fit", on_request=True)
+def maximum_and_fit(run: Run) -> Iterator[Block]:
+    """Both estimates, for the source that was run with the most numbers of phase bins."""
+    fit, highest = cells_of(run, "aw"), cells_of(run, "grid_max")
+    fit = fit[fit.index.isin(highest.index) & np.isfinite(fit["sigma_aw_law"])].assign(all=0)
+    if fit.empty:
+        return
+    others = ["all", *(dim for dim in run.dims if dim != "phase_bins")]
+    fit = max((group for _, group in fit.groupby(others)), key=len)
+    fit = fit.sort_values("phase_bins", key=lambda bins: bins.replace(0, np.inf))
+    cell = fit.iloc[int(np.argmin(abs(fit["phase_bins"] - 32)))]
+    names = [str(bins or "unbinned") for bins in fit["phase_bins"]]
+    sheet, (left, right) = style.panels(2, height=2.5)
+    edges, handles = np.linspace(-5, 5, 51), []
+    for index, (method, cells) in enumerate((("aw", fit), ("grid_max", highest.loc[fit.index]))):
+        errors, look = frequency_errors(run.cube, cell.name, method), style.series(index)
+        density = np.histogram(errors, edges)[0] / (len(errors) * (edges[1] - edges[0]))
+        left.stairs(density, edges, color=look["color"], linewidth=1.1)
+        handles.append(plot_metric(right, range(len(fit)), cells, "rms_ratio", ls="-", **look))
+    handles += left.plot(edges, gaussian(edges), **drawing.DASHED)
+    right.axhline(1, **drawing.DASHED)
+    left.set(xlabel="frequency error over the AW law", ylabel="density")
+    left.set_title(f"phase bins: {cell['phase_bins'] or 'none'}")
+    right.set_xticks(range(len(fit)), names)
+    right.set(xlabel="phase bins", ylabel="rms error over the AW law")
+    style.legend_above(sheet, handles, ["sinc² fit", "highest point", "AW law"])
+    caption = (
+        f"Two estimates from the same photons, for {source_label(cell)}. Phase bins put a fine"
+        " jitter on Z, which moves its highest point and hardly the fit."
+    )
+    yield Plot("maximum-and-fit", caption, sheet)
+
+
 @figure("bars-compared", "Each error bar over the true scatter", on_request=True)
 def bars_compared(run: Run) -> Iterator[Block]:
-    """For each source, at the settings that most cells share."""
+    """Tables of the methods for each source, at the settings that most cells share."""
     cells = unbinned(cells_of(run))
     if cells.empty:
         return
@@ -44,11 +109,9 @@ def bars_compared(run: Run) -> Iterator[Block]:
 
 @figure("fit-error-by-points", "The curve fit's own error", on_request=True)
 def fit_error_by_points(run: Run) -> Iterator[Block]:
-    cells = cells_of(run, "covariance")
+    cells = with_reciprocal(cells_of(run, "covariance"), "bar_ratio")
     if cells.empty:
         return
-    cells = cells.assign(short=1 / cells["bar_ratio"])
-    cells = cells.assign(short_error=cells["short"] ** 2 * cells["bar_ratio_error"])
     sheet, (axes,) = style.panels(1, height=2.8, width=1.5 * style.COLUMN_WIDTH)
     handles = {}
     groups = list(cells.groupby([*SOURCE_COLUMNS, "phase_bins"], sort=False))[:_MOST_SOURCES]
@@ -56,7 +119,7 @@ def fit_error_by_points(run: Run) -> Iterator[Block]:
         first = group.iloc[0]
         name = source_label(first) + (f", {n} bins" if (n := first["phase_bins"]) else "")
         look = style.series(index) | {"ls": "-"}
-        handles[name] = plot_metric(axes, group["scan_density"], group, "short", **look)
+        handles[name] = plot_metric(axes, group["scan_density"], group, "reciprocal", **look)
     axes.set(xscale="log", yscale="log", xlabel="scanned points in 1/T")
     axes.set_ylabel("true scatter over the fit's error")
     style.legend_above(sheet, list(handles.values()), list(handles))
@@ -69,7 +132,7 @@ def fit_error_by_points(run: Run) -> Iterator[Block]:
 
 @figure("fit-recipes", "Which recipe is best, and where", on_request=True)
 def fit_recipes(run: Run) -> Iterator[Block]:
-    """Each case is a recipe, and the first is the one to beat."""
+    """The cases as recipes for the fit, of which the first is the one to beat."""
     cells = cells_of(run).dropna(subset="rms_ratio")
     if "case" not in run.dims or cells.empty:
         return
@@ -94,11 +157,9 @@ def fit_recipes(run: Run) -> Iterator[Block]:
             y, values = rows + 0.7 * ((index + 0.5) / len(groups) - 0.5), group[metric].to_numpy()
             drawing.error_bars(axes, values, y, group[f"{metric}_error"].to_numpy(), across=True)
             (handles[name],) = axes.plot(values, y, ls="", mew=0, **style.series(index))
-        for row in rows[1::2]:
-            axes.axhspan(row - 0.5, row + 0.5, color=style.BAND, alpha=0.5, lw=0, zorder=0)
-        axes.axvline(METRICS[metric].ideal or 0, **drawing.DASHED)
+        drawing.stripes(axes, rows[1::2])
+        axes.axvline(drawing.ideal(metric), **drawing.DASHED)
         axes.set_xlabel(METRICS[metric].meaning)
-        axes.tick_params(left=False)
     panels[0].set_yticks(rows, [style.short(recipe) for recipe in recipes])
     panels[0].set_ylim(len(recipes) - 0.5, -0.5)
     style.legend_above(sheet, list(handles.values()), list(handles))
@@ -116,7 +177,7 @@ def _best(recipes: pd.DataFrame) -> str:
     def told(cell: pd.Series) -> str:
         return (
             f"“{cell.name}” has an rms error of {measured(cell, 'rms_ratio')} times the law, and"
-            f" its bar covers {cell['coverage']:.0%}"
+            f" its error bar covers {cell['coverage']:.0%}"
         )
 
     if not measured(best, "rms_ratio").is_clearly_below(measured(usual, "rms_ratio")):

@@ -1,4 +1,4 @@
-"""The section of a calibration: each bar against the scatter that it should describe."""
+"""The section of a calibration: each error bar against the scatter that it should describe."""
 
 import json
 from collections.abc import Iterator
@@ -6,14 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from pulserr_validate.metrics.table import METRICS
-from pulserr_validate.reporting import style
+from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Entry, Paragraph, Plot, Table
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
 
 
-@figure("calibration", "The bar against the scatter", on_request=True)
+@figure("calibration", "The error bar against the scatter", on_request=True)
 def calibration(run: Run) -> Iterator[Block]:
     if "measurement" not in run.cube.attrs:
         return
@@ -21,10 +20,10 @@ def calibration(run: Run) -> Iterator[Block]:
         yield Paragraph(f"Warning ({warning['code']}): {warning['message']}", prominent=True)
     yield Plot(
         "calibration",
-        "How often the 1σ bar covers the reference frequency. Below the line the bar is too small."
+        "How often the 1σ error bar covers the reference frequency. Below the line it is too small."
         " Segments show what a simulation lacks, such as timing noise; random sets show whether the"
-        " bar fits the real pulse; the twin shows bias. Where A is below about 30, a sample is too"
-        " weak for any bar.",
+        " error bar fits the real pulse; the twin shows bias. Where A is below about 30, a sample"
+        " is too weak for any error bar.",
         _coverages(run),
     )
     cells, aw = run.cells, run.methods.index("aw")
@@ -42,17 +41,17 @@ def calibration(run: Run) -> Iterator[Block]:
     if segments:
         yield Table(
             "segments",
-            "The paper's test, with the aw method. ER is √2·MAD over the bar, and is 0.954 where"
-            " the law is exact. The errors allow for the overlap of the segments.",
+            "The paper's test, with the aw method. ER is √2·MAD over the error bar, and is 0.954"
+            " where the law is exact. The errors allow for the overlap of the segments.",
             ("Test", "n", "A", "MAD (Hz)", "ER", "Independent segments"),
             segments,
         )
     yield Table(
         "bars",
-        "Each method's median bar over its scatter, which should be 1, and its coverage at 1σ.",
+        "Each method's median error bar over its scatter, ideally 1, and its coverage at 1σ.",
         (
             *("Test", "n", "A"),
-            *(f"{name}: {what}" for name in run.methods for what in ("bar/scatter", "coverage")),
+            *(f"{name}: {what}" for name in run.methods for what in ("σ/scatter", "coverage")),
         ),
         [
             _place(run, cell)
@@ -82,7 +81,7 @@ def _coverages(run: Run) -> Figure:
     for axes, test in zip(panels, tests, strict=True):
         cells = np.flatnonzero(run.cells["test"].values == test)
         places = np.arange(cells.size)
-        axes.axhline(METRICS["coverage"].ideal or 0, color=style.GUIDE, linewidth=0.7)
+        axes.axhline(drawing.ideal("coverage"), color=style.GUIDE, linewidth=0.7)
         for index, name in enumerate(run.methods):
             nudge = 0.2 * (index - (len(run.methods) - 1) / 2)
             axes.errorbar(

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Plot
 from pulserr_validate.reporting.labels import coordinate_label
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
 
-_EXACT = METRICS["error_ratio"].ideal or 1
+_EXACT = drawing.ideal("error_ratio")
 _AXES = ("cycles", "signal_strength")
 _MEANING = (
     "The error ratio is √2 times the median absolute error of the frequency (MAD), over the σ of"

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from pulserr_validate.analyse.claims.convergence import settling
+from pulserr_validate.analyse.realisations import frequency_errors
 from pulserr_validate.analyse.reference_curves import MAD_ERROR, gaussian, gaussian_quantiles
 from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.blocks import Block, Plot
-from pulserr_validate.reporting.figures.paper_cells import (
+from pulserr_validate.reporting.figures.paper.cells import (
     cells_of,
     distinct_sources,
-    frequency_errors,
     main_method,
     measured,
     source_label,
@@ -24,12 +24,12 @@ _MOST_CELLS = 12
 
 @figure("residuals", "The distribution of the frequency error", on_request=True)
 def residuals(run: Run) -> Iterator[Block]:
-    """For the first cell with a pulse."""
+    """A histogram and a quantile plot, for the first cell with a pulse."""
     cells = cells_of(run).dropna(subset="scatter_ratio")
     if cells.empty:
         return
     cell = cells.iloc[0]
-    errors = np.sort(frequency_errors(run, cell, main_method(run)))
+    errors = frequency_errors(run.cube, cell.name, main_method(run))
     sheet, (left, right) = style.panels(2, height=2.5)
     reach = 4.5 * cell["scatter_ratio"]
     left.hist(errors, 45, range=(-reach, reach), density=True, color=style.COLOURS[5])
@@ -58,11 +58,11 @@ def mad_convergence(run: Run) -> Iterator[Block]:
     counts = np.unique(np.geomspace(10, total, 80).astype(int))
     sizes = np.unique(np.geomspace(10, total / 4, 10).astype(int))
     sheet, (left, right) = style.panels(2, height=2.5)
-    running, spread = settling(run.cube, cells.index, method, sizes)
-    left.plot(counts, running[:, counts - 1].T, linewidth=0.7)
+    settled = settling(run.cube, cells.index, method, sizes)
+    left.plot(counts, settled.running[:, counts - 1].T, linewidth=0.7)
     left.axhspan(0.9, 1.1, color=style.BAND, zorder=0)
     left.set(xscale="log", xlabel="realisations", ylabel="MAD over its final value")
-    right.loglog(sizes, 100 * spread, "o")
+    right.loglog(sizes, 100 * settled.spread, "o")
     right.plot(sizes, 100 * MAD_ERROR / np.sqrt(sizes), **drawing.DASHED)
     right.set(xlabel="realisations in a run, R", ylabel="SD of the runs' MADs (%)")
     caption = (

@@ -35,7 +35,7 @@ def explorer(run: Run) -> Iterator[Block]:
     coordinates = [_coordinate(run, name) for name in names if run.varies(name)]
     room = MOST_BYTES - len(json.dumps(coordinates))
     every = dict.fromkeys([*_LEADING, *METRICS])
-    available = [name for name in every if np.isfinite(run.metric(name)[0]).any()]
+    available = [name for name in every if np.isfinite(run.metric(name).value).any()]
     fitting = max(room, 0) // len(json.dumps(_metric(run, available[0])))
     if not fitting:
         yield Paragraph("This grid is too large to explore in a page. Use tables/cells.csv.")
@@ -63,7 +63,7 @@ def explorer(run: Run) -> Iterator[Block]:
 
 
 def _rank(run: Run, name: str) -> int:
-    """The first two coordinates start as the axis and the colour."""
+    """A coordinate's place in the menus. The first two start as the axis and the colour."""
     if name == "draw":
         return 3  # a draw's number says nothing of its cell
     if name in ("cycles", "signal_strength") and run.varies("f0") and run.varies("T"):

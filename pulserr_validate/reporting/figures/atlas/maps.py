@@ -10,6 +10,7 @@ from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
+from pulserr_validate.analyse.reference_curves import coverage_error
 from pulserr_validate.reporting import style
 from pulserr_validate.reporting.blocks import Block, Plot
 from pulserr_validate.reporting.registry import figure
@@ -58,7 +59,7 @@ _EFFICIENCY = _Map(
     lambda: LogNorm(1, 4),
     (1, 1.5, 2, 3, 4),
 )
-_DISOWNED = _Map("disowned_rate", "", "Greys", lambda: Normalize(0, 100), (), 100)
+_UNRELIABLE = _Map("disowned_rate", "", "Greys", lambda: Normalize(0, 100), (), 100)
 
 
 @figure("atlas-maps", "Maps of coverage and efficiency", on_request=True)
@@ -68,14 +69,14 @@ def maps(run: Run) -> Iterator[Block]:
         return
     if not run.cells["succeeded"].any():
         return
-    error = 100 * np.sqrt(0.683 * 0.317 / run.cells["finished"].values.max())
+    error = 100 * coverage_error(run.cells["finished"].values.max())
     caption = (
-        "The percentage of realisations whose 1σ bar holds the true frequency. It should be 68"
-        f" (white), to within about {error:.1f}. Red bars are too small, and blue ones too large."
-        " Every realisation counts, whether or not a warning disowned its bar."
+        "The percentage of realisations whose 1σ error bar holds the true frequency. It should be"
+        f" 68 (white), to within about {error:.1f}. Red means error bars that are too small, and"
+        " blue too large. Every realisation counts, even if it was flagged as unreliable."
     )
     yield Plot("coverage-map", caption, _sheet(run, _COVERAGE, with_warnings=True))
-    if np.isfinite(run.metric(_EFFICIENCY.metric)[0]).any():
+    if np.isfinite(run.metric(_EFFICIENCY.metric).value).any():
         caption = (
             "The scatter of the frequency (MAD / 0.6745) over the Cramér–Rao bound for Poisson"
             f" photons, to within about {2.5 * error:.0f}%. A profile with a step has no bound."
@@ -87,7 +88,7 @@ def _sheet(run: Run, kind: _Map, with_warnings: bool) -> Figure:
     metrics, (*down, across) = run.analysis.metrics, run.dims
     shown = [(style.short(method, 24), kind, method) for method in run.methods]
     if with_warnings and "auto" in run.methods:
-        shown.append(("auto: bars disowned, %", _DISOWNED, "auto"))
+        shown.append(("auto: unreliable, %", _UNRELIABLE, "auto"))
     rows = [
         ", ".join(_tick(dim, value) for dim, value in zip(down, place, strict=True))
         for place in itertools.product(*(metrics[dim].values.tolist() for dim in down))

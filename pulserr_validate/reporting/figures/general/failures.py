@@ -4,18 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pulserr_validate.recover.warnings import WarningFlag
+from pulserr_validate.analyse.across_cells import total_count
+from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.reporting.blocks import Block, Paragraph, Table
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
 
 _WORST_CELLS = 6
 _NOT_FAILURES = ("ok", "pending", "skipped", "batch_failed")
-_WARNINGS = {
-    "warning_rate": "any",
-    "disowned_rate": "any that disowns the bar",
-    **{f"{name.lower()}_rate": name.lower() for name in WarningFlag.__members__},
-}
+_WARNINGS = {name: metric.warning for name, metric in METRICS.items() if metric.warning}
 
 
 @figure("failures", "Failures and warnings", order=80)
@@ -45,7 +42,7 @@ def _causes(run: Run) -> Table:
 
 
 def _worst_cells(run: Run) -> Table:
-    rates = np.nan_to_num(run.metric("failure_rate")[0])
+    rates = np.nan_to_num(run.metric("failure_rate").value)
     worst = np.argsort(-rates, axis=None, kind="stable")[: min(_WORST_CELLS, (rates > 0).sum())]
     rows = [
         (run.place(cell), run.methods[method], run.measured("failure_rate", cell, method))
@@ -60,16 +57,16 @@ def _warnings(run: Run) -> Block:
     for index, method in enumerate(run.methods):
         finished = run.cells["finished"].values[:, index]
         for metric, warning in _WARNINGS.items():
-            rates = np.nan_to_num(run.metric(metric)[0][:, index])
+            rates = np.nan_to_num(run.metric(metric).value[:, index])
             if rates.any():
                 worst = int(rates.argmax())
-                count = round(float(rates @ finished))
+                count = total_count(rates, finished)
                 share = 100 * count / finished.sum()
                 rows.append((method, warning, count, share, run.measured(metric, worst, index)))
     if not rows:
         return Paragraph("No result came with a warning.")
     caption = (
-        "Results that came with a warning. One that disowns the bar says that no Gaussian error"
+        "Results that came with a warning. Where one is flagged as unreliable, no Gaussian error"
         " bar can be trusted for those data."
     )
     columns = ("Method", "Warning", "Realisations", "Share (%)", "Highest share in a cell")

@@ -1,0 +1,1 @@
+"""The atlas's figures. A suite asks for each by its name."""
