@@ -41,7 +41,7 @@ def examples():
                 yield pytest.param(test, id=test.name, marks=[pytest.mark.slow] * starts_workers)
 
 
-@pytest.mark.parametrize("name", [name for name in PUBLIC if name.lower() != "report"])
+@pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_docstring_is_whole(name):
     public = PUBLIC[name]
     found = sections(public)

@@ -1,11 +1,13 @@
 """Reading a cube a few cells at a time, so that its size does not matter."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+
+from pulserr_validate.metrics.samples import VARIABLES, Samples
 
 #: How many values of each variable a block holds, unless one cell alone has more.
 BLOCK_VALUES = 500_000
@@ -26,15 +28,13 @@ def one_cell(cube: xr.Dataset, cell: int, dims: Sequence[str] | None = None) -> 
 
 
 def loaded(variable: xr.Variable) -> xr.Variable:
-    """In memory. A Dask client that happens to be open is not handed the work."""
+    """The variable in memory. A Dask client that is open is not handed the work."""
     return variable.to_base_variable().compute(scheduler="synchronous")
 
 
-def blocks(
-    cube: xr.Dataset, names: Iterable[str], dims: Sequence[str]
-) -> Iterator[tuple[slice, dict[str, NDArray]]]:
+def blocks(cube: xr.Dataset, names: Iterable[str]) -> Iterator[tuple[slice, dict[str, NDArray]]]:
     """Runs of cells in C order, each with those variables as arrays of (cell, inner dims)."""
-    variables = {name: cube[name].variable for name in names}
+    variables, dims = {name: cube[name].variable for name in names}, grid_dims(cube)
     shape = [cube.sizes[dim] for dim in dims]
     per_cell = max(variable.size for variable in variables.values()) // math.prod(shape)
     start = 0
@@ -48,6 +48,14 @@ def blocks(
             block[name] = np.ascontiguousarray(values).reshape(cells, *values.shape[len(dims) :])
         yield slice(start, start + cells), block
         start += cells
+
+
+def sample_blocks(
+    cube: xr.Dataset, cells: Mapping[str, NDArray], names: Iterable[str] = VARIABLES
+) -> Iterator[Samples]:
+    """The realisations of each block, for those variables. `cells` has a row for each cell."""
+    for run, block in blocks(cube, (name for name in names if name in cube)):
+        yield Samples(block, {name: column[run] for name, column in cells.items()})
 
 
 def _regions(shape: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.analyse.blocks import blocks, grid_dims, loaded
-from pulserr_validate.analyse.cells import Cells
+from pulserr_validate.analyse.cells import CellTable
 from pulserr_validate.metrics.samples import TO_COMPUTE, VARIABLES, Samples
 from pulserr_validate.metrics.statistics import Mask, Statistic
 from pulserr_validate.metrics.table import METRICS
@@ -22,22 +22,24 @@ PULL_CENTRES = np.arange(-6, 6, PULL_STEP) + PULL_STEP / 2
 
 @dataclass(frozen=True)
 class CellMetrics:
-    """Arrays are (cell, method, ...), with the cells in C order."""
+    """Every metric and count of a cube, as (cell, method, ...) with the cells in C order."""
 
     cube: xr.Dataset
-    cells: Cells
+    cells: CellTable
     metrics: dict[str, Statistic]
     statuses: Integers
     pulls: Integers
+    #: As `Analysis.curves`.
+    curves: xr.Dataset | None = None
 
     @classmethod
     def of(cls, cube: xr.Dataset) -> "CellMetrics":
-        cells = Cells.of(cube)
+        cells = CellTable.of(cube)
         shape = (len(cells), cube.sizes["method"])
         metrics = {name: Statistic(*np.full((3, *shape), np.nan)) for name in METRICS}
         statuses = np.zeros((*shape, len(Status)), np.int64)
         pulls = np.zeros((*shape, len(PULL_CENTRES)), np.int64)
-        for run, block in blocks(cube, (n for n in VARIABLES if n in cube), grid_dims(cube)):
+        for run, block in blocks(cube, (n for n in VARIABLES if n in cube)):
             statuses[run] = _tally(block["status"], len(Status))
             is_kept = statuses[run, 0, Status.SKIPPED] == 0
             if not (kept := run.start + np.flatnonzero(is_kept)).size:
@@ -74,8 +76,12 @@ class CellMetrics:
         return self.statuses.sum(axis=-1) - unfinished
 
     def method_index(self, method: str | None) -> int:
-        """A claim may leave its method out where there is only one."""
+        """The index of a claim's method, which it may leave out where there is only one."""
         return 0 if method is None else self.methods.index(method)
+
+    def of_method(self, metric: str, method: str | None) -> Statistic:
+        """One method's metric in each cell."""
+        return self.metrics[metric].take((slice(None), self.method_index(method)))
 
     def select(self, where: str | None) -> Integers:
         return np.flatnonzero(self.cells.where(where) & ~self.skipped)
@@ -91,7 +97,7 @@ class CellMetrics:
         return xr.DataArray(shaped, coords | inner, (*self.dims, *inner))
 
     def dataset(self) -> xr.Dataset:
-        """As `Analysis.metrics` describes it. A metric that no cell has is left out."""
+        """The dataset of `Analysis.metrics`. A metric that no cell has is left out."""
         dims, shape = (*self.dims, "method"), (*self.shape, len(self.methods))
         finished = self.on_grid(self.finished, method=self.methods)
         table = finished.to_dataset(name="finished")

@@ -28,7 +28,9 @@ _NO_REGIMES = (*PREDICTIONS, "effective_realisations")
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellTable:
+    """The cells of a grid, one in each row."""
+
     #: Every coordinate and prediction, with one value for each cell.
     values: dict[str, NDArray]
     #: The names that tell cells apart in a message.
@@ -37,7 +39,7 @@ class Cells:
     source: Integers
 
     @classmethod
-    def of(cls, cube: xr.Dataset) -> "Cells":
+    def of(cls, cube: xr.Dataset) -> "CellTable":
         dims = grid_dims(cube)
         sizes = {dim: cube.sizes[dim] for dim in dims}
         values = {
@@ -52,7 +54,7 @@ class Cells:
     def __len__(self) -> int:
         return len(self.source)
 
-    def take(self, index: Any) -> "Cells":
+    def take(self, index: Any) -> "CellTable":
         values = {name: column[index] for name, column in self.values.items()}
         return replace(self, values=values, source=self.source[index])
 

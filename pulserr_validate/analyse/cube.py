@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,28 +27,38 @@ from pulserr_validate.recover.estimate import Status
 from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.claims.references import check_references
 
+_JUDGES: dict[str, Callable[..., ClaimResult]] = {
+    "check": judge_check,
+    "power_law": judge_power_law,
+    "comparison": judge_comparison,
+    "table": judge_table,
+    "convergence": judge_convergence,
+    "curve": judge_curve,
+    "false_alarm": judge_false_alarm,
+}
+
 
 def analyse(cube: xr.Dataset) -> Analysis:
     """Measure every cell, and judge the claims of the suite that the cube's attributes hold."""
     suite, claims, kept = _stored_suite(cube)
     # Cells without results are NaN throughout, which is no cause for a warning.
     with np.errstate(all="ignore"):
-        survey = CellMetrics.of(cube)
-        grid = survey.on_grid(survey.skipped).coords
-        check_references(claims, methods=survey.methods, coords=grid, curves=kept)
-        curves = curve_moments(survey, kept) if kept else None
-        results = _judge_all(claims, survey, curves)
+        stats = CellMetrics.of(cube)
+        grid = stats.on_grid(stats.skipped).coords
+        check_references(claims, methods=stats.methods, coords=grid, curves=kept)
+        stats = replace(stats, curves=curve_moments(stats, kept)) if kept else stats
+        results = [_JUDGES[kind](claim, stats) for kind, claim in claims.each_claim()]
     names = [status.name.lower() for status in Status]
     analysis = Analysis(
         suite=suite.get("name", ""),
         title=suite.get("title") or suite.get("name", ""),
-        metrics=survey.dataset(),
+        metrics=stats.dataset(),
         checks=tuple(each for each in results if isinstance(each, CheckResult)),
         power_laws=tuple(each for each in results if isinstance(each, PowerLawResult)),
-        pulls=survey.on_grid(survey.pulls, method=survey.methods, pull=PULL_CENTRES),
-        statuses=survey.on_grid(survey.statuses, method=survey.methods, status=names),
-        partial=bool(survey.statuses[..., TO_COMPUTE].any()),
-        curves=curves,
+        pulls=stats.on_grid(stats.pulls, method=stats.methods, pull=PULL_CENTRES),
+        statuses=stats.on_grid(stats.statuses, method=stats.methods, status=names),
+        partial=bool(stats.statuses[..., TO_COMPUTE].any()),
+        curves=stats.curves,
     )
     figures = suite.get("figures") or ()
     return replace(
@@ -78,17 +87,3 @@ def _stored_suite(cube: xr.Dataset) -> tuple[dict[str, Any], Claims, Curves | No
         raise InputError(f"the cube's suite is not valid at {place}: {first['msg']}") from None
     except (KeyError, TypeError, ValueError):
         raise InputError("the cube has no readable attribute 'suite'") from None
-
-
-def _judge_all(claims: Claims, survey: CellMetrics, curves: xr.Dataset | None) -> list[ClaimResult]:
-    judges: dict[str, Callable[[Any, CellMetrics], ClaimResult]] = {
-        "check": judge_check,
-        "power_law": judge_power_law,
-        "comparison": judge_comparison,
-        "table": judge_table,
-        "convergence": judge_convergence,
-        "false_alarm": judge_false_alarm,
-    }
-    if curves is not None:
-        judges["curve"] = partial(judge_curve, moments=curves)
-    return [judges[kind](claim, survey) for kind, claim in claims.each_claim()]

@@ -15,6 +15,8 @@ MEDIAN_SPAN = 0.15
 
 
 class Statistic(NamedTuple):
+    """Values with their Monte Carlo errors."""
+
     value: Floats
     error: Floats
     #: How many realisations it rests on.
@@ -28,22 +30,22 @@ class Statistic(NamedTuple):
         return Statistic(*(part[index] for part in self))
 
     def over(self, law: Floats | float) -> "Statistic":
-        """Divided by an exact value. NaN where that is not positive and finite."""
+        """The statistic over an exact value. NaN where that is not positive and finite."""
         law = np.where((law > 0) & np.isfinite(law), law, np.nan)
         return Statistic(self.value / law, self.error / law, self.trials)
 
     def diluted(self, independent: Floats) -> "Statistic":
-        """As if only this share of its realisations were independent."""
+        """The statistic, if only this share of its realisations is independent."""
         return Statistic(self.value, self.error / np.sqrt(independent), self.trials * independent)
 
     def ratio(self, other: "Statistic") -> "Statistic":
-        """Divided by another statistic, taken as independent."""
+        """The ratio to another statistic, taken as independent."""
         value = self.value / other.value
         error = np.hypot(self.error, value * other.error) / abs(other.value)
         return Statistic(value, error, np.minimum(self.trials, other.trials))
 
     def minus(self, other: "Statistic") -> "Statistic":
-        """Less another statistic, taken as independent."""
+        """The difference from another statistic, taken as independent."""
         error = np.hypot(self.error, other.error)
         return Statistic(self.value - other.value, error, np.minimum(self.trials, other.trials))
 
@@ -57,7 +59,7 @@ def average(values: Floats) -> Floats:
 
 
 def quantiles(values: Floats, levels: Floats) -> Floats:
-    """As `np.nanquantile`, which takes one row at a time. Levels make the last axis."""
+    """Quantiles along a new last axis. `np.nanquantile` is slow: it takes one row at a time."""
     ordered = np.sort(values, axis=-1)
     last = np.maximum(count(values) - 1, 0)[..., None]
     places = np.clip(levels * (last + 1) - 0.5, 0, last)
@@ -80,7 +82,7 @@ def binomial(value: Floats, trials: Floats) -> Statistic:
 
 
 def median(values: Floats) -> Statistic:
-    """Of positive values. For a Gaussian's |x| the error is 1.2/√n of it, but none is assumed."""
+    """The median of positive values, with an error that assumes no distribution."""
     levels = 0.5 + MEDIAN_SPAN * np.array([-1.0, 0.0, 1.0])
     lower, middle, upper = np.moveaxis(quantiles(values, levels), -1, 0)
     trials = count(values)
@@ -113,7 +115,7 @@ def standardised(values: Floats) -> Floats:
 
 
 def skewness(z: Floats) -> Statistic:
-    """Of standardised values."""
+    """The skewness of standardised values."""
     square = z * z
     value = average(square * z)
     influence = z * (square - 3) - 1.5 * value[..., None] * square
@@ -121,7 +123,7 @@ def skewness(z: Floats) -> Statistic:
 
 
 def excess_kurtosis(z: Floats) -> Statistic:
-    """Of standardised values, and without bias for a Gaussian."""
+    """The excess kurtosis of standardised values, without bias for a Gaussian."""
     square, n = z * z, count(z)
     fourth = average(square * square)
     influence = square * (square - 2 * fourth[..., None]) - 4 * average(square * z)[..., None] * z

@@ -112,7 +112,7 @@ def _sd(s: Samples) -> Statistic:
 
 
 def _tail_ratio(s: Samples) -> Statistic:
-    """The two spreads rise and fall together, so their ratio is known better than either."""
+    """The rms error over the scatter. They err together, so it is known better than either."""
     mad, size = s.mad(), abs(s.frequency_error)
     per_side = (mad.error / mad.value * np.sqrt(mad.trials))[..., None]
     influence = (size / s.rms.value[..., None]) ** 2 / 2

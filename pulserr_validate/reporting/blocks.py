@@ -1,6 +1,6 @@
 """What a report is made of. Every string is plain text: each format escapes it in its own way."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -24,7 +24,7 @@ class Badge(NamedTuple):
 
     @property
     def sign(self) -> str:
-        """Stands beside the word, so that a verdict never rests on colour."""
+        """A sign to stand beside the word, so that a verdict never rests on colour."""
         return {"holds": "✓", "fails": "✗"}.get(self.verdict, "?")
 
     def __str__(self) -> str:
@@ -66,7 +66,7 @@ class Code:
 
 @dataclass(frozen=True)
 class Table:
-    """Shown on the page up to `MOST_ROWS`, and written whole to tables/<name>.csv.
+    """A table, shown on the page up to `MOST_ROWS`, and written whole to tables/<name>.csv.
 
     A column of `Measured` values is two columns in that file.
     """
@@ -79,7 +79,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Plot:
-    """Shown on the page, and written to figures/<name>.pdf."""
+    """A figure, shown on the page and written to figures/<name>.pdf."""
 
     name: str
     caption: str
@@ -89,7 +89,7 @@ class Plot:
 
 
 @dataclass(frozen=True)
-class Finding:
+class ClaimVerdict:
     """A claim with its verdict."""
 
     badge: Badge
@@ -116,7 +116,7 @@ class Explorer:
     data: dict[str, Any]
 
 
-Block = Paragraph | Bullets | Code | Table | Plot | Finding | Download | Explorer
+Block = Paragraph | Bullets | Code | Table | Plot | ClaimVerdict | Download | Explorer
 
 
 @dataclass(frozen=True)
@@ -130,6 +130,8 @@ class Section:
 
 @dataclass(frozen=True, kw_only=True)
 class Document:
+    """A whole report, in no format yet."""
+
     title: str
     #: What holds and what does not, a paragraph each, and the verdict that colours them.
     headline: Sequence[str]
@@ -141,3 +143,13 @@ class Document:
     @property
     def blocks(self) -> list[Block]:
         return [block for section in self.sections for block in section.blocks]
+
+
+class Format(NamedTuple):
+    """A way to write a document."""
+
+    page: str
+    #: The formats in which it needs each plot.
+    images: tuple[str, ...]
+    #: The page and the files that it links to, by their paths in its folder.
+    files: Callable[[Document], dict[str, bytes]]

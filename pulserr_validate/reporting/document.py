@@ -1,4 +1,4 @@
-"""The report of one run, as a document that any format can show."""
+"""Reports as documents that any format can show."""
 
 from collections.abc import Sequence
 
@@ -11,25 +11,30 @@ from pulserr_validate.reporting.verdicts import Summary
 
 
 def run_document(run: Run, summary: Summary, formats: Sequence[str]) -> Document:
-    """With its plots in those of `images.FORMATS`."""
-    findings, drawn = verdicts.findings(summary), registry.sections(run, formats)
+    """The report of one run, with its plots in those of `images.FORMATS`."""
+    findings = verdicts.findings(summary)
+    facts = [
+        counted(summary["cells"], "cell"),
+        counted(run.cube.sizes["realisation"], "realisation"),
+        counted(len(run.methods), "method"),
+    ]
+    sections = [Section("verdicts", "Verdicts", findings)] if findings else []
+    sections += [*registry.sections(run, formats), repeat_section(run)]
+    return document(summary, run.suite.get("description", ""), facts, sections)
+
+
+def document(
+    summary: Summary, description: str, facts: list[str], sections: list[Section]
+) -> Document:
+    """Those sections, under the title and the headline of a summary."""
     headline = verdicts.headline(summary)
-    if broken := [f"“{section.title}”" for section in drawn if section.broken]:
+    if broken := [f"“{section.title}”" for section in sections if section.broken]:
         headline.append(f"An error left {listed(broken)} incomplete. No verdict is affected.")
     return Document(
         title=summary["title"] or summary["suite"],
         headline=headline,
         tone=verdicts.tone(summary),
-        description=run.suite.get("description", ""),
-        facts=[
-            summary["suite"],
-            counted(summary["cells"], "cell"),
-            counted(run.cube.sizes["realisation"], "realisation"),
-            counted(len(run.methods), "method"),
-        ],
-        sections=[
-            *([Section("verdicts", "Verdicts", findings)] if findings else []),
-            *drawn,
-            repeat_section(run),
-        ],
+        description=description,
+        facts=[summary["suite"], *facts],
+        sections=sections,
     )

@@ -34,7 +34,7 @@ class Manifest(BaseModel):
 
 
 def read_manifest(folder: Path) -> Manifest | None:
-    """None if the folder is not a collection's."""
+    """A collection's manifest; None if the folder is not a collection's."""
     path = folder / MANIFEST
     if not path.is_file():
         return None
@@ -51,7 +51,7 @@ def json_file(content: object) -> bytes:
 
 
 def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
-    """Each file appears whole or not at all, so an interrupted report spoils no earlier one."""
+    """Write each file whole or not at all, so an interrupted report spoils no earlier one."""
     for name, content in contents.items():
         path = folder / name
         path.parent.mkdir(parents=True, exist_ok=True)

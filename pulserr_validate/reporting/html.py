@@ -16,17 +16,16 @@ from pulserr_validate.reporting.blocks import (
     Document,
     Download,
     Explorer,
+    Format,
     Plot,
     Table,
 )
 from pulserr_validate.reporting.text import one_line, slug
 
 PAGE = "report.html"
-FORMATS = ("pdf", "svg")
 
 
-def html_files(document: Document) -> dict[str, bytes]:
-    """The page and the files that it links to, by their paths in a run's folder."""
+def _files(document: Document) -> dict[str, bytes]:
     written = {}
     for block in document.blocks:
         if isinstance(block, Plot):
@@ -69,7 +68,7 @@ def _page(document: Document) -> str:
 
 
 def _line(text: str) -> str:
-    """A value is never parted from its error at the end of a line."""
+    """The text on one line, with no break allowed between a value and its error."""
     return one_line(text).replace(" ± ", "\u00a0±\u00a0")
 
 
@@ -79,3 +78,6 @@ def _compact_json(data: object, sort_keys: bool) -> str:
 
 def _asset(name: str) -> Markup:
     return Markup((files(__package__) / "templates" / name).read_text(encoding="utf-8"))
+
+
+HTML = Format(PAGE, ("pdf", "svg"), _files)

@@ -60,7 +60,7 @@ def _marks(collection: Collection) -> int:
 
 
 def _plain_log_ticks(axis: Axis) -> None:
-    """Matplotlib's own labels for a log axis are mathtext, and too few on a short one."""
+    """Give a log axis plain labels. Matplotlib's are mathtext, and too few on a short axis."""
     if not isinstance(axis.get_major_formatter(), ticker.LogFormatter):
         if isinstance(axis.get_minor_formatter(), ticker.LogFormatter):
             axis.set_minor_formatter(ticker.NullFormatter())
@@ -103,7 +103,7 @@ def _tick_label(value: float, as_power: bool) -> str:
 
 
 def _with_palette(png: io.BytesIO) -> bytes:
-    """A third of the size, for figures that are kept in a repository."""
+    """The PNG in 256 colours: a third of the size, for figures kept in a repository."""
     compact = io.BytesIO()
     with Image.open(png) as image:
         # This method keeps white white, and rare colours apart.

@@ -6,14 +6,8 @@ from typing import Any
 
 from pulserr_validate._util.wording import counted
 from pulserr_validate.reporting import verdicts
-from pulserr_validate.reporting.blocks import (
-    Bullets,
-    Document,
-    Entry,
-    Link,
-    Section,
-    Table,
-)
+from pulserr_validate.reporting.blocks import Bullets, Document, Entry, Link, Section, Table
+from pulserr_validate.reporting.document import document
 from pulserr_validate.reporting.text import typeset
 from pulserr_validate.reporting.verdicts import Claim, Summary, badge, claims_of
 
@@ -43,18 +37,8 @@ def joint_summary(name: str, title: str, runs: Mapping[str, Summary | None]) -> 
 
 
 def index_document(summary: Summary, description: str) -> Document:
-    return Document(
-        title=summary["title"] or summary["suite"],
-        headline=verdicts.headline(summary),
-        tone=verdicts.tone(summary),
-        description=description,
-        facts=[
-            summary["suite"],
-            counted(len(summary["suites"]), "suite"),
-            counted(summary["cells"], "cell"),
-        ],
-        sections=[*_by_verdict(summary), *_by_suite(summary)],
-    )
+    facts = [counted(len(summary["suites"]), "suite"), counted(summary["cells"], "cell")]
+    return document(summary, description, facts, [*_by_verdict(summary), *_by_suite(summary)])
 
 
 def _claims_by_run(summary: Summary) -> Iterator[tuple[Link, Summary, list[Claim]]]:
@@ -64,7 +48,7 @@ def _claims_by_run(summary: Summary) -> Iterator[tuple[Link, Summary, list[Claim
 
 
 def _by_verdict(summary: Summary) -> Iterator[Section]:
-    """What fails comes first, claim by claim, since a reader needs its reasons."""
+    """A section for each verdict. What fails comes first, with its reasons."""
     runs = list(_claims_by_run(summary))
     if failures := [
         (link, _failure(claim))

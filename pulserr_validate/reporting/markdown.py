@@ -13,12 +13,13 @@ from pulserr_validate.reporting.blocks import (
     Badge,
     Block,
     Bullets,
+    ClaimVerdict,
     Code,
     Document,
     Download,
     Entry,
     Explorer,
-    Finding,
+    Format,
     Link,
     Paragraph,
     Plot,
@@ -27,7 +28,6 @@ from pulserr_validate.reporting.blocks import (
 from pulserr_validate.reporting.text import one_line, slug
 
 PAGE = "README.md"
-FORMATS = ("png",)
 #: Ends every page, and tells it from a README that somebody wrote.
 SIGNATURE = "<!-- Written by pulserr report, which will overwrite any edit. -->"
 
@@ -42,8 +42,7 @@ _MARKUP = re.compile(
 )
 
 
-def markdown_files(document: Document) -> dict[str, bytes]:
-    """The page and the files that it links to, by their paths in its folder."""
+def _files(document: Document) -> dict[str, bytes]:
     written = {}
     for block in document.blocks:
         if isinstance(block, Plot):
@@ -97,7 +96,7 @@ def _block(block: Block, plots: Iterator[int], tabled: Iterator[int]) -> Iterato
             # A folded text is long, and stands beside the page as a file.
             if not summary:
                 yield f"{fence}text\n{text}\n{fence}"
-        case Finding(badge, name, details):
+        case ClaimVerdict(badge, name, details):
             lines = [f"{_entry(badge)}: **{escaped(name)}**"]
             lines += [f"*{label}:* {escaped(text)}" for label, text in details.items()]
             yield "- " + "\\\n  ".join(lines)
@@ -121,3 +120,6 @@ def _entry(entry: Entry) -> str:
     if isinstance(entry, Badge):
         return f"**{text}**" if entry.unexpected else text
     return text if entry is None or isinstance(entry, str) else text.replace(" ", "\u00a0")
+
+
+MARKDOWN = Format(PAGE, ("png",), _files)

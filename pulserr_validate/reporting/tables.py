@@ -46,7 +46,7 @@ def table_csv(table: Table) -> bytes:
 
 
 def download_csv(download: Download) -> bytes:
-    """Its numbers have six digits. One format for a whole row writes millions of them quickly."""
+    """A download as CSV, to six digits. One format for a whole row writes millions quickly."""
     labels = zip(*(column.tolist() for column in download.labels.values()), strict=True)
     form = ",%.6g" * len(download.numbers) + "\n"
     numbers = np.column_stack([*download.numbers.values()])
@@ -72,7 +72,7 @@ def _csv(rows: Iterable[Sequence[object]]) -> str:
 
 
 def _inert(entry: object) -> object:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    """The entry, with an apostrophe before text that a spreadsheet would run as a formula."""
     if not isinstance(entry, str):
         return None if isinstance(entry, Real) and math.isnan(entry) else entry
     text = one_line(entry)

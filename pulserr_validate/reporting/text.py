@@ -44,7 +44,7 @@ def number(value: object, digits: int = 4) -> str:
 
 
 def percent(fraction: float) -> str:
-    """Never 0% or 100% unless it is exactly so."""
+    """A share as a percentage, which is never 0% or 100% unless it is exactly so."""
     if 0.9995 <= fraction < 1:
         return "over 99.9%"
     return f"{number(100.0 * fraction, 3)}%" if math.isfinite(fraction) else NO_VALUE

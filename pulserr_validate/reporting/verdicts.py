@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pulserr_validate._util.wording import counted, listed
-from pulserr_validate.reporting.blocks import Badge, Finding
+from pulserr_validate.reporting.blocks import Badge, ClaimVerdict
 from pulserr_validate.reporting.text import percent, typeset
 
 Summary = Mapping[str, Any]
@@ -81,10 +81,10 @@ def _tally(claims: list[Claim]) -> str:
     return f"{subject} {outcome}."
 
 
-def findings(summary: Summary) -> list[Finding]:
+def findings(summary: Summary) -> list[ClaimVerdict]:
     """Every claim: first those that contradict their expectation."""
     claims = sorted(claims_of(summary), key=lambda claim: not badge(claim).unexpected)
-    return [Finding(badge(c), c["name"], _details(c)) for c in claims]
+    return [ClaimVerdict(badge(c), c["name"], _details(c)) for c in claims]
 
 
 def _details(claim: Claim) -> dict[str, str]:

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pulserr_validate.analyse.rule import fit_rule
+from tests.analyse.cubes import analysed, gaussian_cube
 
 
 def sines(ratio, size=3000):
@@ -54,3 +55,18 @@ def test_cells_with_gaps_are_left_out():
     rule = fit_rule(cells.assign(exposure=cells["T"] / 2))
     assert rule.statement is None
     assert rule.fitted_on == 0
+
+
+def test_the_rule_reaches_the_summary_of_a_suite_that_asks_for_its_figure():
+    # A = 4.5·T, and the law is wrong by half below A = 100.
+    spans = np.concatenate([np.linspace(14, 22, 40), np.linspace(23, 40, 60)]).tolist()
+    cube = gaussian_cube(2000, T=spans, scatter=lambda c: 1 + 0.5 * (c["A"] < 100))
+    cube["exposure"] = cube["T"]
+    assert "rules" not in analysed(cube).summary()
+    assert analysed(cube, figures=["atlas-rule"]).summary()["rules"]["aw"] == {
+        "statement": "A′ ≥ 100",
+        "limits": {"A′": 100},
+        "fitted_on": 50,
+        "inside": {"cells": 30, "good": 30},
+        "outside": {"cells": 20, "good": 0},
+    }

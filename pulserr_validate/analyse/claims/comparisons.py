@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from pulserr_validate._util.arrays import Floats, Integers
-from pulserr_validate.analyse.blocks import blocks
+from pulserr_validate.analyse.blocks import sample_blocks
 from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.cells import label
-from pulserr_validate.analyse.claims.evidence import Evidence
+from pulserr_validate.analyse.claims.evidence import CellEvidence
 from pulserr_validate.analyse.claims.outcomes import bounded_result
 from pulserr_validate.analyse.results import CheckResult
 from pulserr_validate.metrics import statistics
@@ -28,15 +28,15 @@ _BATCHES = 20
 _LEAST_BATCH = 15
 
 
-def judge_comparison(claim: Comparison, survey: CellMetrics) -> CheckResult:
-    values = survey.cube[claim.along].values
-    base = _Side(survey, claim, claim.reference_index(values.tolist()))
-    selected = np.isin(np.arange(len(survey.cells)), survey.select(claim.where))
+def judge_comparison(claim: Comparison, stats: CellMetrics) -> CheckResult:
+    values = stats.cube[claim.along].values
+    base = _Side(stats, claim, claim.reference_index(values.tolist()))
+    selected = np.isin(np.arange(len(stats.cells)), stats.select(claim.where))
     parts, cells = {}, 0
     for position, value in enumerate(values):
-        side = _Side(survey, claim, position)
-        pairs = selected[side.cells] & ~survey.skipped[base.cells]
-        unnamed = claim.method not in (None, survey.methods[side.method])
+        side = _Side(stats, claim, position)
+        pairs = selected[side.cells] & ~stats.skipped[base.cells]
+        unnamed = claim.method not in (None, stats.methods[side.method])
         if position == base.position or unnamed or not pairs.any():
             continue
         name = f"{claim.along} = {label(value)}"
@@ -46,16 +46,17 @@ def judge_comparison(claim: Comparison, survey: CellMetrics) -> CheckResult:
             differences = map(_cdf_difference, side.draws(str(claim.of)), base.draws(str(claim.of)))
             found = by_level(name, Statistic.joined(differences))
         for part, figures in found.items():
-            parts[part] = Evidence(survey.cells.take(side.cells), figures, claim.scale).take(pairs)
+            parts[part] = CellEvidence(stats.cells.take(side.cells), figures, claim.scale).take(
+                pairs
+            )
         cells += int(pairs.sum())
     what = claim.metric or f"the CDF of {claim.of}"
     if claim.along != "method":
-        what += f" for {survey.methods[base.method]}"
+        what += f" for {stats.methods[base.method]}"
     relation = "over" if claim.scale is Scale.LOG else "less"
     return bounded_result(
         claim,
         parts,
-        kind="comparison",
         metric=claim.metric or str(claim.of),
         subject=f"{what}, {relation} that at {claim.along} = {label(claim.reference)},",
         cells=cells,
@@ -74,26 +75,26 @@ def by_level(name: str, figures: Statistic) -> dict[str, Statistic]:
 class _Side:
     """The cells and the method at one position along the compared dimension."""
 
-    survey: CellMetrics
+    stats: CellMetrics
     claim: Comparison
     position: int
 
     @cached_property
     def cells(self) -> Integers:
-        survey, along = self.survey, self.claim.along
-        every = np.arange(len(survey.cells))
+        stats, along = self.stats, self.claim.along
+        every = np.arange(len(stats.cells))
         if along == "method":
             return every
-        return np.ravel(every.reshape(survey.shape).take(self.position, survey.dims.index(along)))
+        return np.ravel(every.reshape(stats.shape).take(self.position, stats.dims.index(along)))
 
     @property
     def method(self) -> int:
         if self.claim.along == "method":
             return self.position
-        return self.survey.method_index(self.claim.method)
+        return self.stats.method_index(self.claim.method)
 
     def shares_photons_with(self, other: "_Side") -> Mask:
-        cells = self.survey.cells
+        cells = self.stats.cells
         engine = cells.values.get("engine_used", np.zeros(len(cells)))
         return np.all([each[self.cells] == each[other.cells] for each in (cells.source, engine)], 0)
 
@@ -105,21 +106,17 @@ class _Side:
 
     def by_batch(self, metric: str) -> Floats:
         """The metric as (cell, batch)."""
-        names = [name for name in VARIABLES if name in self.survey.cube]
-        compute = METRICS[metric].compute
-        found = [compute(each.split(_BATCHES)).value for each in self._samples(names)]
+        found = [METRICS[metric].compute(each.split(_BATCHES)).value for each in self._samples()]
         return np.concatenate(found).reshape(-1, _BATCHES)
 
-    def _samples(self, names: Iterable[str]) -> Iterator[Samples]:
-        survey, along = self.survey, self.claim.along
-        plane = survey.cube.isel({along: self.position} | {"method": [self.method]})
-        for run, block in blocks(plane, names, [dim for dim in survey.dims if dim != along]):
-            yield Samples(block, survey.cells.take(self.cells[run]).values)
+    def _samples(self, names: Iterable[str] = VARIABLES) -> Iterator[Samples]:
+        plane = self.stats.cube.isel({self.claim.along: self.position} | {"method": [self.method]})
+        return sample_blocks(plane, self.stats.cells.take(self.cells).values, names)
 
 
 def _contrast(metric: str, side: _Side, base: _Side, wanted: Mask) -> Statistic:
     """The ratio or the difference of the two sides, as the claim's scale asks."""
-    ours, theirs = (x.survey.metrics[metric].take((x.cells, x.method)) for x in (side, base))
+    ours, theirs = (x.stats.metrics[metric].take((x.cells, x.method)) for x in (side, base))
     is_ratio = side.claim.scale is Scale.LOG
     value, error, trials = ours.ratio(theirs) if is_ratio else ours.minus(theirs)
     paired = wanted & side.shares_photons_with(base) & (trials >= _BATCHES * _LEAST_BATCH)

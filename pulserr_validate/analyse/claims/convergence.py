@@ -8,23 +8,21 @@ import pandas as pd
 import xarray as xr
 
 from pulserr_validate._util.arrays import Floats, Integers
-from pulserr_validate.analyse.blocks import blocks, grid_dims, one_cell
+from pulserr_validate.analyse.blocks import one_cell, sample_blocks
 from pulserr_validate.analyse.cell_metrics import CellMetrics
-from pulserr_validate.analyse.cells import Cells
-from pulserr_validate.analyse.claims.evidence import Evidence
+from pulserr_validate.analyse.cells import CellTable
+from pulserr_validate.analyse.claims.evidence import CellEvidence
 from pulserr_validate.analyse.claims.outcomes import bounded_result
 from pulserr_validate.analyse.results import CheckResult
 from pulserr_validate.metrics import statistics
-from pulserr_validate.metrics.samples import Samples
 from pulserr_validate.metrics.statistics import Statistic
 from pulserr_validate.suite.claims import Convergence
 
 
 def _short_runs(cube: xr.Dataset, method: int, size: int) -> Iterator[Floats]:
     """Blocks of (cell, run): the MAD of each whole run of `size` realisations, over the cell's."""
-    cells = Cells.of(cube)
-    for run, block in blocks(cube.isel(method=[method]), ["status", "frequency"], grid_dims(cube)):
-        samples = Samples(block, cells.take(run).values)
+    cube = cube.isel(method=[method])
+    for samples in sample_blocks(cube, CellTable.of(cube).values, ["status", "frequency"]):
         count, total = samples.status.shape[0], samples.status.shape[-1]
         whole, shape = slice(total - total % size), (count, total // size, size)
         errors = abs(samples.frequency_error[:, 0, whole]).reshape(shape)
@@ -58,16 +56,15 @@ def settling(cube: xr.Dataset, cells: Iterable[int], method: str, sizes: Integer
     return Settling(np.array(running), spread / np.sqrt(1 - sizes / cube.sizes["realisation"]))
 
 
-def judge_convergence(claim: Convergence, survey: CellMetrics) -> CheckResult:
-    method, chosen = survey.method_index(claim.method), survey.select(claim.where)
+def judge_convergence(claim: Convergence, stats: CellMetrics) -> CheckResult:
+    method, chosen = stats.method_index(claim.method), stats.select(claim.where)
     figures = Statistic.joined(
         statistics.share(abs(ratios - 1) <= claim.within, ~np.isnan(ratios))
-        for ratios in _short_runs(survey.cube, method, claim.realisations)
+        for ratios in _short_runs(stats.cube, method, claim.realisations)
     )
     return bounded_result(
         claim,
-        {"": Evidence(survey.cells, figures, claim.scale).take(chosen)},
-        kind="convergence",
+        {"": CellEvidence(stats.cells, figures, claim.scale).take(chosen)},
         metric="mad",
         subject=f"the share of runs of {claim.realisations} realisations with a MAD good to"
         f" {100 * claim.within:g}%",

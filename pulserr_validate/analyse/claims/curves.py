@@ -9,11 +9,11 @@ import xarray as xr
 from scipy import special
 
 from pulserr_validate._util.arrays import Floats
-from pulserr_validate.analyse.blocks import blocks, grid_dims, loaded
+from pulserr_validate.analyse.blocks import blocks, loaded
 from pulserr_validate.analyse.cell_metrics import CellMetrics
-from pulserr_validate.analyse.cells import Cells
+from pulserr_validate.analyse.cells import CellTable
 from pulserr_validate.analyse.claims.comparisons import LEVELS, by_level
-from pulserr_validate.analyse.claims.evidence import Evidence
+from pulserr_validate.analyse.claims.evidence import CellEvidence
 from pulserr_validate.analyse.claims.outcomes import bounded_result
 from pulserr_validate.analyse.results import CheckResult
 from pulserr_validate.experiment.cell import Curves
@@ -25,18 +25,16 @@ _PIECE_VALUES = 2_000_000
 _SUMS = ("z_count", "z_sum", "z_square_sum")
 
 
-def curve_moments(survey: CellMetrics, kept: Curves) -> xr.Dataset:
-    """As `Analysis.curves` describes it."""
-    cube = survey.cube
+def curve_moments(stats: CellMetrics, kept: Curves) -> xr.Dataset:
+    """The dataset of `Analysis.curves`."""
+    cube = stats.cube
     if "z_curve" in cube:
-        count, total, squares = reduce(
-            np.add, (_sums_of_curves(x, survey.dims) for x in pieces(cube))
-        )
+        count, total, squares = reduce(np.add, map(_sums_of_curves, pieces(cube)))
     else:
         alike = cube.assign(z_count=cube["z_count"].broadcast_like(cube["z_sum"]))
         sums = [
             [block[name].sum(axis=-1, dtype=float) for name in _SUMS]
-            for _, block in blocks(alike, _SUMS, survey.dims)
+            for _, block in blocks(alike, _SUMS)
         ]
         count, total, squares = np.concatenate(sums, axis=1)
     mean = total / count
@@ -45,37 +43,39 @@ def curve_moments(survey: CellMetrics, kept: Curves) -> xr.Dataset:
     sd_error = sd * np.sqrt((2 + 6 * (sd / mean) ** 2) / (4 * count))
     columns = {"mean": mean, "mean_error": sd / np.sqrt(count), "sd": sd, "sd_error": sd_error}
     inner = {dim: cube[dim].variable for dim in ("term", "point")}
-    table = xr.Dataset({name: survey.on_grid(values, **inner) for name, values in columns.items()})
-    table["count"] = survey.on_grid(count, **inner)
+    table = xr.Dataset({name: stats.on_grid(values, **inner) for name, values in columns.items()})
+    table["count"] = stats.on_grid(count, **inner)
     if "z_expected" in cube:
         table["z_expected"] = loaded(cube["z_expected"].variable)
-    frequencies = survey.on_grid(_frequencies(survey, kept), point=inner["point"])
+    frequencies = stats.on_grid(_frequencies(stats, kept), point=inner["point"])
     return table.assign_coords(f=frequencies.variable)
 
 
-def judge_curve(claim: CurveCheck, survey: CellMetrics, moments: xr.Dataset) -> CheckResult:
-    parts, cells = {}, np.zeros(len(survey.cells), bool)
+def judge_curve(claim: CurveCheck, stats: CellMetrics) -> CheckResult:
+    moments = stats.curves
+    assert moments is not None
+    parts, cells = {}, np.zeros(len(stats.cells), bool)
     for term in claim.terms:
         name = term_name(term)
         flat = {
-            key: array.transpose(*survey.dims, "point").values.ravel()
+            key: array.transpose(*stats.dims, "point").values.ravel()
             for key, array in moments.reindex(term=[term]).squeeze("term").reset_coords("f").items()
         }
-        owner = np.repeat(np.arange(len(survey.cells)), moments.sizes["point"])
-        points = _with_curves(survey.cells.take(owner), flat)
+        owner = np.repeat(np.arange(len(stats.cells)), moments.sizes["point"])
+        points = _with_curves(stats.cells.take(owner), flat)
         law = points.evaluate(claim.law)
         if claim.statistic == "distribution":
-            found = by_level(name, _cdf_excess(survey.cube, term, law))
+            found = by_level(name, _cdf_excess(stats.cube, term, law))
         else:
             figures = flat[claim.statistic], flat[f"{claim.statistic}_error"], flat["count"]
             found = {name: Statistic(*figures).over(law)}
         # A cell with fewer harmonics than this term has no such curve.
         harmonics = points.values["harmonics"]
         has_term = (harmonics == 0) | (harmonics >= term)
-        chosen = points.where(claim.where) & ~survey.skipped[owner] & has_term
+        chosen = points.where(claim.where) & ~stats.skipped[owner] & has_term
         cells[owner[chosen]] = True
         for part, each in found.items():
-            parts[part] = Evidence(points, each, claim.scale).take(chosen)
+            parts[part] = CellEvidence(points, each, claim.scale).take(chosen)
     subjects = {
         "mean": f"the mean of Z, over {claim.law},",
         "sd": f"the SD of Z, over {claim.law},",
@@ -84,7 +84,6 @@ def judge_curve(claim: CurveCheck, survey: CellMetrics, moments: xr.Dataset) -> 
     return bounded_result(
         claim,
         parts,
-        kind="curve",
         metric=claim.statistic,
         subject=subjects[claim.statistic],
         cells=int(cells.sum()),
@@ -93,7 +92,8 @@ def judge_curve(claim: CurveCheck, survey: CellMetrics, moments: xr.Dataset) -> 
 
 
 def term_name(term: int) -> str:
-    """
+    """The name of a term of the kept curves.
+
     >>> [term_name(term) for term in (0, 1, 3)]
     ['Zₙ²', 'Z₁²', 'Z₃² − Z₂²']
     """
@@ -110,36 +110,36 @@ def pieces(cube: xr.Dataset) -> Iterator[xr.Dataset]:
         yield cube.isel(realisation=slice(start, start + step))
 
 
-def _sums_of_curves(cube: xr.Dataset, dims: tuple[str, ...]) -> Floats:
+def _sums_of_curves(cube: xr.Dataset) -> Floats:
     """The values of `_SUMS`, as (sum, cell, term, point)."""
     sums = []
-    for _, block in blocks(cube, ["z_curve"], dims):
+    for _, block in blocks(cube, ["z_curve"]):
         z = np.fmax(block["z_curve"], 0, dtype=float)
         sums.append([statistics.count(block["z_curve"]), z.sum(axis=-1), np.vecdot(z, z)])
     return np.concatenate(sums, axis=1)
 
 
-def _frequencies(survey: CellMetrics, kept: Curves) -> Floats:
-    """In Hz, as (cell, point)."""
-    axis, values = survey.cube["point"].values, survey.cells.values
+def _frequencies(stats: CellMetrics, kept: Curves) -> Floats:
+    """The kept frequencies in Hz, as (cell, point)."""
+    axis, values = stats.cube["point"].values, stats.cells.values
     if kept.relative:
         return values["f0"][:, None] + axis / values["T"][:, None]
-    return np.tile(axis, (len(survey.cells), 1))
+    return np.tile(axis, (len(stats.cells), 1))
 
 
-def _with_curves(cells: Cells, flat: dict) -> Cells:
+def _with_curves(cells: CellTable, flat: dict) -> CellTable:
     extra = {name: flat[name] for name in ("f", "z_expected") if name in flat}
     return replace(cells, values=cells.values | extra, labels=(*cells.labels, "f"))
 
 
 def _cdf_excess(cube: xr.Dataset, term: int, means: Floats) -> Statistic:
-    """(cell and point, level): the share of Z below each quantile of its law, less the level."""
-    harmonics = Cells.of(cube).values["harmonics"]
+    """The share of Z below each quantile of its law, less the level: (cell and point, level)."""
+    harmonics = CellTable.of(cube).values["harmonics"]
     freedom = 2.0 * (harmonics if term == 0 else np.ones_like(harmonics))[:, None, None]
     shift = means.reshape(len(harmonics), -1, 1) - freedom
     points = special.chndtrix(LEVELS, freedom, np.where(shift > -1e-9, shift.clip(min=0), np.nan))
     found = []
-    for run, block in blocks(cube.isel(term=term), ["z_curve"], grid_dims(cube)):
+    for run, block in blocks(cube.isel(term=term), ["z_curve"]):
         z, limits = block["z_curve"][:, :, None], points[run][..., None]
         below = statistics.share(z <= limits, ~np.isnan(z + limits))
         error = np.maximum(below.error, np.sqrt(LEVELS * (1 - LEVELS) / below.trials))

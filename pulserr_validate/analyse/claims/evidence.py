@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from pulserr_validate._util.arrays import Floats, Integers
-from pulserr_validate.analyse.cells import Cells
+from pulserr_validate.analyse.cells import CellTable
 from pulserr_validate.analyse.results import Measured
 from pulserr_validate.metrics.statistics import MEDIAN_SPAN, Mask, Statistic
 from pulserr_validate.metrics.table import Scale
@@ -20,15 +20,15 @@ _SMALL_SAMPLE_BIAS = 0.5
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CellEvidence:
     """One figure for each cell. Methods work on the scale's axis: in logs, for `Scale.LOG`."""
 
-    cells: Cells
+    cells: CellTable
     figures: Statistic
     scale: Scale
 
-    def take(self, index: Any) -> "Evidence":
-        return Evidence(self.cells.take(index), self.figures.take(index), self.scale)
+    def take(self, index: Any) -> "CellEvidence":
+        return CellEvidence(self.cells.take(index), self.figures.take(index), self.scale)
 
     @cached_property
     def each(self) -> Statistic:
@@ -68,7 +68,7 @@ class Evidence:
         return np.unique(self.cells.source, return_inverse=True)[1]
 
     def _means(self, group: Integers, cell: Integers) -> Statistic:
-        """Cells that saw the same photons are taken to err together, which is the worst case."""
+        """The mean of each group. Cells that saw the same photons are taken to err together."""
         value, error, trials = self.each.take(cell)
         size = np.bincount(group)
         _, first, pair = np.unique(

@@ -9,14 +9,9 @@ from pulserr_validate._util.arrays import Floats
 from pulserr_validate.analyse.blocks import loaded, one_cell
 from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.claims.curves import pieces
-from pulserr_validate.analyse.claims.evidence import Evidence
-from pulserr_validate.analyse.claims.outcomes import echoed, tally
-from pulserr_validate.analyse.claims.verdicts import (
-    FALSE_FAILURE,
-    FEWEST_REALISATIONS,
-    combined,
-    judge,
-)
+from pulserr_validate.analyse.claims.evidence import CellEvidence
+from pulserr_validate.analyse.claims.outcomes import rows_result
+from pulserr_validate.analyse.claims.verdicts import FALSE_FAILURE, FEWEST_REALISATIONS, judge
 from pulserr_validate.analyse.results import CheckResult, Measured
 from pulserr_validate.metrics import statistics
 from pulserr_validate.metrics.statistics import Statistic
@@ -41,34 +36,31 @@ def exceedances(cube: xr.Dataset, cell: int, thresholds: Floats) -> Statistic:
         return statistics.binomial(rate.value, trials.clip(rate.trials, rate.trials * points))
 
 
-def judge_false_alarm(claim: FalseAlarm, survey: CellMetrics) -> CheckResult:
-    chosen, thresholds = survey.select(claim.where), np.array(claim.thresholds)
-    found = [exceedances(survey.cube, cell, thresholds) for cell in chosen]
+def judge_false_alarm(claim: FalseAlarm, stats: CellMetrics) -> CheckResult:
+    chosen, thresholds = stats.select(claim.where), np.array(claim.thresholds)
+    found = [exceedances(stats.cube, cell, thresholds) for cell in chosen]
     rates = Statistic(*np.reshape(found, (len(chosen), 3, len(thresholds))).swapaxes(0, 1))
-    rows, verdicts, ratios = [], [], []
+    rows, ratios = [], []
     for index, threshold in enumerate(claim.thresholds):
         law = float(parse(claim.law).evaluate({"q": threshold}))
-        evidence = Evidence(
-            survey.cells.take(chosen), rates.take((slice(None), index)), Scale.SHARE
+        evidence = CellEvidence(
+            stats.cells.take(chosen), rates.take((slice(None), index)), Scale.SHARE
         )
         bounds = law * (1 - claim.tolerance), law * (1 + claim.tolerance)
-        verdict, rate, *_ = judge(evidence, *bounds, FALSE_FAILURE / len(thresholds))
-        rows.append({"q": threshold, "law": law, "measured": rate, "verdict": verdict})
-        verdicts.append(verdict)
-        ratios.append((Measured(rate.value / law, rate.error / law), threshold))
+        judged = judge(evidence, *bounds, FALSE_FAILURE / len(thresholds))
+        rows.append(
+            {"q": threshold, "law": law, "measured": judged.mean, "verdict": judged.verdict}
+        )
+        ratios.append((Measured(judged.mean.value / law, judged.mean.error / law), threshold))
     worst, at = max(ratios, key=lambda pair: abs(pair[0].value - 1))
-    return CheckResult(
-        **echoed(claim),
-        kind="false_alarm",
+    return rows_result(
+        claim,
+        rows,
+        "thresholds",
         metric="false_alarm_rate",
-        verdict=combined(verdicts),
         claimed=f"P(H > q), over {claim.law}, is 1 ± {claim.tolerance:g}",
         measured=f"{worst} (q = {at:g})" if math.isfinite(worst.value) else str(worst),
-        explanation=tally(verdicts, "thresholds"),
         cells=len(chosen),
         value=worst.value,
         error=worst.error,
-        low=1 - claim.tolerance,
-        high=1 + claim.tolerance,
-        rows=tuple(rows),
     )

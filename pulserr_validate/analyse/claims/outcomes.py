@@ -4,16 +4,22 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pulserr_validate.analyse.claims.evidence import Evidence
-from pulserr_validate.analyse.claims.verdicts import NO_CELLS, Judgement, combined, judge_parts
+from pulserr_validate.analyse.claims.evidence import CellEvidence
+from pulserr_validate.analyse.claims.verdicts import (
+    FALSE_FAILURE,
+    NO_CELLS,
+    Judgement,
+    combined,
+    judge,
+)
 from pulserr_validate.analyse.results import CheckResult, Measured, Verdict
-from pulserr_validate.suite.claims import Bounded, Claim
+from pulserr_validate.suite.claims import Bounded, Claim, Claims, FalseAlarm, PublishedTable
 
 
 def echoed(claim: Claim) -> dict[str, Any]:
     """What a result repeats of its claim."""
     keys = {"name", "expect", "method", "where", "reason", "place", "quoted"}
-    return claim.model_dump(include=keys)
+    return claim.model_dump(include=keys) | {"kind": Claims.kind_of(claim)}
 
 
 def bounds_text(claim: Bounded) -> str:
@@ -28,17 +34,19 @@ def bounds_text(claim: Bounded) -> str:
 
 def bounded_result(
     claim: Bounded,
-    parts: Mapping[str, Evidence],
+    parts: Mapping[str, CellEvidence],
     *,
-    kind: str,
     metric: str,
     subject: str,
     cells: int,
     note: str = "",
 ) -> CheckResult:
-    """The result of a claim that all its parts lie within its bounds. The worst part speaks."""
+    """The result of a claim that all its parts lie within its bounds. It quotes the worst part."""
     low, high = claim.bounds
-    judged = judge_parts(parts, low, high)
+    # The parts share the claim's chance of a false failure.
+    judged = {
+        key: judge(each, low, high, FALSE_FAILURE / len(parts)) for key, each in parts.items()
+    }
     verdict = combined([each.verdict for each in judged.values()])
     name, worst = max(
         (item for item in judged.items() if item[1].verdict is verdict),
@@ -54,7 +62,6 @@ def bounded_result(
     ]
     return CheckResult(
         **echoed(claim),
-        kind=kind,
         metric=metric,
         verdict=verdict,
         claimed=f"{subject} is {bounds_text(claim)}",
@@ -69,15 +76,26 @@ def bounded_result(
     )
 
 
-def tally(verdicts: list[Verdict], things: str) -> str:
-    """'Of 5 rows, 3 hold and 2 fail.'"""
+def rows_result(
+    claim: PublishedTable | FalseAlarm, rows: list[dict[str, Any]], things: str, **own: Any
+) -> CheckResult:
+    """The result of a claim that each of its rows, with its own verdict, matches a known value."""
+    verdicts = [row["verdict"] for row in rows]
     words = {
         Verdict.HOLDS: ("holds", "hold"),
         Verdict.FAILS: ("fails", "fail"),
         Verdict.INCONCLUSIVE: ("is inconclusive", "are inconclusive"),
     }
     counts = [f"{n} {forms[n > 1]}" for v, forms in words.items() if (n := verdicts.count(v))]
-    return f"Of {len(verdicts)} {things}, {', '.join(counts)}."
+    return CheckResult(
+        **echoed(claim),
+        verdict=combined(verdicts),
+        explanation=f"Of {len(verdicts)} {things}, {', '.join(counts)}.",
+        low=1 - claim.tolerance,
+        high=1 + claim.tolerance,
+        rows=tuple(rows),
+        **own,
+    )
 
 
 def _excess(value: float, low: float, high: float) -> float:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -12,7 +11,7 @@ from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.claims import regression
 from pulserr_validate.analyse.claims.checks import failures_note
-from pulserr_validate.analyse.claims.evidence import Evidence
+from pulserr_validate.analyse.claims.evidence import CellEvidence
 from pulserr_validate.analyse.claims.outcomes import echoed
 from pulserr_validate.analyse.claims.verdicts import (
     FALSE_FAILURE,
@@ -31,24 +30,12 @@ _CONSTANT_TOLERANCE = 0.05
 _SCALING_AXES = ("a", "b", "T", "f0")
 
 
-def judge_power_law(claim: PowerLaw, survey: CellMetrics) -> PowerLawResult:
-    law = _Law(claim, survey)
-    exponents = {
-        axis: Exponent(
-            value=math.nan,
-            error=math.nan,
-            predicted=predicted,
-            tolerance=claim.tolerance_of(axis),
-            verdict=Verdict.INCONCLUSIVE,
-        )
-        for axis, predicted in claim.exponents.items()
-    }
-    fit, constant, held = None, Measured(), claim.exponents
-    if law.can_be_fitted:
-        fit = law.fit()
-        held = law.held_exponents()
-        constant = law.constant(held)
-        exponents = {axis: law.exponent(fit, axis, blank) for axis, blank in exponents.items()}
+def judge_power_law(claim: PowerLaw, stats: CellMetrics) -> PowerLawResult:
+    law = _Law(claim, stats)
+    fit = law.fit() if law.can_be_fitted else None
+    held = law.held_exponents() if fit else claim.exponents
+    constant = law.constant(held) if fit else Measured()
+    exponents = {axis: law.exponent(fit, axis) for axis in claim.exponents}
     parts = {f"the exponent of {axis}": each.verdict for axis, each in exponents.items()}
     claimed = [f"{axis} {e.predicted:g} ± {e.tolerance:g}" for axis, e in exponents.items()]
     measured = [f"{axis} {Measured(e.value, e.error)}" for axis, e in exponents.items()]
@@ -60,7 +47,6 @@ def judge_power_law(claim: PowerLaw, survey: CellMetrics) -> PowerLawResult:
     verdict = combined(list(parts.values()))
     return PowerLawResult(
         **echoed(claim),
-        kind="power_law",
         of=claim.of,
         verdict=verdict,
         claimed=f"the MAD of {claim.of} has exponents {', '.join(claimed)}",
@@ -78,17 +64,17 @@ def judge_power_law(claim: PowerLaw, survey: CellMetrics) -> PowerLawResult:
 
 
 class _Law:
-    """A claim's points. `chosen` indexes the survey's cells, as `everywhere` holds them all."""
+    """A power law's points and its fit. `everywhere` has all cells, and `chosen` indexes it."""
 
-    def __init__(self, claim: PowerLaw, survey: CellMetrics) -> None:
-        self.claim, self.survey, self.axes = claim, survey, list(claim.exponents)
-        self.method = survey.method_index(claim.method)
-        mads = survey.metrics[POWER_LAWS[claim.of].metric].take((slice(None), self.method))
-        self.everywhere = Evidence(survey.cells, mads, Scale.LOG)
-        self.logs = {x: np.log(survey.cells.evaluate(x)) for x in (*self.axes, *_SCALING_AXES)}
+    def __init__(self, claim: PowerLaw, stats: CellMetrics) -> None:
+        self.claim, self.stats, self.axes = claim, stats, list(claim.exponents)
+        self.method = stats.method_index(claim.method)
+        mads = stats.of_method(POWER_LAWS[claim.of].metric, claim.method)
+        self.everywhere = CellEvidence(stats.cells, mads, Scale.LOG)
+        self.logs = {x: np.log(stats.cells.evaluate(x)) for x in (*self.axes, *_SCALING_AXES)}
         positive = np.isfinite([self.logs[axis] for axis in self.axes]).all(axis=0)
         self.has_value = positive & (mads.value > 0) & np.isfinite(mads.error)
-        selected = survey.select(claim.where)
+        selected = stats.select(claim.where)
         blanked = mads._replace(value=np.where(self.has_value, mads.value, np.nan))
         usable, self.obstacle = usable_cells(blanked.take(selected))
         # With too few realisations the fit is still shown, but not judged.
@@ -114,14 +100,19 @@ class _Law:
         columns, source = self._columns(self.regressors), self.data.cells.source
         return regression.fit(columns, y, errors, self.weights, self.groups, source)
 
-    def exponent(self, fit: regression.Regression, axis: str, blank: Exponent) -> Exponent:
+    def exponent(self, fit: regression.Regression | None, axis: str) -> Exponent:
         index = self.axes.index(axis)
-        found = Measured(float(fit.slopes[index]), float(fit.errors[index]))
-        verdict = self.verdict(found, blank.predicted, blank.tolerance)
-        lines = self._lines(fit, axis)
-        summary = {} if lines is None else regression.line_summary(lines)
-        return replace(
-            blank, value=found.value, error=found.error, verdict=verdict, lines=lines, **summary
+        found = Measured(float(fit.slopes[index]), float(fit.errors[index])) if fit else Measured()
+        predicted, tolerance = self.claim.exponents[axis], self.claim.tolerance_of(axis)
+        lines = self._lines(fit, axis) if fit else None
+        return Exponent(
+            value=found.value,
+            error=found.error,
+            predicted=predicted,
+            tolerance=tolerance,
+            verdict=self.verdict(found, predicted, tolerance),
+            lines=lines,
+            **({} if lines is None else regression.line_summary(lines)),
         )
 
     def verdict(self, found: Measured, predicted: float, tolerance: float) -> Verdict:
@@ -177,11 +168,11 @@ class _Law:
         ]
         if fit and math.isfinite(fit.reduced_chi_square):
             sentences.append(f"The fit's reduced χ² is {fit.reduced_chi_square:.2f}.")
-        sentences.append(failures_note(self.survey, self.chosen, self.method))
+        sentences.append(failures_note(self.stats, self.chosen, self.method))
         return " ".join(filter(None, sentences))
 
     def _lines(self, fit: regression.Regression, axis: str) -> xr.Dataset | None:
-        """Lines run along a dimension that this axis follows, the others' effects taken out."""
+        """One exponent for each line along a dimension that this axis follows, others removed."""
         others = [other for other in self.regressors if other != axis]
         dims = self._dims_of(axis)
         if axis not in dims:
@@ -190,7 +181,7 @@ class _Law:
             return None
         if not dims:
             return None
-        along = axis if axis in dims else next(dim for dim in self.survey.dims if dim in dims)
+        along = axis if axis in dims else next(dim for dim in self.stats.dims if dim in dims)
         y = self.everywhere.each
         for other, slope in zip(self.regressors, fit.slopes, strict=True):
             if other != axis:
@@ -200,7 +191,7 @@ class _Law:
             self.logs[axis][cells],
             y.take(cells),
             self._index_without({along})[cells],
-            self.survey.cells.values["cycles"][cells],
+            self.stats.cells.values["cycles"][cells],
             np.isin(cells, self.chosen),
         )
 
@@ -215,15 +206,15 @@ class _Law:
 
     def _dims_of(self, axis: str) -> set[str]:
         """The dimensions along which an axis changes."""
-        logs = self.logs[axis].reshape(self.survey.shape)
+        logs = self.logs[axis].reshape(self.stats.shape)
         return {
             dim
-            for index, dim in enumerate(self.survey.dims)
+            for index, dim in enumerate(self.stats.dims)
             if (np.fmax.reduce(logs, index) - np.fmin.reduce(logs, index) > 1e-9).any()
         }
 
     def _index_without(self, dims: Collection[str]) -> Integers:
-        """Equal for cells that differ only along these dimensions."""
-        shape = self.survey.shape
-        kept = [1 if dim in dims else n for dim, n in zip(self.survey.dims, shape, strict=True)]
+        """An index that is equal for cells that differ only along these dimensions."""
+        shape = self.stats.shape
+        kept = [1 if dim in dims else n for dim, n in zip(self.stats.dims, shape, strict=True)]
         return np.broadcast_to(np.arange(math.prod(kept)).reshape(kept), shape).ravel()

@@ -1,16 +1,16 @@
 """From figures with errors to a verdict on "every cell lies within these bounds".
 
-docs/checks.md states the rule, and tests/analyse/test_verdicts.py measures how often it errs.
+docs/checks.md states the rule; tests/analyse/claims/test_verdicts.py measures how often it errs.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from pulserr_validate._util.arrays import Floats
-from pulserr_validate.analyse.claims.evidence import Evidence
+from pulserr_validate.analyse.claims.evidence import CellEvidence
 from pulserr_validate.analyse.results import Measured, Verdict
 from pulserr_validate.metrics.statistics import Mask, Statistic
 
@@ -25,6 +25,8 @@ NO_CELLS = "No cell is selected."
 
 
 class Judgement(NamedTuple):
+    """The verdict on one part of a claim, with the mean of its cells."""
+
     verdict: Verdict
     mean: Measured
     explanation: str
@@ -39,14 +41,9 @@ def combined(verdicts: list[Verdict]) -> Verdict:
     return Verdict.HOLDS if set(verdicts) == {Verdict.HOLDS} else Verdict.INCONCLUSIVE
 
 
-def judge_parts(parts: Mapping[str, Evidence], low: float, high: float) -> dict[str, Judgement]:
-    """Judge the parts of one claim, which share its chance of a false failure."""
-    return {
-        name: judge(part, low, high, FALSE_FAILURE / len(parts)) for name, part in parts.items()
-    }
-
-
-def judge(evidence: Evidence, low: float, high: float, risk: float = FALSE_FAILURE) -> Judgement:
+def judge(
+    evidence: CellEvidence, low: float, high: float, risk: float = FALSE_FAILURE
+) -> Judgement:
     if not len(evidence.cells):
         return Judgement(Verdict.INCONCLUSIVE, Measured(), NO_CELLS)
     with np.errstate(all="ignore"):
@@ -55,13 +52,13 @@ def judge(evidence: Evidence, low: float, high: float, risk: float = FALSE_FAILU
         mean = shown.measured(shown.pooled()) if len(shown.cells) else Measured()
         if not usable.any():
             return Judgement(Verdict.INCONCLUSIVE, mean, obstacle)
-        trial = _Trial(shown, *evidence.on_axis(low, high))
-        refutation, worst = trial.refutation(risk)
+        tests = _BoundsTests(shown, *evidence.on_axis(low, high))
+        refutation, worst = tests.refutation(risk)
         if refutation:
             return Judgement(Verdict.FAILS, mean, refutation, worst)
         if obstacle:
             return Judgement(Verdict.INCONCLUSIVE, mean, obstacle)
-        verdict, explanation = trial.support()
+        verdict, explanation = tests.support()
         return Judgement(verdict, mean, explanation)
 
 
@@ -90,10 +87,10 @@ def _some(which: Mask) -> str:
     return f"{which.sum()} of {which.size} cells {'has' if which.sum() == 1 else 'have'}"
 
 
-class _Trial:
+class _BoundsTests:
     """The tests of one claim. Bounds and figures are on the evidence's axis."""
 
-    def __init__(self, evidence: Evidence, low: float, high: float) -> None:
+    def __init__(self, evidence: CellEvidence, low: float, high: float) -> None:
         self.evidence, self.low, self.high = evidence, low, high
         self.size = len(evidence.cells)
         self.mean = evidence.pooled()
@@ -131,7 +128,7 @@ class _Trial:
                 f"The mean of {self.size} cells lies within the bounds, and no cell or regime"
                 " stands out beyond them."
             )
-        if proven.any() and not _Trial(evidence.take(~proven), self.low, self.high).doubt():
+        if proven.any() and not _BoundsTests(evidence.take(~proven), self.low, self.high).doubt():
             return Verdict.HOLDS, (
                 f"{proven.sum()} of {self.size} intervals lie within the bounds, and so does the"
                 " mean of the other cells."

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
@@ -28,6 +28,8 @@ def is_same_label(value: Label, written: Label) -> bool:
 
 
 class Claim(BaseModel):
+    """The keys that every kind of claim has."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
     name: str = Field(min_length=1, description="The claim, in words.")
@@ -142,7 +144,7 @@ class Comparison(OfMethod, Bounded):
 
     @property
     def scale(self) -> Scale:
-        """Positive metrics are compared by their ratio, all else by the difference."""
+        """LOG for a positive metric, which is compared by its ratio; else LINEAR."""
         is_ratio = self.metric is not None and METRICS[self.metric].scale is Scale.LOG
         return Scale.LOG if is_ratio else Scale.LINEAR
 
@@ -230,6 +232,8 @@ class FalseAlarm(Claim):
 
 
 class Claims(BaseModel):
+    """A suite's claims, under the names of their tables."""
+
     check: list[Check] = []
     power_law: list[PowerLaw] = []
     comparison: list[Comparison] = []
@@ -237,6 +241,12 @@ class Claims(BaseModel):
     convergence: list[Convergence] = []
     curve: list[CurveCheck] = []
     false_alarm: list[FalseAlarm] = []
+
+    @classmethod
+    def kind_of(cls, claim: Claim) -> str:
+        """The name of the claim's table in a suite."""
+        kinds = {get_args(field.annotation)[0]: name for name, field in cls.model_fields.items()}
+        return kinds[type(claim)]
 
     def each_claim(self) -> Iterator[tuple[str, Claim]]:
         """Every claim, with the name of its kind."""

@@ -68,7 +68,7 @@ def check_selections(claims: Claims, cells: Mapping[str, np.ndarray]) -> None:
                 _check_axes({axis: chosen[axis] for axis in claim.exponents})
                 named, metric = claim.of, POWER_LAWS[claim.of].metric
             else:
-                named = metric = getattr(claim, "metric", None)
+                named = metric = getattr(claim, "metric", None) or ""
             needs = METRICS[metric].needs if metric else None
             if needs and not np.any(chosen.get(needs, False)):
                 raise InputError(f"{named} needs {needs} = true in the grid")

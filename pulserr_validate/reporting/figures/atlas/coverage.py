@@ -11,7 +11,7 @@ from pulserr_validate.analyse.realisations import ranked_errors
 from pulserr_validate.analyse.reference_curves import coverage_error
 from pulserr_validate.analyse.results import SourceKind
 from pulserr_validate.reporting import drawing, style
-from pulserr_validate.reporting.blocks import Block, Plot, Table
+from pulserr_validate.reporting.blocks import Block, Entry, Plot, Table
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
 
@@ -55,7 +55,7 @@ def trial(run: Run) -> Iterator[Block]:
         " results that were not flagged as unreliable. The scatter is a mean over cells, flagged"
         " results included."
     )
-    rows = [
+    rows: list[list[Entry]] = [
         [kind.profile, _heights(kind), kind.cells, *(getattr(kind, name) for name in _POOLED)]
         for kind in run.analysis.source_kinds[run.methods[-1]]
     ]

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pulserr_validate.analyse.cells import Cells
-from pulserr_validate.analyse.claims.evidence import Evidence
+from pulserr_validate.analyse.cells import CellTable
+from pulserr_validate.analyse.claims.evidence import CellEvidence
 from pulserr_validate.analyse.claims.verdicts import judge
 from pulserr_validate.metrics import statistics
 from pulserr_validate.metrics.table import Scale
@@ -19,7 +19,7 @@ COVERAGE = (0.653, 0.713)
 def cells_in_rows(size, copies=1):
     """`copies` neighbouring cells share each source."""
     index = np.arange(size * copies)
-    return Cells({"a": index // 10 + 1.0, "f0": index % 10 + 1.0}, ("a", "f0"), index // copies)
+    return CellTable({"a": index // 10 + 1.0, "f0": index % 10 + 1.0}, ("a", "f0"), index // copies)
 
 
 def shares(truth, trials):
@@ -46,7 +46,9 @@ def verdicts(draw, bounds, seeds, copies=1):
         figures, scale = draw(rng)
         size = len(figures.value)
         repeated = figures.take(np.repeat(np.arange(size), copies))
-        found[judge(Evidence(cells_in_rows(size, copies), repeated, scale), *bounds).verdict] += 1
+        found[
+            judge(CellEvidence(cells_in_rows(size, copies), repeated, scale), *bounds).verdict
+        ] += 1
     return found
 
 
@@ -119,7 +121,7 @@ def test_ten_realisations_decide_nothing_however_many_cells(truth):
 
 def test_copies_of_one_source_are_no_more_evidence():
     figures, scale = spreads([1.0], 200)(np.random.default_rng(0))
-    alone = judge(Evidence(cells_in_rows(1), figures, scale), 0.9, 1.1)
-    copied = judge(Evidence(cells_in_rows(1, 50), figures.take([0] * 50), scale), 0.9, 1.1)
+    alone = judge(CellEvidence(cells_in_rows(1), figures, scale), 0.9, 1.1)
+    copied = judge(CellEvidence(cells_in_rows(1, 50), figures.take([0] * 50), scale), 0.9, 1.1)
     assert copied.verdict == alone.verdict == "inconclusive"
     assert copied.mean.error == pytest.approx(alone.mean.error)

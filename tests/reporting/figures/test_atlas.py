@@ -11,7 +11,7 @@ from pulserr_validate.recover.warnings import WarningFlag
 from pulserr_validate.suite.loading import bundled, load_suite, read_toml
 from tests.reporting.runs import ordinary_cube, saved
 
-STORED = Path(__file__).parents[2] / "reports" / "atlas"
+STORED = Path(__file__).parents[3] / "reports" / "atlas"
 
 
 def test_any_suite_may_ask_for_the_maps_and_the_zips(tmp_path):
@@ -27,7 +27,9 @@ def test_a_trial_weighs_each_cell_by_its_reliable_results(tmp_path):
     cube["frequency"][:] = cube["f0"].item()
     cube["frequency"][{"a": 1}] += 1
     cube["warnings"][{"a": 1, "realisation": slice(100, None)}] = WarningFlag.ALIASES
-    report(saved(tmp_path, cube, figures=["atlas-trial"]))
+    summary = report(saved(tmp_path, cube, figures=["atlas-trial"])).summary
+    (kind,) = summary["source_kinds"]["aw"]
+    assert kind["coverage_unwarned"]["value"] == pytest.approx(400 / 500)
     with (tmp_path / "tables" / "kinds.csv").open(encoding="utf-8-sig") as table:
         (row,) = csv.DictReader(table)
     assert float(row["Coverage, 1σ"]) == pytest.approx(400 / 500)
