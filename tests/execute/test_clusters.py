@@ -34,6 +34,7 @@ def separate(tmp_path_factory):
         yield client
 
 
+@pytest.mark.slow
 def test_a_joined_cluster_gives_the_same_bytes_and_is_left_running(tmp_path, separate, one_worker):
     result = pulserr(tmp_path, "run", "small.toml", "--scheduler", separate.scheduler_file)
     assert result.returncode == 0, result.stderr
@@ -41,6 +42,7 @@ def test_a_joined_cluster_gives_the_same_bytes_and_is_left_running(tmp_path, sep
     assert separate.submit(abs, -1).result() == 1
 
 
+@pytest.mark.slow
 def test_a_worker_of_another_version_is_named_before_any_work(tmp_path, separate):
     def set_version(version):
         import pulserr_validate
@@ -59,6 +61,7 @@ def test_a_worker_of_another_version_is_named_before_any_work(tmp_path, separate
     assert pv.status(tmp_path).done == 0
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/self/cwd").exists(), reason="needs Linux")
 def test_a_worker_that_does_not_share_the_folder_is_named(tmp_path, separate, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -79,6 +82,7 @@ def test_a_worker_that_cannot_write_is_named(tmp_path, cluster, monkeypatch):
         execute(toy_run_plan(), tmp_path, cluster)
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_workers_and_then_a_dead_one_are_said_plainly(tmp_path, monkeypatch):
     monkeypatch.setattr(Joined, "patience", 1)
     monkeypatch.setattr(joined, "CONNECT_SECONDS", 2)
@@ -92,6 +96,7 @@ def test_a_scheduler_without_workers_and_then_a_dead_one_are_said_plainly(tmp_pa
         execute(toy_run_plan(), tmp_path / "run", cluster)
 
 
+@pytest.mark.slow
 def test_a_killed_scheduler_stops_the_run_which_then_resumes(tmp_path, cluster):
     out = tmp_path / "run"
     with (
@@ -117,6 +122,7 @@ def mpirun():
     return lambda ranks: [*MPIRUN, "-n", str(ranks)]
 
 
+@pytest.mark.slow
 def test_mpi_gives_the_same_bytes_as_one_worker(tmp_path, mpirun, one_worker):
     options = "--mpi", "--interface", "lo"
     result = pulserr(tmp_path, "run", "small.toml", *options, before=mpirun(4))
@@ -125,12 +131,14 @@ def test_mpi_gives_the_same_bytes_as_one_worker(tmp_path, mpirun, one_worker):
     assert digests(tmp_path / "runs" / "small") == one_worker
 
 
+@pytest.mark.slow
 def test_a_bad_suite_under_mpi_is_said_once_and_ends_every_rank(tmp_path, mpirun):
     result = pulserr(tmp_path, "run", "absent.toml", "--mpi", "--interface", "lo", before=mpirun(3))
     assert result.returncode == 2
     assert result.stderr.count("absent.toml") == 1
 
 
+@pytest.mark.slow
 def test_too_few_ranks_are_refused(tmp_path, mpirun):
     result = pulserr(tmp_path, "run", "small.toml", "--mpi", "--interface", "lo", before=mpirun(1))
     assert result.returncode == 2

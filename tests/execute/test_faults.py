@@ -15,6 +15,8 @@ from pulserr_validate.execute.runner import BatchesFailed, execute
 from tests.execute.programs import finished, listening_hosts, started
 from tests.execute.toys import assert_whole, toy_run_plan
 
+pytestmark = pytest.mark.slow
+
 ENDLESS = ("run", "small.toml", "--out", "run", "--workers", 1, "--realisations", 10**5)
 
 

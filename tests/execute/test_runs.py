@@ -84,6 +84,7 @@ def test_the_cube_holds_exactly_what_the_kernels_give(made):
         np.testing.assert_array_equal(stored[name], values)
 
 
+@pytest.mark.slow
 def test_new_claims_and_titles_reuse_the_cube_and_a_false_one_exits_1(made, command):
     shutil.copytree(made, "runs/small")
     Path("small.toml").write_text(f'title = "Anew"\n{SUITE}{FALSE_CLAIM}')
@@ -101,6 +102,7 @@ def test_another_seed_is_refused_by_name(made, command):
     assert "seed is 1 there and 2 here" in errors
 
 
+@pytest.mark.slow
 def test_a_collection_runs_each_suite_into_a_subfolder(tmp_path, client, command):
     Path("other.toml").write_text(SUITE.replace("small", "other"))
     Path("both.toml").write_text('suites = ["small.toml", "other.toml"]')
@@ -194,11 +196,13 @@ def test_a_claim_that_no_run_could_judge_is_refused_before_any_work(tmp_path, cl
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["quick", "engines", "paper", "atlas"])
 def test_no_claim_of_a_bundled_suite_is_refused(tmp_path, name):
     assert pv.run(name, out=tmp_path, realisations=1, dry_run=True).cells
 
 
+@pytest.mark.slow
 def test_claims_that_need_only_more_realisations_are_run(tmp_path, client):
     claims = check(where="cycles >= 5000 and A > 900") | law("a", "b", "T")
     summary = pv.run(SMALL | claims, realisations=2, out=tmp_path, client=client).summary
@@ -251,6 +255,7 @@ def test_status_shows_failures_as_plain_text(tmp_path, cluster, command):
     assert command("status", "absent")[0] == 2
 
 
+@pytest.mark.slow
 def test_failed_batches_exit_3_with_a_report_on_the_rest(client, command, monkeypatch):
     run = CellPlan.run
     monkeypatch.setattr(
@@ -270,6 +275,7 @@ def test_list_gives_a_line_for_each_suite_name_first(command):
     assert "quick" in pv.list()
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_may_have_an_event_loop_like_a_notebook(tmp_path):
     (tmp_path / "script.py").write_text("""
 import asyncio
@@ -295,6 +301,7 @@ print(cube.frequency_sigma.sel({"method": "middle"}).values.sum())
     assert result.stdout == "top\n1.0\n", result.stderr
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_same_bytes_as_one_with_a_bar_in_a_terminal(tmp_path, one_worker):
     screen, terminal = pty.openpty()
     shown, env = b"", os.environ | {"TERM": "xterm"}

@@ -15,6 +15,8 @@ from tests.execute.programs import listening_hosts, pulserr
 from tests.execute.slurm import ask, jobs, one_node_slurm
 from tests.execute.toys import assert_whole, toy_run_plan
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def slurm():

@@ -71,6 +71,7 @@ def test_a_loose_target_still_needs_a_clear_peak():
     assert predict(**SINE, target_sigma=1).peak_height == pytest.approx(40, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -86,6 +87,7 @@ def test_auto_scatters_as_predicted(options):
     assert_rms(errors, predict(f0=30.37, T=500, **options).frequency_sigma)
 
 
+@pytest.mark.slow
 def test_noisy_harmonics_widen_the_peak_as_predicted():
     pulsar = source(100, 30, 30.37, 1000)
     errors = plan(pulsar, ["sandwich"], harmonics=10).run(0, 3000)["frequency"] - pulsar.f0

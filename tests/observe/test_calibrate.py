@@ -122,6 +122,7 @@ def test_the_stated_command_leaves_no_option_out():
     assert _command([], {"period": 2}) == "pulserr_validate.calibrate(photons, period=2)"
 
 
+@pytest.mark.slow
 def test_timing_noise_fails_in_segments_though_the_twin_holds(tmp_path):
     steady = pulsed(4, rate=300, depth=0.6, f0=50.0)
     wobbling = steady + 0.06 / 50 * np.sin(2 * np.pi * steady / 9)

@@ -104,6 +104,7 @@ def test_a_peak_smeared_by_spin_down_is_recognised(drift):
     assert "aliases" not in codes(result)
 
 
+@pytest.mark.slow
 def test_the_odds_of_aliases_are_fair():
     gti = [(0, 40), (500, 540), (1000, 1040)]
     options = {"gti": gti, "range": (4.99, 5.01), "harmonics": 1}
@@ -127,6 +128,7 @@ def test_red_noise_is_no_detection_and_hides_none(tmp_path, gaps, slope):
     assert found.frequency == pytest.approx(0.9, abs=3e-4)
 
 
+@pytest.mark.slow
 def test_flares_seen_through_gaps_are_no_pulsar_and_hide_none():
     """The gaps carry the flares' power to just beside their own frequency, 0.01 Hz."""
     gti = [(100 * orbit, 100 * orbit + 55) for orbit in range(20)]
@@ -254,6 +256,7 @@ def test_rounding(value, sigma, text):
     assert rounded(value, sigma) == text
 
 
+@pytest.mark.slow
 def test_stingray_reads_a_simulated_file_and_gives_the_same_result(tmp_path):
     from stingray import EventList
 
@@ -288,6 +291,7 @@ def test_simulate_is_seeded_and_overwrites_nothing(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.evt", "b.evt"]
 
 
+@pytest.mark.slow
 def test_the_command_line(tmp_path):
     made = pulserr("simulate", "a.evt.gz", "--f0", 2, "--T", 300, cwd=tmp_path)
     done = pulserr(

@@ -82,6 +82,7 @@ def test_the_peak_in_fdot_is_as_high_as_at_the_truth(gti):
     assert best["fdot"] == pytest.approx(fdot, abs=1 / 500**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stages", "fdot_range", "runs", "least_share"),
     [((1,), None, 400, 0.7), ((1, 2, 4), None, 300, 0.4), ((1,), (-3e-5, 3e-5), 200, 0.6)],

@@ -70,6 +70,7 @@ def middle(events, search, share=0.5):
     return search.low + share * (search.high - search.low), SIGMA
 
 
+@pytest.mark.slow
 def test_whatever_a_method_does_is_a_status_and_the_next_call_works(tmp_path, caplog):
     write(tmp_path, {"moods.py": MOODS})
     method = find_method("moods.py:method", tmp_path, timeout=2)
@@ -206,6 +207,7 @@ def test_a_callables_fingerprint_follows_all_that_it_uses(capsys):
     assert fingerprint(functools.partial(middle, share=0.1)) != fingerprint(middle)
 
 
+@pytest.mark.slow
 def test_a_hanging_call_does_not_outlive_a_parent_that_is_killed(tmp_path):
     hang = "import os, time\ndef f(e, s):\n    print(os.getpid(), flush=True)\n    time.sleep(1e4)"
     write(tmp_path, {"hang.py": hang})
@@ -224,6 +226,7 @@ def test_a_hanging_call_does_not_outlive_a_parent_that_is_killed(tmp_path):
             time.sleep(0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hangs_from", [0, 5.5])
 def test_hanging_costs_a_few_time_outs_whatever_the_batches(tmp_path, hangs_from):
     log = tmp_path / "hung"

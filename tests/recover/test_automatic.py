@@ -106,6 +106,7 @@ def test_every_template_is_a_rate_with_a_mean_of_one():
     np.testing.assert_allclose(rates.mean(axis=-1), 1, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_faint_narrow_pulse_is_measured_better_than_by_the_peak_of_z():
     pulsar = source(5, 3.7, 30.37, 750, "gauss", 0.1)
     found = plan(pulsar, ["auto", "sandwich"], harmonics=0).run(0, 300)
@@ -160,6 +161,7 @@ def test_each_fault_gets_its_own_warning(pulsar, reach, warnings):
     assert raised.count(warnings) >= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "settings"),
     [(0.02, {}), (2, {}), (0.2, {"max_harmonics": 6, "fit_fdot": True})],
@@ -233,6 +235,7 @@ def test_harmonics_stop_at_the_nyquist_frequency_of_the_frames():
     assert abs(found.estimate.frequency - 2.0001) < 4 * found.estimate.sigma
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pulsar",
     [

@@ -20,6 +20,7 @@ def start(**environment):
     )
 
 
+@pytest.mark.slow
 def test_workers_that_start_at_once_fill_one_cache(tmp_path):
     racers = [start(NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(3)]
     assert [racer.communicate()[0].split()[0] for racer in racers] == ["2.25"] * 3

@@ -68,6 +68,7 @@ def test_the_peak_and_its_errors_are_those_of_the_direct_sums(observation, with_
             assert estimate.correlation == pytest.approx(covariance[0, 1] / sigmas.prod(), abs=1e-3)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 1000), st.sampled_from([16, 32, 50]), st.integers(1, 6), st.integers(5, 250))
 def test_the_binned_statistic_is_stingrays(seed, bins, harmonics, density):
     events = draw(source(20, 10, 1.3, [[3, 60], [90, 150]]), seed)

@@ -85,6 +85,7 @@ def test_the_maximum_is_that_of_the_unbinned_likelihood_written_out(with_fdot):
         assert abs(found.fdot - 2 * best[4] / 100**2) < 0.01 * found.fdot_sigma
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pulsar", "harmonics"),
     [

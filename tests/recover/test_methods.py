@@ -15,6 +15,7 @@ ONE_SIGMA = 0.6827
 SINE = source(10, 5, 5, 400)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "realisations"),
     [

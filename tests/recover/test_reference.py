@@ -9,6 +9,8 @@ import pytest
 from pulserr_validate.model.laws import MAD_PER_SIGMA
 from tests.sources import SIGMAS, plan, source
 
+pytestmark = pytest.mark.slow
+
 ROWS = 12
 REALISATIONS = 4000
 SCATTERS = {"aw": "scatter_fit", "curvature": "scatter_peak", "sandwich": "scatter_peak"}

@@ -17,6 +17,8 @@ from tests.analyse.cubes import gaussian_cube
 from tests.reporting.colour_vision import contrast, distances
 from tests.reporting.runs import COVERS, KNOWN_LIMIT, LAW, MARKUP, ordinary_cube, saved
 
+pytestmark = pytest.mark.slow
+
 QUIET = [
     "--disable-background-networking",
     "--disable-component-update",

@@ -61,6 +61,7 @@ def test_an_ordinary_report_has_every_part_and_the_cubes_numbers(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_report_is_made_again_byte_for_byte_from_the_cube_alone(tmp_path):
     first = report(saved(tmp_path / "first", gaussian_cube(50), check=[COVERS])).folder
     shutil.copytree(first / "cube.zarr", tmp_path / "second" / "cube.zarr")
@@ -69,6 +70,7 @@ def test_a_report_is_made_again_byte_for_byte_from_the_cube_alone(tmp_path):
         assert (first / name).read_bytes() == (second / name).read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("markdown", ["copy", "run"])
 def test_a_report_deletes_what_it_no_longer_draws_and_nothing_else(tmp_path, markdown):
     folder, copy = tmp_path / "run", tmp_path / markdown
@@ -98,6 +100,7 @@ def test_a_damaged_list_of_a_reports_files_deletes_nothing(tmp_path):
     assert {path.name for path in tmp_path.rglob("*.*")} == {"old.pdf", "mine.txt"}
 
 
+@pytest.mark.slow
 def test_the_command_exits_1_only_when_a_verdict_contradicts_its_expectation(tmp_path):
     expected = command(saved(tmp_path / "one", gaussian_cube(), check=[KNOWN_LIMIT]))
     assert expected.exit_code == 0
@@ -179,6 +182,7 @@ GRIDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 @pytest.mark.parametrize(("make", "plots", "rows"), GRIDS.values(), ids=GRIDS)
 def test_any_grid_gives_a_report(tmp_path, make, plots, rows):
@@ -191,6 +195,7 @@ def test_any_grid_gives_a_report(tmp_path, make, plots, rows):
     assert ("There are no claims to judge" in text) == (not laws)
 
 
+@pytest.mark.slow
 def test_a_real_run_can_be_repeated_from_its_report(tmp_path):
     suite = {
         "name": "real",

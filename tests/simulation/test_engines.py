@@ -110,6 +110,7 @@ def test_gaps_are_equal_and_take_their_share(fraction, gaps, layout):
         assert window.gti[0, 1] >= 50 and window.gti[-1, 0] <= 950
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 def test_no_engine_blurs_a_narrow_pulse(engine):
     pulsar = source(0, 2e4, 1, 100, "gauss", 0.05)

@@ -47,6 +47,7 @@ def test_no_variables_that_a_cube_may_hold_differ_only_by_case():
     assert clashes(STORED_AS.get(name, name) for name in names) == []
 
 
+@pytest.mark.slow
 def test_no_files_of_a_run_differ_only_by_case_though_its_labels_do(tmp_path, client):
     more = "".join(
         f"[[case]]\nlabel = '{name}'\n[[check]]\nname = '{name}'\n{CHECK}" for name in "Xx"
@@ -89,6 +90,7 @@ def test_a_suite_that_is_renamed_only_in_case_is_refused(tmp_path):
         pv.run(collection(tmp_path, "crab"), out=out, dry_run=True)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("case_sensitive")
 def test_a_cube_that_holds_the_height_as_capital_a_is_mended_and_extended(tmp_path, cluster):
     old, new = tmp_path / "old", tmp_path / "new"

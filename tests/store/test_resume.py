@@ -37,6 +37,7 @@ def test_a_complete_run_is_left_alone_and_starts_no_cluster(out, cluster, log):
     assert digests(out) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("curves", [None, Curves(-1, 1, 3), MOMENTS])
 def test_extending_computes_only_the_new_and_equals_one_long_run(
     tmp_path, out, cluster, log, small_blocks, curves
@@ -95,6 +96,7 @@ def test_a_worker_that_outlives_its_client_cannot_undo_the_next_run(
     assert {path.name for path in out.iterdir()} <= {"cube.zarr", ".lock"}
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_at_any_write_of_an_extension_loses_nothing(
     tmp_path, cluster, log, monkeypatch
 ):

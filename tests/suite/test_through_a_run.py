@@ -34,6 +34,7 @@ def cube_of(tmp_path_factory):
         yield cube_of
 
 
+@pytest.mark.slow
 @settings(max_examples=10, phases=[Phase.generate])
 @given(suites())
 def test_a_suite_comes_back_from_its_cube(cube_of, written):
@@ -49,6 +50,7 @@ def test_a_suite_comes_back_from_its_cube(cube_of, written):
     assert skipped.values.ravel().tolist() == [cell is None for cell in suite.grid.cells]
 
 
+@pytest.mark.slow
 def test_users_code_runs_where_its_file_is_gone_and_an_edit_stops_a_resume(cube_of, tmp_path):
     home, out = tmp_path / "home", tmp_path / "out"
     code = """import time

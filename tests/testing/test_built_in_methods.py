@@ -3,6 +3,8 @@ import pytest
 from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.testing import check_method
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", METHODS)
 def test_each_passes_or_declares_exactly_what_it_lacks(name):

@@ -17,6 +17,7 @@ SIMPLEST = Case(a=20, b=10, f0=5, gti=[[0, 100]])
 STINGRAY = Path(__file__).parents[2] / "examples" / "estimators" / "stingray_searches.py"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", CAUGHT_BY, ids=lambda method: method.__name__)
 def test_each_broken_method_is_caught_and_its_printed_code_repeats_that(method):
     with pytest.raises(ContractError) as caught:
@@ -33,6 +34,7 @@ def test_every_property_catches_something():
     assert {name for names in CAUGHT_BY.values() for name in names} == set(PROPERTIES)
 
 
+@pytest.mark.slow
 def test_failures_shrink_to_what_matters():
     def smallest(method):
         (name,) = CAUGHT_BY[method]
@@ -85,6 +87,7 @@ def alarms(monkeypatch, scale, runs):
     return count
 
 
+@pytest.mark.slow
 def test_the_false_alarm_rate_and_the_power_of_coverage(monkeypatch):
     # A bar 6% too small covers 65.4%, at the edge of the slack. At a rate of 1 in 1000, more than
     # 8 alarms in 2000 runs have a chance of 2e-4.
@@ -92,6 +95,7 @@ def test_the_false_alarm_rate_and_the_power_of_coverage(monkeypatch):
     assert alarms(monkeypatch, 2**0.5, 200) == alarms(monkeypatch, 2**-0.5, 200) == 200
 
 
+@pytest.mark.slow
 def test_the_pytest_form_has_a_test_for_each_property(tmp_path):
     (tmp_path / "test_mine.py").write_text("""
 from pulserr_validate.testing import method_tests
@@ -106,6 +110,7 @@ test_mine = method_tests(
     assert "FAILED test_mine.py::test_mine[time_scale]" in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status", "words"),
     [
@@ -124,6 +129,7 @@ def test_the_command(tmp_path, arguments, status, words):
     assert [path.name for path in tmp_path.iterdir()] == ["mine.py"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_the_worked_example_on_stingray():
     example = runpy.run_path(str(STINGRAY))

@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import find, given
 
 from pulserr_validate import Events
@@ -29,6 +30,7 @@ def test_an_event_list_can_be_pasted(events):
     assert (pasted.times.tolist(), pasted.window) == (events.times.tolist(), events.window)
 
 
+@pytest.mark.slow
 def test_they_shrink_to_what_a_person_can_read():
     assert find(profiles(), lambda _: True) == {"profile": "sine"}
     assert find(gtis(), lambda gti: len(gti) > 1) == [[0, 100], [120, 220]]

@@ -14,6 +14,7 @@ from tests.reporting.runs import ordinary_cube, saved
 STORED = Path(__file__).parents[3] / "reports" / "atlas"
 
 
+@pytest.mark.slow
 def test_any_suite_may_ask_for_the_maps_and_the_zips(tmp_path):
     cube = ordinary_cube()
     cube["sigma_exact_law"] = cube["sigma_aw_law"]
