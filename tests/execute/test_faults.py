@@ -38,7 +38,7 @@ def test_a_few_rounds_of_the_fault_script(tmp_path):
 def test_a_stopped_client_keeps_its_work_and_leaves_no_process_or_lock(tmp_path, sent, status):
     out = tmp_path / "run"
     with started(tmp_path, *ENDLESS, preexec_fn=faults.hear_ctrl_c) as process:
-        before = wait_until(lambda: stored(out) or process.poll())
+        before = wait_until(lambda: stored(out) or process.poll(), step=0.5)
         assert pv.status(out).running
         assert listening_hosts(process.pid) == {"127.0.0.1"}
         workers = psutil.Process(process.pid).children()
