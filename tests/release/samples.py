@@ -153,7 +153,9 @@ def _measured(files: dict[str, Path]) -> dict[str, Values]:
     codes = "|".join(" ".join(sorted(w.code for w in each.warnings)) for each in results)
     false_alarms = np.array([each.false_alarm for each in results])
     return entry | {
-        "methods": Values(np.array([(m.frequency, m.frequency_sigma) for m in others]), unit=1e-4),
+        "methods": Values(
+            np.array([(m.frequency, m.frequency_sigma) for m in others], float), 1e-4
+        ),
         "aliases": Values(np.array([alias.frequency for alias in aliases]), unit=1e-4),
         "log odds": Values(np.log([alias.odds for alias in aliases])),
         "log false_alarm": Values(np.log(false_alarms + 1e-300), unit=15),
