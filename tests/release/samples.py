@@ -76,6 +76,7 @@ def compute(folder: Path) -> Entries:
     suites = {
         "times": (METHODS, on_times),
         "cells": ([m for m in METHODS if m not in NEED_TIMES], [(name, "cells") for name in CASES]),
+        "pipeline": (["measure"], [(name, "photons") for name in every]),
     }
     files = {
         name: pulserr.simulate(
@@ -96,7 +97,7 @@ def compute(folder: Path) -> Entries:
                 "case": [{"engine": engine, **every[case]} for case, engine in cases],
                 "curves": {"low": -2, "high": 2, "points": 5},
             }
-            entries |= _of_suite(_cube(pulserr.run(suite, out=folder / name, **quietly)))
+            entries = _of_suite(_cube(pulserr.run(suite, out=folder / name, **quietly))) | entries
         sampling = {"segments": [50], "realisations": 10, "out": folder / "calibration"}
         cube = _cube(pulserr.calibrate(files["sine"], frequency=2.3, **sampling, **quietly))
     return entries | {"calibrate": _estimates(cube)}
