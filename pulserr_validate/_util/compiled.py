@@ -42,7 +42,8 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Let kernels use a function as if it were written out in them. It stays plain Python."""
     _digest(function.__module__)
-    return cast(Function, register_jitable(inline="always")(function))
+    register_jitable(inline="always")(function)
+    return function
 
 
 def _digest(name: str) -> str:

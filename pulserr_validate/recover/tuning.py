@@ -135,7 +135,7 @@ LEAST_LIVE_SHARE = 0.1
 
 # ---- `auto`: the prior on the harmonics' strengths (methods/automatic/harmonic_prior.py)
 
-#: What a harmonic may add to Z, on average: nothing, or the noise's own 2 times a power of 3.
+#: What a harmonic may add to Z, on average: nothing, or from 2 up in about threefold steps.
 HARMONIC_LEVELS = (0.0, 2, 6, 18, 54, 160, 500)
 #: The odds, against the next harmonic keeping this one's level, of each level down, of each level
 #: up, and of the pulse ending. They fall as 1/√k: a pulse that has shown many harmonics is

@@ -31,7 +31,7 @@ def test_sound_bars_agree_with_the_law_on_a_sine(name, realisations):
     results, law = cell.run(0, realisations), cell.predictions()["sigma_aw_law"]
     assert_rms(results["frequency"] - SINE.f0, law)
     ratios = law / results["frequency_sigma"]
-    # A bar from a noisy peak is biased at the order of 1/A, 0.2% here; the bootstrap's by 0.4%.
+    # A σ from a noisy peak is biased at the order of 1/A, 0.2% here; the bootstrap's by 0.4%.
     assert abs(ratios.mean() - 1) < SIGMAS * ratios.std() / np.sqrt(ratios.size) + 0.005
 
 
