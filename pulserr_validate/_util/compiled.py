@@ -32,7 +32,7 @@ def kernel(function: Function) -> Function:
     the same time can mix up numba's cache.
     """
     # Numba notices a change only in the kernel's own file, but names the cache after the function.
-    function.__qualname__ += f"_{_digest(__name__)}{_digest(function.__module__)}"
+    function.__qualname__ += f"_{_digest(function.__module__)}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
@@ -83,3 +83,7 @@ def cos_sin(turns: float) -> tuple[float, float]:
     sine = x * (a[0] + y * (a[1] + y * (a[2] + y * sine)))
     cosine = b[0] + y * (b[1] + y * (b[2] + y * cosine))
     return 1.0 - 2.0 * sine * sine, 2.0 * sine * cosine
+
+
+# Every module with compiled code imports from this one, and so depends on it.
+_digest(__name__)

@@ -52,3 +52,15 @@ def test_a_kernel_is_compiled_again_when_what_it_imports_changes(tmp_path):
         return int(subprocess.check_output(command, cwd=tmp_path))
 
     assert [total(10, 1), total(20, 1), total(20, 2)] == [11, 21, 22]
+
+
+@pytest.mark.slow
+def test_the_cache_does_not_depend_on_the_order_of_imports():
+    def cache_name(first):
+        program = (
+            f"import pulserr_validate.{first}, pulserr_validate.model.phase as phase;"
+            " print(phase.lag_at.__qualname__)"
+        )
+        return subprocess.check_output([sys.executable, "-c", program])
+
+    assert cache_name("model.phase") == cache_name("simulation.effects")
