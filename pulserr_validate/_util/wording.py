@@ -1,4 +1,6 @@
-"""Counts, times and sizes, as messages give them."""
+"""Counts, times, sizes and users' text, as messages give them."""
+
+from pathlib import Path
 
 from collections.abc import Sequence
 
@@ -25,3 +27,16 @@ def size_text(size: float) -> str:
 def listed(words: Sequence[str]) -> str:
     """The words joined as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def printable(text: object, most: int = 60) -> str:
+    """Text from a user's file, made short and safe for a terminal."""
+    safe = "".join(
+        letter if letter.isprintable() else "?" for letter in str(text).strip().replace("\t", " ")
+    )
+    return safe if len(safe) <= most else safe[: most - 1] + "…"
+
+
+def file_name(path: str) -> str:
+    """A file's name without its folder, since warnings end up in published reports."""
+    return printable(Path(path).name, 100)

@@ -29,6 +29,9 @@ def read(tmp_path_factory):
         "# phase counts\n  0.0\t1.5\n .25\t1.2345e3 # peak\n\n 0.5\t7\n0.75\t−2.25\n",
         "Crab, 2013\n\nphase,counts,\n0, 1.5,\n0.25, 1.2345D+03,\n,,\n0.5, 7,\n0.75, -2.25,\n",
         "sep=;\nPhase;Rate\n0;1,5\n0,25;1.234,5\n0,5;7\n0,75;-2,25\n",
+        "phase,counts\ncycles,ct/s\n0,1.5\n0.25,1234.5\n0.5,7\n0.75,–2.25\n",
+        "counts\tphase\n----\n1.5\t\t0\n1234.5\t\t0.25\n7\t\t0.5\n-2.25\t\t0.75\n",
+        'det,phase,counts\nA,0,1.5\nA,0.25,="1234.5"\ndet,phase,counts\nB,0.5,7\nB,0.75,-2.25\n',
         "0,0 1,5\n0,25 1234,5\n0,5 7,0\n0,75 -2,25\n",
         '"phase","counts"\n"0","1.5"\n"0.25","1,234.5"\n"0.5","7"\n"0.75","-2.25"\n',
         "counts,phase\n1.5,0\n1234.5,0.25\n7,0.5\n-2.25,0.75\n",
@@ -63,15 +66,18 @@ def test_a_column_by_name(read):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("", "at least two rows"),
-        ("0 1\n0.3 x\n0.6 2\n", "line 2: 'x' is not a finite number"),
-        ("0 nan\n0.3 1\n0.6 2\n", "line 1: 'nan'"),
-        ("phase,counts\nn/a,1\n0.3,2\n0.6,3\n", "line 2: 'n/a'"),
+        ("", "holds no numbers"),
+        ("1\n", "at least two rows"),
+        ("0 1\n0.3 x\n0.6 2\n", "line 2: '0.3 x' has no number in column 2"),
+        ("0 nan\n0.3 1\n0.6 2\n", "line 1: '0 nan' is NaN"),
+        ("phase,counts\nn/a,1\n0.3,2\n0.6,3\n", "line 2: 'n/a,1'"),
         ("1\n#DIV/0!\n3\n", "line 2: '#DIV/0!'"),
-        ("phase,counts\nabout 0,1\n0.3,2\n0.6,3\n", "'about 0,1' is not a row of numbers"),
+        ("phase,counts\nabout 0,1\n0.3,2\n0.6,3\n", "line 2: 'about 0,1' has no number"),
+        ("about 0,1\n0.3,2\n0.6,3\n", "'about 0,1' is not a row of numbers"),
         ("phase,counts\n0.3,\n0.6,\n", "phases, but no values"),
         ("1.o\n2\n3\n", "line 1: '1.o'"),
-        ("0,1\n0.3,\n0.6,2\n", "line 2 has 1 column"),
+        ("0,1\n0.3,\n0.6,2\n", "line 2: .* has 1 column"),
+        ("0;\n0.3;1\n0.6;2\n", "line 2: .* has 2 columns"),
         ("0 1 1\n0.5 2 1\n", "which of its 3 columns"),
         ("counts\n1,234\n2,345\n", "decimals or thousands"),
         ("0 1\n90 2\n180 3\n270 1.5\n", "from 0 to 270: give one cycle"),
@@ -80,7 +86,7 @@ def test_a_column_by_name(read):
     ],
 )
 def test_refusals_name_the_place(read, text, words):
-    with pytest.raises(InputError, match=f"pulse.csv: .*{words}"):
+    with pytest.raises(InputError, match=f"pulse.csv.*{words}"):
         read(text)
 
 
@@ -101,7 +107,7 @@ def test_any_text_gives_finite_numbers_or_a_message(read, pieces):
     try:
         values, phases = read("".join(pieces))
     except InputError as error:
-        assert "pulse.csv: " in str(error)
+        assert "pulse.csv" in str(error)
     else:
         assert np.isfinite(values).all()
         assert phases is None or len(phases) == len(values)

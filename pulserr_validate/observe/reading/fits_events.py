@@ -7,6 +7,7 @@ from astropy import units
 from numpy.typing import NDArray
 
 from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.wording import printable
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.model.window import union
 from pulserr_validate.observe.reading.fits_gti import good_times, is_gti
@@ -22,7 +23,6 @@ from pulserr_validate.observe.reading.photon_list import (
     weights_warning,
     within,
 )
-from pulserr_validate.observe.reading.quoting import printable
 
 #: Energy in keV as offset + gain·PI, by the start of "TELESCOP INSTRUME".
 _ENERGY_SCALES = {

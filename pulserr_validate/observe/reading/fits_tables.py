@@ -14,10 +14,10 @@ import numpy as np
 from astropy.io import fits
 
 from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.wording import printable
 from pulserr_validate.arguments import Pair
 from pulserr_validate.errors import InputError
 from pulserr_validate.observe.reading.photon_list import TIME_UNITS, unit_named
-from pulserr_validate.observe.reading.quoting import printable
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.wording import file_name
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.clocks import to_live
 from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.model.window import Window, intersection
 from pulserr_validate.observe.reading.photon_list import PhotonList
-from pulserr_validate.observe.reading.quoting import file_name
 
 #: A steady source leaves a gap this unlikely, among all its gaps, once in e^15 observations.
 _SURPRISE = 15.0

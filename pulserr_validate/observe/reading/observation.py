@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pulserr_validate._util.wording import file_name
 from pulserr_validate.arguments import Pair
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.events import MIN_PHOTONS, Events
@@ -24,7 +25,6 @@ from pulserr_validate.observe.reading.photon_list import (
     PhotonList,
     Selection,
 )
-from pulserr_validate.observe.reading.quoting import file_name
 from pulserr_validate.observe.reading.text_events import read_text_list
 from pulserr_validate.recover.request import Clock
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.wording import file_name, printable
 from pulserr_validate.arguments import Pair, ordered_pair
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.model.warning import ResultWarning
-from pulserr_validate.observe.reading.quoting import file_name, printable
 
 DAY = 86400.0
 MAX_PHOTONS = 200_000_000

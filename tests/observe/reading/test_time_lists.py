@@ -35,6 +35,10 @@ FORMS = {
     "comments": "# a, b; c\n% more\n" + rows("{t}  # kept\n"),
     "pandas": ",energy,time\n" + rows("{i},{e},{t}"),
     "units row": "PI,Time\nchan,s\n" + rows("{i},{t}"),
+    "units in words": "PI,Time\nchannel,seconds\n" + rows("{i},{t}"),
+    "ruled header": "time  pi\n----  --\n" + rows("{t} {i}"),
+    "thousands and spaces": rows("{t:,.5f} {i}"),
+    "typeset": rows("\u200b{t:.10e}").replace("e", "d"),
     "spaced header": "energy (keV)   time (s)\n" + rows("{e:8.2f} {t:14.5f}"),
     "no header, second column": rows("{e},{t}"),
     "no header, index": rows("{i}\t{t}"),
@@ -85,6 +89,7 @@ def test_dates_need_their_unit(tmp_path):
     ("text", "message"),
     [
         ("time (days)\n" + rows("{t}"), "not in seconds"),
+        ("time,pi\nfortnights,chan\n" + rows("{t},{i}"), "not in seconds"),
         ("time,rate\n" + rows("{t},{e}"), "light curve"),
         (rows("{i}.5 {e}"), "evenly spaced"),
         ("channel,counts\n" + rows("{i},{i}"), "spectrum"),
