@@ -2,6 +2,7 @@
 
 import math
 import os
+from contextlib import suppress
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -24,13 +25,18 @@ def one_of(**options: Any) -> tuple[str, Any]:
     return given[0], options[given[0]]
 
 
+def number(name: str, value: Any, least: float = 1e-30, most: float = 1e30) -> float:
+    with suppress(TypeError, ValueError, OverflowError):
+        if not isinstance(value, bool) and least <= float(value) <= most:
+            return float(value)
+    raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
+
+
 def positive(name: str, value: Any) -> float:
     try:
-        if not isinstance(value, bool) and 1e-100 < float(value) < 1e100:
-            return float(value)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(f"{name} must be a positive number, not {value!r}")
+        return number(name, value, 1e-100, 1e100)
+    except InputError:
+        raise InputError(f"{name} must be a positive number, not {value!r}") from None
 
 
 def whole_number(name: str, value: Any, least: int, most: int) -> int:
@@ -55,7 +61,7 @@ def ordered_pair(name: str, value: object, *, strict: bool = True) -> Pair:
 
 
 def fixed_harmonics(given: int | str) -> int | None:
-    """None for "auto"."""
+    """The number of harmonics that is asked for, or None for "auto"."""
     text = str(given).strip().casefold()
     if text == "auto":
         return None

@@ -7,8 +7,10 @@ Value = TypeVar("Value")
 
 
 class cached(Generic[Value]):
-    """`functools.cached_property` without its lock, with which Python 3.11 lets only one thread
-    at a time compute the attribute, even of different objects."""
+    """An attribute that is computed once, without a lock.
+
+    Python 3.11's `cached_property` lets one thread compute at a time, even for different objects.
+    """
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self._compute = compute

@@ -1,8 +1,7 @@
 """Counts, times, sizes and users' text, as messages give them."""
 
-from pathlib import Path
-
 from collections.abc import Sequence
+from pathlib import Path
 
 
 def counted(number: int, noun: str) -> str:

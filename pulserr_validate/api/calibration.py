@@ -1,4 +1,4 @@
-"""Does the error bar hold for a real observation?"""
+"""`calibrate`: whether the error bar holds for a real observation."""
 
 import os
 import shlex
@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pulserr_validate.api.measuring import fit_source, measure
-from pulserr_validate.api.reports import Report, report
+from pulserr_validate.api.reports import Report
+from pulserr_validate.api.runs import reported
 from pulserr_validate.arguments import Place, positive, whole_number
-from pulserr_validate.errors import InputError, RunError, unknown
+from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.clusters.choice import choose_cluster
-from pulserr_validate.execute.runner import BatchesFailed, execute
+from pulserr_validate.execute.runner import execute_all
 from pulserr_validate.observe.calibration.run_plan import NAME, calibration
 from pulserr_validate.observe.measurement import measurement_of
 from pulserr_validate.store import resume
@@ -101,10 +102,7 @@ def calibrate(
         workers=workers, client=client, scheduler=scheduler, cluster=cluster
     ) as chosen:
         failure = compute(source, folder, chosen, progress=progress, **sampling, **options)
-    result = report(folder)
-    if failure:
-        raise RunError(f"{failure}\nThe report on the rest: {result.page}")
-    return result
+    return reported(folder, failure)
 
 
 def compute(
@@ -118,7 +116,7 @@ def compute(
     progress: bool = True,
     **options: Any,
 ) -> str:
-    """`calibrate` without its report. Returns a message if batches kept failing."""
+    """Fill a calibration's cube, without a report. Returns a message if batches kept failing."""
     sampling: dict[str, Any] = {
         "segments": None if segments is None else _lengths(segments),
         "realisations": whole_number("realisations", realisations, 10, _MOST_REALISATIONS),
@@ -135,16 +133,12 @@ def compute(
     run_plan = calibration(observation, fit, command=command, **sampling)
     try:
         resume.check({folder: run_plan})
-    except InputError as error:
-        if "segments is" not in str(error):
+    except resume.DifferentSuite as error:
+        if "segments" not in error.keys:
             raise
         raise InputError(f"{error}\n{_NOT_EXTENDED}") from None
     cluster.prepare(folder)
-    try:
-        execute(run_plan, folder, cluster, progress=progress)
-    except BatchesFailed as failure:
-        return str(failure)
-    return ""
+    return execute_all({folder: run_plan}, cluster, progress=progress)
 
 
 def _lengths(segments: Any) -> list[float]:

@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from pulserr_validate.arguments import Pair, Place, writable
-from pulserr_validate.errors import InputError
+from pulserr_validate.errors import InputError, located
 from pulserr_validate.observe.curves import curves_of
 from pulserr_validate.observe.measurement import Measurement, measurement_of
 from pulserr_validate.observe.reading.observation import Observation, load
@@ -120,10 +120,8 @@ def fit_source(
     cuts = {each.name: options.pop(each.name, None) for each in fields(Selection)}
     selection, request = Selection(**cuts), make_request(**options)
     observation = load(source, selection, gti, request.longest_period)
-    try:
+    with located(observation.name):
         return observation, recover(observation.events, request, observation.clock)
-    except InputError as error:
-        raise InputError(f"{observation.name}: {error}") from None
 
 
 def _plot_path(place: Place) -> Path:

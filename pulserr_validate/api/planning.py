@@ -2,11 +2,11 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pulserr_validate.arguments import Place, fixed_harmonics, names_a_file, one_of
+from pulserr_validate._util.text import resolve
+from pulserr_validate.arguments import Place, fixed_harmonics, names_a_file, number, one_of
 from pulserr_validate.errors import InputError
 from pulserr_validate.model import planning, profiles
 from pulserr_validate.model.planning import Prediction
@@ -15,7 +15,6 @@ from pulserr_validate.model.window import Window
 from pulserr_validate.suite.profile_files import profile_from_file
 
 MAX_GTIS = 10_000
-_SMALLEST, _LARGEST = 1e-30, 1e30
 
 
 def predict(
@@ -74,8 +73,8 @@ def predict(
     8470.0
     """
     name, spin = one_of(f0=f0, period=period)
-    frequency = _number(name, spin) ** (1 if name == "f0" else -1)
-    steady, pulsed = _number("a", a, least=0.0), _number("b", b)
+    frequency = number(name, spin) ** (1 if name == "f0" else -1)
+    steady, pulsed = number("a", a, least=0.0), number("b", b)
     shape, n = _profile(profile, width), fixed_harmonics(harmonics)
     gaps = _gaps(orbit, gap_fraction)
 
@@ -91,9 +90,9 @@ def predict(
             raise InputError("give gti or orbit, not both")
         source = Source(shape, steady, pulsed, frequency, _window(extent))
     elif name == "T":
-        source = source_for(_number(name, extent))
+        source = source_for(number(name, extent))
     else:
-        target = _number(name, extent) * (1 if name == "target_sigma" else frequency**2)
+        target = number(name, extent) * (1 if name == "target_sigma" else frequency**2)
         source = source_for(planning.span_needed(source_for, frequency, target, n))
     if source.cycles < planning.FEWEST_CYCLES * (1 - 1e-9):
         raise InputError(
@@ -102,28 +101,19 @@ def predict(
     return planning.prediction(source, n)
 
 
-def _number(name: str, value: Any, least: float = _SMALLEST, most: float = _LARGEST) -> float:
-    try:
-        if not isinstance(value, bool) and least <= float(value) <= most:
-            return float(value)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
-
-
 def _gaps(orbit: float | None, gap_fraction: float | None) -> tuple[float, float] | None:
     if orbit is None and gap_fraction is None:
         return None
     if orbit is None or gap_fraction is None:
         raise InputError("orbit and gap_fraction go together: give both, for a gap in every orbit")
-    return _number("orbit", orbit), _number("gap_fraction", gap_fraction, least=1e-6, most=0.99)
+    return number("orbit", orbit), number("gap_fraction", gap_fraction, least=1e-6, most=0.99)
 
 
 def _window(gti: ArrayLike) -> Window:
     window = Window(gti)
     if len(window.gti) > MAX_GTIS:
         raise InputError(f"gti has {len(window.gti):,} intervals; the limit is {MAX_GTIS:,}")
-    _number("the span of gti", window.span)
+    number("the span of gti", window.span)
     return Window(window.gti - window.start)
 
 
@@ -134,5 +124,5 @@ def _profile(given: Place, width: float | None) -> profiles.Profile:
     if width is not None and (is_file or given == "sine"):
         raise InputError("width applies only to the profiles rect, gauss and two_peaks")
     if is_file:
-        return profile_from_file(Path(os.path.expanduser(given)))  # noqa: PTH111 (pathlib's may raise)
-    return profiles.named_profile(str(given), None if width is None else _number("width", width))
+        return profile_from_file(resolve(given, Path()))
+    return profiles.named_profile(str(given), None if width is None else number("width", width))

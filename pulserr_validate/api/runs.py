@@ -119,6 +119,11 @@ def run(
 
             return forecast(_planned(loaded, folder), folder, chosen)
         failures = compute(loaded, folder, chosen, progress=progress)
+    return reported(folder, failures)
+
+
+def reported(folder: Path, failures: str) -> "Report":
+    """The report of a run that has ended. If batches failed, it is written, and then they raise."""
     from pulserr_validate.api.reports import report
 
     result = report(folder)
@@ -212,7 +217,7 @@ def _check_collection_folder(collection: "Collection", folder: Path) -> None:
 
 
 def _check_member_names(members: Sequence[str], folder: Path) -> None:
-    """Each suite needs a subfolder of its own, on whatever disk the run is copied to."""
+    """Refuse names that would share a subfolder on any disk that the run is copied to."""
     from pulserr_validate.reporting.folders import RESERVED
     from pulserr_validate.suite.loading import caseless
 
@@ -234,13 +239,12 @@ def _check_member_names(members: Sequence[str], folder: Path) -> None:
 def compute(
     loaded: "Suite | Collection", folder: Path, cluster: "Cluster", *, progress: bool = True
 ) -> str:
-    """`run` without its report. Returns the messages of suites whose batches kept failing."""
-    from pulserr_validate.execute.runner import BatchesFailed, execute
+    """Fill a run's cubes, without a report. Returns a message if batches kept failing."""
+    from pulserr_validate.execute.runner import execute_all
     from pulserr_validate.store.folder import locked
 
     cluster.prepare(folder)
     run_plans = _planned(loaded, folder)
-    failures = []
     with ExitStack() as held:
         if folder not in run_plans:
             from pulserr_validate.api.reports import describe_collection
@@ -253,9 +257,4 @@ def compute(
                 description=loaded.description,
                 members=[place.name for place in run_plans],
             )
-        for place, run_plan in run_plans.items():
-            try:
-                execute(run_plan, place, cluster, progress=progress)
-            except BatchesFailed as failure:
-                failures.append(str(failure))
-    return "\n".join(failures)
+        return execute_all(run_plans, cluster, progress=progress)

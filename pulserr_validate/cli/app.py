@@ -1,15 +1,13 @@
 """The `pulserr` command: gathers the commands and turns errors into exit statuses."""
 
-import pkgutil
 import sys
 import warnings
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from pulserr_validate import __version__
-from pulserr_validate.cli import commands
+from pulserr_validate.cli.commands import methods, observations, planning, runs, simulation
 from pulserr_validate.errors import InputError, RunError
 
 app = typer.Typer(
@@ -40,8 +38,12 @@ def _overview(
     """
 
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    import_module(f"{commands.__name__}.{_module.name}").register(app)
+app.command("list")(runs.list_suites)
+for _command in (
+    runs.run, runs.status, runs.report, observations.measure, observations.calibrate,
+    planning.predict, simulation.simulate, methods.check_method,
+):  # fmt: skip
+    app.command()(_command)
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ import typer
 
 @contextmanager
 def resumable() -> Iterator[None]:
-    """A queue's cancel or a closed terminal acts as Ctrl-C: work is saved, and our jobs stop."""
+    """Treat a queue's cancel or a closed terminal as Ctrl-C: work is saved, and jobs stop."""
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), signal.default_int_handler)

@@ -18,7 +18,10 @@ class Batch(NamedTuple):
 
 
 class Backlog:
-    """`seconds` is the cost of a realisation of each cell; cuts fall on multiples of `grain`."""
+    """The work that is still to be handed out.
+
+    `seconds` is the cost of a realisation of each cell; cuts fall on multiples of `grain`.
+    """
 
     def __init__(
         self,

@@ -91,7 +91,7 @@ class Round:
         return 0.0 if self._first_result is None else time.monotonic() - self._first_result
 
     def _batch_seconds(self, threads: int) -> float:
-        """Short at first, while the estimates are untried, and at the end, to finish together."""
+        """The next batch's cost: small while estimates are untried, and near the end of the run."""
         longest = max(LONGEST_BATCH_SECONDS, threads / BATCHES_PER_SECOND)
         share = self._backlog.seconds * self._slowness / (4 * threads)
         return max(min(longest, share, self._age / 3), SHORTEST_BATCH_SECONDS) / self._slowness

@@ -2,7 +2,7 @@
 
 import json
 
-from pulserr_validate.errors import InputError
+from pulserr_validate.errors import located
 from pulserr_validate.experiment.cell_plan import CellPlan, plan_cells
 from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.suite.claims.references import check_selections
@@ -28,15 +28,13 @@ def plan_run(suite: Suite) -> RunPlan:
 
 
 def check_claims(suite: Suite, run_plan: RunPlan) -> None:
-    """Claims may select cells by their predictions, which are known only once they are planned."""
+    """Refuse claims that select no cells. That needs the plan, which has the predictions."""
     sizes = dict(zip(run_plan.dims, run_plan.shape, strict=True))
     columns = run_plan.predictions | {
         str(name): variable.set_dims(sizes).values.ravel()
         for name, variable in run_plan.coords.variables.items()
     }
-    try:
+    with located(suite.name):
         check_selections(
             suite.claims, {name: values[run_plan.is_kept] for name, values in columns.items()}
         )
-    except InputError as error:
-        raise InputError(f"{suite.name}: {error}") from None

@@ -17,7 +17,7 @@ LARGE_BYTES = 2**18
 
 
 class TaskPayload(NamedTuple):
-    """Pickled, so that neither the scheduler nor an unfit worker ever loads users' code."""
+    """A task's plans. They are pickled, so that only a checked worker loads users' code."""
 
     pickled: bytes
     files: list[Path]
@@ -27,6 +27,8 @@ class TaskPayload(NamedTuple):
 
 
 class Packer:
+    """Makes payloads, and writes each large array to the scratch folder once."""
+
     def __init__(self, scratch: Path) -> None:
         self._scratch = scratch
         #: Each array is held, so that no other takes its address.

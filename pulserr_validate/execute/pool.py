@@ -1,4 +1,4 @@
-"""The workers of one run: who is there, whether they are fit, and whether the scheduler lives."""
+"""The workers of one run: which are present and checked, and whether the scheduler answers."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -24,13 +24,13 @@ class WorkerPool:
     def __init__(self, cluster: Cluster, scratch: Path, progress: Progress) -> None:
         self._cluster, self._scratch, self._progress = cluster, scratch, progress
         self._client = cluster.client
-        self._fit: set[str] = set()
+        self._checked: set[str] = set()
         self._threads = 0
         self._polled = self._last_seen = time.monotonic()
         self._next_reminder = _FIRST_REMINDER_SECONDS
 
     def poll(self, seconds_left: float) -> int:
-        """The threads of the fit workers that are present. Newcomers are checked first."""
+        """The threads of the checked workers that are present. Newcomers are checked first."""
         now = time.monotonic()
         if self._threads and now < self._polled + _POLL_SECONDS:
             return self._threads
@@ -38,9 +38,9 @@ class WorkerPool:
         self._cluster.tend(seconds_left)
         with self._connected():
             present = self._client.nthreads()
-            self._check(present.keys() - self._fit)
-        self._fit &= present.keys()
-        self._threads = sum(present[address] for address in self._fit)
+            self._check(present.keys() - self._checked)
+        self._checked &= present.keys()
+        self._threads = sum(present[address] for address in self._checked)
         if present:
             self._last_seen, self._next_reminder = time.monotonic(), _FIRST_REMINDER_SECONDS
         else:
@@ -58,7 +58,7 @@ class WorkerPool:
             return future.exception() if future.status == "error" else None
 
     def result_of(self, future: Future) -> Any:
-        """None if it was lost with its worker."""
+        """A task's result, or None if it was lost with its worker."""
         with self._connected():
             try:
                 return future.result(timeout=5) if future.status == "finished" else None
@@ -83,7 +83,7 @@ class WorkerPool:
         answers = self._client.run(probe, workers=list(newcomers), on_error="return")
         for address, answer in answers.items():
             if answer is None:
-                self._fit.add(address)
+                self._checked.add(address)
             elif not isinstance(answer, OSError):  # Else it left before it could answer.
                 raise RunError(f"the worker at {address} cannot take part: {answer}")
 

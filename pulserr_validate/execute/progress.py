@@ -14,7 +14,7 @@ _LINE_SECONDS = 10.0, 300.0
 
 
 class Progress:
-    """Goes by estimated cost, since the cells of one grid can differ by orders of magnitude."""
+    """A run's progress. It goes by estimated cost, since cells differ by orders of magnitude."""
 
     def __init__(self, name: str, realisations: int, seconds: float, *, shown: bool) -> None:
         self._name, self._total, self._cost, self._shown = name, realisations, seconds, shown

@@ -1,6 +1,6 @@
 """Fills a run's cube: finds what is missing, computes it, and looks again."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -34,8 +34,19 @@ class BatchesFailed(RunError):
     """Some batches kept failing. The cube holds all the others, and can be reported."""
 
 
+def execute_all(run_plans: Mapping[Path, RunPlan], cluster: Cluster, *, progress: bool) -> str:
+    """Execute each plan in its folder. Returns the messages of those whose batches kept failing."""
+    failures = []
+    for folder, run_plan in run_plans.items():
+        try:
+            execute(run_plan, folder, cluster, progress=progress)
+        except BatchesFailed as failure:
+            failures.append(str(failure))
+    return "\n".join(failures)
+
+
 def execute(run_plan: RunPlan, folder: Path, cluster: Cluster, *, progress: bool = True) -> int:
-    """Compute whatever `folder` lacks of the plan. The cluster starts only if that is anything.
+    """Compute whatever `folder` lacks of the plan. If it lacks nothing, no cluster starts.
 
     Returns the number of realisations computed.
     Raises `InputError` if the folder cannot be used, `BatchesFailed` if all but some batches were
@@ -81,7 +92,7 @@ def _fill(run_plan: RunPlan, folder: Path, scratch: Path, cluster: Cluster, show
         first = before == wanted and not fruitless
         backlog = Backlog(work, run_plan.seconds, grain, mix_cells=first)
         shown.restart(before, backlog.seconds)
-        # Once this is gone, no worker that was given up for dead can undo what is found stored.
+        # Removing this folder stops a worker that was thought dead from overwriting newer results.
         with scratch_in(folder) as workers_scratch:
             failures = Round(run_plan, backlog, workers_scratch, pool, shown).run()
         work = _missing(run_plan, chunks, list(work), scratch)

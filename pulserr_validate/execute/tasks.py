@@ -26,7 +26,7 @@ class FailedSpan(NamedTuple):
 
 
 class Computed(NamedTuple):
-    """Stays on the workers."""
+    """A batch's results. They stay on the workers until they are saved."""
 
     pieces: list[Piece]
     failures: list[FailedSpan]
@@ -35,7 +35,7 @@ class Computed(NamedTuple):
 
 
 class Saved(NamedTuple):
-    """All that reaches the client."""
+    """What the client learns of the batches that were saved."""
 
     failures: list[FailedSpan]
     slowness: list[float]
@@ -68,7 +68,7 @@ def _pieces(span: Span, plan: Plan, moments_only: bool) -> Iterator[Piece]:
 
 
 def save(scratch: Path, block: Block, *batches: Computed) -> Saved:
-    """The client sends one of these at a time for each block."""
+    """Write batches into their block. Only one such task runs at a time for each block."""
     pieces = [piece for batch in batches for piece in batch.pieces]
     try:
         Chunks(scratch.parent / CUBE).write(block, pieces, scratch)

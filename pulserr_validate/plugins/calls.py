@@ -22,7 +22,7 @@ Call = Callable[..., Any]
 
 
 class Failure(Exception):
-    """The text follows the function's name: "raised ...", "returned ..."."""
+    """A user's function failed. The text follows its name: "raised ...", "returned ..."."""
 
     def __init__(self, status: Status, text: str) -> None:
         super().__init__(status, text)
@@ -52,7 +52,7 @@ def call_method(
 def call_unguarded(
     function: Callable[..., Any], times: Floats, gti: Floats, search: Search
 ) -> tuple[float, float, bool]:
-    """For the contract, which must see what `Events` hides. Also whether the input was changed."""
+    """Call a method on unsorted, writable events, for the contract. Says if it changed them."""
     events = _AsGiven(times, gti)
     with failing_cleanly():
         frequency, sigma = _two_numbers(function(events, search))
@@ -61,7 +61,7 @@ def call_unguarded(
 
 
 class _AsGiven(Events):
-    """Its times are not sorted, its touching GTIs are not joined, and both can be written to."""
+    """Events whose times are not sorted, whose GTIs are not joined, and which can be written to."""
 
     def __init__(self, times: Floats, gti: Floats) -> None:
         super().__init__(times, gti)

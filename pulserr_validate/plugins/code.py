@@ -31,7 +31,7 @@ _FILE_MODULE = "_pulserr_user_file"
 
 @dataclass(frozen=True)
 class UserCode:
-    """Either the source of `module`, which has `attribute`, or a pickled callable."""
+    """A user's function: the source of `module`, which has `attribute`, or a pickled callable."""
 
     name: str
     fingerprint: str
@@ -43,7 +43,7 @@ class UserCode:
     folders: tuple[str, ...] = ()
 
     def load(self) -> Callable[..., Any]:
-        """Changes this process's imports for good, so it is for a process of its own."""
+        """The function. This changes imports for good, so call it in a process of its own."""
         sys.meta_path.insert(0, ShippedSources(self.sources))
         sys.path += self.folders
         if self.pickled:
@@ -72,7 +72,7 @@ def registered(group: str) -> dict[str, str]:
 
 
 def find_code(target: Any, folder: Path, group: str) -> UserCode | None:
-    """From a callable, file.py:function, module:function or an entry point's name; else None."""
+    """The code of a callable, file.py:function, module:function or entry point; else None."""
     if callable(target):
         return _from_callable(target)
     spec = target if ":" in target else registered(group).get(target)

@@ -1,7 +1,7 @@
 """Gives up on a method that hangs, by a rule that does not depend on how work is batched.
 
-Counting time-outs as they come would: a batch that began elsewhere would count others. So the
-rule looks at fixed realisations, which every worker tries for itself, once.
+A count of time-outs as they come would depend on where each batch begins. So the rule looks at
+fixed realisations, which every worker tries for itself, once.
 """
 
 from collections.abc import Hashable, Sequence
@@ -29,7 +29,7 @@ def spread_over(cells: Sequence[Realisations]) -> tuple[Realisations, ...]:
 
 
 def unless_hanging(method: Method, cell: Realisations, suite: Sequence[Realisations]) -> Method:
-    """`method`, or if it times out on each try in `suite` or in `cell`, one that does at once."""
+    """The method, or if each try in `suite` or `cell` times out, one that times out at once."""
     if isinstance(method.estimate, UserEstimator):
         for cells in (suite, [cell] * TRIES):
             if cells and all(_times_out(method, tried, i) for i, tried in enumerate(cells)):

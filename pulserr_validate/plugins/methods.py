@@ -46,7 +46,7 @@ class UserEstimator:
         return Estimate(frequency, sigma, harmonics=search.harmonics)
 
     def _report_once(self, failure: Failure) -> None:
-        """The cube holds only the status, which says too little to mend the function."""
+        """Log the first failure of each kind, since the cube holds only its status."""
         if (kind := (self.code.fingerprint, failure.status)) not in _reported:
             _reported.add(kind)
             _log.warning("%s %s", self.code.name, failure)

@@ -28,7 +28,10 @@ _ENDED = object()
 
 
 class Process:
-    """Raises `Failure` if the code does not load. For one thread at a time."""
+    """A child process that holds a user's function, for one thread at a time.
+
+    Raises `Failure` if the code does not load.
+    """
 
     def __init__(self, code: UserCode, timeout: float) -> None:
         self.code = code
@@ -60,7 +63,7 @@ class Process:
         return self._child.poll() is None
 
     def call(self, call: Call | None, arguments: tuple[Any, ...], timeout: float) -> Any:
-        """`call(function, *arguments)`, in the child. None loads the function."""
+        """Run `call(function, *arguments)` in the child. None loads the function."""
         try:
             with suppress(OSError):  # the listener reports a child that has ended
                 pickle.dump((call, arguments, timeout), self._requests, protocol=5)
@@ -99,7 +102,7 @@ class Process:
 
 
 def _import_path() -> list[str]:
-    """This process's, with the standard library first, lest a user's random.py hide its own."""
+    """The child's sys.path. The standard library is first, so a user's random.py cannot hide it."""
     return [sysconfig.get_path("stdlib"), *filter(None, sys.path)]
 
 
@@ -108,7 +111,7 @@ _lock = threading.Lock()
 
 
 def call_in_process(code: UserCode, call: Call, arguments: tuple[Any, ...], timeout: float) -> Any:
-    """Processes are kept between calls: one for each thread that calls at the same time."""
+    """Make a call in a child process. One is kept for each thread that calls at the same time."""
     process = _take(code) or Process(code, timeout)
     try:
         return process.call(call, arguments, timeout)

@@ -11,10 +11,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import zarr
-from zarr.storage import MemoryStore, StorePath
 
 from pulserr_validate.experiment import moments
+from pulserr_validate.store import zarr_files
 from pulserr_validate.store.layout import Block, Span, blocks
 from pulserr_validate.store.scratch import put
 
@@ -32,7 +31,7 @@ class Piece(NamedTuple):
 
 
 class Integrity(NamedTuple):
-    """Masks over a block's cells and realisations."""
+    """Which of a block's realisations are whole, as masks over its cells and realisations."""
 
     done: np.ndarray
     #: Once done, but no longer whole.
@@ -41,24 +40,19 @@ class Integrity(NamedTuple):
     unreadable: bool
 
 
-def writable(array: Any, place: StorePath) -> Any:
-    """The array in `place`. It writes even empty chunks, so a missing file is always a fault."""
-    config = {"write_empty_chunks": True}
-    return zarr.Array(zarr.AsyncArray(array.metadata, place, config))  # type: ignore
-
-
 class Chunks:
+    """A cube's variables, read and written a block at a time."""
+
     def __init__(self, cube: Path) -> None:
-        self._path = cube
-        group = self._group = zarr.open_group(cube, mode="r", zarr_format=3)
-        checksum: Any = group[CHECKSUM]
+        group = self._group = zarr_files.open_group(cube)
+        checksum = group[CHECKSUM]
         self.attrs = dict(group.attrs)
         self.shape: tuple[int, ...] = checksum.shape
         self.blocks = list(blocks(checksum.shape, checksum.chunks))
         if missing := {"method", "engine_used"} - set(group.array_keys()):
             raise KeyError(missing.pop())
         self._covered: list[str] = checksum.attrs["covers"].split()
-        # Written in this order, so that a reader seldom meets a claim before its data.
+        # Written in this order, so that a reader seldom sees a status before its data.
         names = [*sorted(self._covered, key=lambda name: name == "status"), CHECKSUM]
         self._arrays: dict[str, Any] = {name: group[name] for name in names}
 
@@ -92,7 +86,7 @@ class Chunks:
         array, region = self._arrays[name], self._region(block, name)
         sizes = [len(range(size)[cut]) for size, cut in zip(array.shape, region, strict=True)]
         shape = len(block.cells), *sizes[len(block.box) :]
-        with suppress(ValueError, RuntimeError):
+        with suppress(*zarr_files.BROKEN_CHUNK):
             return np.ascontiguousarray(array[region]).reshape(shape)
         if unreadable is not None:
             unreadable.append(name)
@@ -103,17 +97,16 @@ class Chunks:
         return [
             name
             for name, array in self._group.arrays()
-            if name not in self._arrays and not is_whole(array)
+            if name not in self._arrays and not zarr_files.is_whole(array)
         ]
 
     def labels(self, name: str) -> np.ndarray:
         """A small variable, whole and flat."""
-        array: Any = self._group[name]
-        return np.ravel(array[...])
+        return np.ravel(self._group[name][...])
 
     def _dims(self, name: str) -> tuple[str, ...]:
         """The dimensions that follow the grid's."""
-        return self._arrays[name].metadata.dimension_names[len(self.shape) - 1 :]
+        return zarr_files.dims_of(self._arrays[name])[len(self.shape) - 1 :]
 
     def _along(self, name: str, realisations: range) -> tuple[slice, ...]:
         cuts = {
@@ -128,11 +121,8 @@ class Chunks:
 
     def _file(self, block: Block, name: str, values: np.ndarray) -> tuple[Path, bytes]:
         """The path and the content of a variable's chunk."""
-        encoded: dict[str, Any] = {}
-        array = writable(self._arrays[name], StorePath(MemoryStore(encoded)))
-        array[self._region(block, name)] = values.reshape(*map(len, block.box), *values.shape[1:])
-        ((key, content),) = encoded.items()
-        return self._path / name / key, content.to_bytes()
+        boxed = values.reshape(*map(len, block.box), *values.shape[1:])
+        return zarr_files.chunk_file(self._arrays[name], self._region(block, name), boxed)
 
     def _checksums(self, block: Block, values: Mapping[str, np.ndarray]) -> np.ndarray:
         """A multiply-and-shift hash of each realisation's bits. It is never 0, which means none."""
@@ -149,18 +139,6 @@ class Chunks:
             total ^= total >> 32
             total *= _ODD
         return np.maximum(total >> 32, 1).astype(np.uint32)
-
-
-def is_whole(array: Any) -> bool:
-    """Whether all chunks of a small variable are there, and pass their checksums."""
-    with suppress(ValueError, RuntimeError):
-        array[...]
-        return len(files_of(array)) >= array.nchunks
-    return False
-
-
-def files_of(array: Any) -> list[Path]:
-    return list(Path(array.store.root, array.path).glob("c*"))
 
 
 def spans_of(block: Block, mask: np.ndarray) -> list[Span]:

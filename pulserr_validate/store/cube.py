@@ -1,6 +1,7 @@
 """Opens a run's cube for reading. Nothing in a cube is ever run as code."""
 
-import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from pulserr_validate.errors import InputError
 from pulserr_validate.experiment import moments
 from pulserr_validate.recover.estimate import Status
+from pulserr_validate.store import zarr_files
 from pulserr_validate.store.chunks import CHECKSUM, Chunks
 from pulserr_validate.store.folder import CUBE, not_a_run
 
@@ -19,18 +21,15 @@ FORMAT_VERSION = 1
 #: Each variable is a folder, and to many disks `A` is the same folder as the grid's `a`.
 #: A cube may hold either name.
 STORED_AS = {"A": "peak_height_law"}
-#: These only decode data. Zarr knows others, such as pickle, that run what they read.
-_CODECS = {"bytes", "vlen-utf8", "blosc", "zstd", "gzip", "crc32c"}
 
 
-def cube_attrs(folder: Path) -> dict[str, Any]:
-    """The attributes of the folder's cube, if its format is one that this version reads."""
+def _check_readable(folder: Path) -> None:
+    """Refuse a folder without a cube that this version can read safely."""
     cube = folder / CUBE
     if not cube.is_dir():
         raise not_a_run(folder)
     try:
-        root = json.loads((cube / "zarr.json").read_bytes())
-        attrs, found = root["attributes"], root["attributes"]["format_version"]
+        found = zarr_files.read_attrs(cube)["format_version"]
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         raise InputError(
             f"{cube} is not a cube of pulserr-validate: its zarr.json is missing, "
@@ -41,46 +40,28 @@ def cube_attrs(folder: Path) -> dict[str, Any]:
             f"{cube} has format version {found!r}, but this pulserr-validate reads version "
             f"{FORMAT_VERSION}: upgrade to a newer release"
         )
-    _check_arrays(folder, root)
-    return attrs
-
-
-def _check_arrays(folder: Path, root: dict[str, Any]) -> None:
-    try:
-        listed = (root.get("consolidated_metadata") or {}).get("metadata") or {
-            path.parent.name: json.loads(path.read_bytes())
-            for path in (folder / CUBE).glob("*/zarr.json")
-        }
-        foreign = [
-            name
-            for name, array in listed.items()
-            if (array.get("zarr_format"), array.get("node_type")) != (3, "array")
-            or any(codec["name"] not in _CODECS for codec in array["codecs"])
-        ]
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise _bad_metadata(folder, error) from None
-    if foreign:
+    with _metadata_checked(folder):
+        listed = zarr_files.safe_to_decode(cube)
+    if foreign := [name for name, is_safe in listed.items() if not is_safe]:
         raise InputError(
-            f"{folder / CUBE} is not read: {foreign[0]!r} is not a plain Zarr 3 array, and "
-            "decoding it could run code"
+            f"{cube} is not read: {foreign[0]!r} is not a plain Zarr 3 array, and decoding it "
+            "could run code"
         )
     for name in STORED_AS.keys() & listed.keys():
         # Not `samefile`: some disks give each spelling an inode of its own.
-        pair = {folder / CUBE / name, folder / CUBE / name.lower()}
-        if all(path.exists() for path in pair) and not pair <= {*(folder / CUBE).iterdir()}:
+        pair = {cube / name, cube / name.lower()}
+        if all(path.exists() for path in pair) and not pair <= {*cube.iterdir()}:
             raise InputError(
-                f"{folder / CUBE} is spoilt: its variables {name!r} and {name.lower()!r} are one "
+                f"{cube} is spoilt: its variables {name!r} and {name.lower()!r} are one "
                 "folder on this disk, which ignores case. Use the original on its own disk, or run "
                 "the suite with another --out: a new cube works on any disk"
             )
 
 
 def open_chunks(folder: Path) -> Chunks:
-    cube_attrs(folder)
-    try:
+    _check_readable(folder)
+    with _metadata_checked(folder):
         return Chunks(folder / CUBE)
-    except (ValueError, KeyError, TypeError) as error:
-        raise _bad_metadata(folder, error) from None
 
 
 def intact_chunks(folder: Path) -> Chunks:
@@ -102,11 +83,9 @@ def open_cube(folder: str | Path) -> "xr.Dataset":
     folder = Path(folder)
     # A cube that was made by other means has nothing to verify.
     chunks = intact_chunks(folder) if (folder / CUBE / CHECKSUM).is_dir() else None
-    cube_attrs(folder)
-    try:
+    _check_readable(folder)
+    with _metadata_checked(folder):
         cube = xr.open_zarr(folder / CUBE, zarr_format=3)
-    except (ValueError, KeyError, TypeError, RuntimeError) as error:
-        raise _bad_metadata(folder, error) from None
     cube = cube.rename_vars(
         {stored: name for name, stored in STORED_AS.items() if stored in cube and name not in cube}
     )
@@ -124,7 +103,7 @@ def open_cube(folder: str | Path) -> "xr.Dataset":
 
 
 def _frozen(cube: "xr.Dataset", unfinished: dict[tuple[int, ...], np.ndarray]) -> "xr.Dataset":
-    """Hide what a live run writes from now on: its variables do not all change at one instant."""
+    """The cube without what a live run writes later, when its variables may be out of step."""
 
     def was_done(chunk: np.ndarray, block_info: Any = None) -> np.ndarray:
         packed = unfinished.get(tuple(start for start, _ in block_info[0]["array-location"]))
@@ -153,5 +132,9 @@ def _damaged(folder: Path, what: str) -> InputError:
     )
 
 
-def _bad_metadata(folder: Path, error: Exception) -> InputError:
-    return InputError(f"{folder / CUBE} is damaged: {error!r}")
+@contextmanager
+def _metadata_checked(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, KeyError, TypeError, AttributeError, RuntimeError) as error:
+        raise InputError(f"{folder / CUBE} is damaged: {error!r}") from None

@@ -1,4 +1,4 @@
-"""A run's folder: who may write to it, and what lies beside the cube."""
+"""A run's folder: its lock, and the files that lie beside the cube."""
 
 import json
 import os

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os.path import commonpath
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,12 @@ from pulserr_validate.store.cube import open_chunks
 from pulserr_validate.store.folder import CUBE, check_usable
 
 _SHOWN = 5
+
+
+class DifferentSuite(InputError):
+    """A folder holds a run of another suite. `keys` are those of the identity that differ."""
+
+    keys: Sequence[str] = ()
 
 
 def check(run_plans: Mapping[Path, RunPlan]) -> None:
@@ -60,17 +66,18 @@ def check_folder(run_plan: RunPlan, folder: Path) -> None:
     chunks = open_chunks(folder)
     stored = _mapping(chunks.attrs, "identity")
     asked = json.loads(json.dumps(run_plan.identity))
-    differences = [
-        f"{repr(key)[1:-1]} is {_shown(stored, key)} there and {_shown(asked, key)} here"
-        for key in asked | stored
-        if stored.get(key) != asked.get(key)
-    ]
-    if differences:
-        more = f"; and {len(differences) - _SHOWN} more" if len(differences) > _SHOWN else ""
-        raise InputError(
-            f"{folder} holds a run of a different suite, and is never overwritten: "
-            f"{'; '.join(differences[:_SHOWN])}{more}. Choose another folder with --out"
+    if keys := [key for key in asked | stored if stored.get(key) != asked.get(key)]:
+        shown = "; ".join(
+            f"{repr(key)[1:-1]} is {_shown(stored, key)} there and {_shown(asked, key)} here"
+            for key in keys[:_SHOWN]
         )
+        more = f"; and {len(keys) - _SHOWN} more" if len(keys) > _SHOWN else ""
+        error = DifferentSuite(
+            f"{folder} holds a run of a different suite, and is never overwritten: {shown}{more}. "
+            "Choose another folder with --out"
+        )
+        error.keys = keys
+        raise error
     held = chunks.shape[-1]
     if run_plan.realisations < held:
         raise InputError(
@@ -86,7 +93,7 @@ def check_folder(run_plan: RunPlan, folder: Path) -> None:
 
 
 def changed_libraries(attrs: dict[str, Any], now: Mapping[str, str]) -> list[str]:
-    """Those whose version is not the one that started the cube."""
+    """The libraries whose version is not the one that started the cube."""
     then = _mapping(attrs, "versions")
     return [name for name, version in now.items() if then.get(name) != version]
 

@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
-from zarr.codecs import BloscCodec, Crc32cCodec
 
 from pulserr_validate import __version__
 from pulserr_validate.experiment import moments
@@ -18,7 +16,8 @@ from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.experiment.variables import EXPECTED_CURVE, PREDICTED, Variable
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.warnings import WarningFlag
-from pulserr_validate.store.chunks import CHECKSUM, files_of, is_whole, writable
+from pulserr_validate.store import zarr_files
+from pulserr_validate.store.chunks import CHECKSUM
 from pulserr_validate.store.cube import FORMAT_VERSION, STORED_AS
 from pulserr_validate.store.folder import CUBE
 from pulserr_validate.store.layout import chunk_shape
@@ -27,7 +26,6 @@ from pulserr_validate.store.scratch import put
 _LIBRARIES = ("numpy", "scipy", "numba", "stingray", "xarray", "zarr", "dask", "distributed")
 _CHECKSUM = Variable("1", "hash of a finished realisation, else 0", "uint32", 0, ("realisation",))
 _ENGINE = Variable("1", "engine that drew the cell; empty where it is skipped", "object", dims=())
-_CODECS = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()
 _GROWING = ("realisation", "batch")
 _FLAGS = {"status": ("flag_values", Status), "warnings": ("flag_masks", WarningFlag)}
 
@@ -38,7 +36,7 @@ def versions() -> dict[str, str]:
 
 
 def create(run_plan: RunPlan, scratch: Path) -> None:
-    """The cube appears whole beside `scratch`, by a rename, with every realisation pending."""
+    """Make the cube, with every realisation pending. It appears whole beside `scratch`."""
     draft = scratch / CUBE
     *box, length = chunk_shape(run_plan.shape, run_plan.realisations, run_plan.realisation_bytes)
     steps = {dim: len(values) for dim, (values, _) in run_plan.labels.items()}
@@ -50,25 +48,24 @@ def create(run_plan: RunPlan, scratch: Path) -> None:
         "versions": json.dumps(versions()),
         "coordinates": " ".join(str(name) for name in run_plan.coords if name not in run_plan.dims),
     }
-    group = zarr.create_group(draft, zarr_format=3)
+    group = zarr_files.open_group(draft, "w-")
     for name, variable in _per_cell(run_plan).items():
         _add_filled(group, name, variable, variable.shape)
     for dim, (values, about) in run_plan.labels.items():
         step = 2**20 if dim in _GROWING else len(values)
         _add_filled(group, dim, xr.Variable(dim, values, about), (step,))
     for name, one in (run_plan.variables | {CHECKSUM: _CHECKSUM}).items():
-        group.create_array(
+        zarr_files.add_array(
+            group,
             name,
+            (*run_plan.dims, *one.dims),
             shape=_shape(run_plan, one),
             chunks=(*box, *(steps[dim] for dim in one.dims)),
             dtype=one.dtype,
             fill_value=one.fill,
-            compressors=_CODECS,
-            chunk_key_encoding={"name": "default", "separator": "."},
-            dimension_names=(*run_plan.dims, *one.dims),
             attributes=_described(one) | _special_attrs(name, run_plan),
         )
-    _write_root(draft, attrs, scratch)
+    put([zarr_files.root_file(draft, attrs)], scratch)
     draft.rename(scratch.parent / CUBE)
 
 
@@ -78,42 +75,18 @@ def update(run_plan: RunPlan, scratch: Path) -> None:
     Readers go by the root's metadata, which is replaced last: an update may be cut off anywhere.
     """
     cube = scratch.parent / CUBE
-    for half_written in cube.glob("*/*.partial"):
-        half_written.unlink()
-    group: Any = zarr.open_group(cube, mode="r+", zarr_format=3)
+    zarr_files.remove_half_written(cube)
+    group = zarr_files.open_group(cube, "r+")
     per_cell = _per_cell(run_plan, held=set(group.array_keys()))
     small = {name: variable.values for name, variable in per_cell.items()}
     small |= {dim: values for dim, (values, _) in run_plan.labels.items()}
     for name, values in small.items():
-        array = writable(group[name], group.store_path / name)
-        if not is_whole(array):
-            for file in files_of(array):
-                file.unlink()
-        # Even at the same size, since that writes the array's own metadata anew from the root's.
-        array.resize(values.shape)
-        if not (is_whole(array) and _holds(array, values)):
+        array = zarr_files.reopened(group[name], values.shape)
+        if not (zarr_files.is_whole(array) and _holds(array, values)):
             array[...] = values
     for name, one in (run_plan.variables | {CHECKSUM: _CHECKSUM}).items():
         group[name].resize(_shape(run_plan, one))
-    _write_root(cube, {**group.attrs, **run_plan.attrs}, scratch)
-
-
-def _write_root(cube: Path, attrs: dict[str, Any], scratch: Path) -> None:
-    """Consolidate the metadata, in a fixed order.
-
-    Zarr's own function leaves names that differ only in case, as A and a do in a cube that holds
-    both, in the order in which its threads happen to read them.
-    """
-    files = {path.parent.name: path for path in cube.glob("*/zarr.json")}
-    names = sorted(files, key=lambda name: (name.casefold(), name))
-    arrays = {name: json.loads(files[name].read_bytes()) for name in names}
-    root = {
-        "attributes": attrs,
-        "zarr_format": 3,
-        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
-        "node_type": "group",
-    }
-    put([(cube / "zarr.json", json.dumps(root, indent=2).encode())], scratch)
+    put([zarr_files.root_file(cube, {**group.attrs, **run_plan.attrs})], scratch)
 
 
 def _holds(array: Any, values: np.ndarray) -> bool:
@@ -155,16 +128,10 @@ def _per_cell(run_plan: RunPlan, held: Collection[str] = ()) -> dict[str, xr.Var
 
 def _add_filled(group: Any, name: str, variable: xr.Variable, chunks: tuple[int, ...]) -> None:
     values = variable.values
-    array = group.create_array(
-        name,
-        shape=values.shape,
-        chunks=chunks,
-        dtype=str if values.dtype.kind in "OUT" else values.dtype,
-        compressors=_CODECS,
-        chunk_key_encoding={"name": "default", "separator": "."},
-        dimension_names=variable.dims,
-        attributes={"units": "1"} | variable.attrs,
-        config={"write_empty_chunks": True},
+    dtype = str if values.dtype.kind in "OUT" else values.dtype
+    about = {"units": "1"} | variable.attrs
+    array = zarr_files.add_array(
+        group, name, variable.dims, shape=values.shape, chunks=chunks, dtype=dtype, attributes=about
     )
     array[...] = values
 

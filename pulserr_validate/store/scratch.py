@@ -1,4 +1,4 @@
-"""The way in which files enter a run's folder: whole, and only while their writer is wanted.
+"""Scratch folders, through which every file enters a run's folder whole.
 
 A worker may outlive its client, or stall, and go on to save a block as it read it long ago. So
 files are drafted in a scratch folder. Once that is gone, none can be renamed over newer results.
@@ -35,7 +35,7 @@ def put(files: Iterable[tuple[Path, bytes]], scratch: Path) -> None:
 
 
 def sweep(folder: Path) -> None:
-    """Shut out the workers of dead runs."""
+    """Remove the scratch folders of dead runs, so that their workers can write no more."""
     for scratch in list(folder.glob(f"{SCRATCH}*")):
         _take_away(scratch)
 

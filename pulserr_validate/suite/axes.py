@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from pulserr_validate._util.arrays import Floats
-from pulserr_validate.errors import InputError
+from pulserr_validate.errors import InputError, located
 from pulserr_validate.model.window import Window
 from pulserr_validate.recover.search import AUTO_HARMONICS
 from pulserr_validate.simulation.seeds import Streams
@@ -39,7 +39,7 @@ class Axis:
 
 
 def tidy(value: float) -> float:
-    """Without the last bits of a computation, so that `cube.sel(a=100)` finds its cell."""
+    """The value without rounding error, so that `cube.sel(a=100)` finds its cell."""
     return float(f"{value:.13g}")
 
 
@@ -101,13 +101,11 @@ class _Reader:
     profiles: ProfileReader
 
     def value(self, table: str, name: str, written: Any) -> Any:
-        try:
+        with located(f"{table}.{name}"):
             if name == "profile":
                 return self.profiles.read(written)
             if name == "gti":
                 return Window(written)
-        except InputError as error:
-            raise InputError(f"{table}.{name}: {error}") from None
         return AUTO_HARMONICS if name == "harmonics" and written == "auto" else written
 
     def row(self, table: str, written: Row) -> Row:
@@ -131,7 +129,7 @@ class _Reader:
         return Axis("case", labels, rows)
 
     def draws(self, table: Any, seed: int) -> Axis:
-        """Each key has a stream of its own, so more keys or more draws leave the others alone."""
+        """The axis of draws. Each key has its own stream, so more keys or draws change no other."""
         columns = {}
         for name, written in _given(table, but="n").items():
             shares = Streams("draw", seed, name).open().random(table.n)

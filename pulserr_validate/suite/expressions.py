@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.errors import InputError, located, unknown
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 50
@@ -67,17 +67,14 @@ class Expression:
 
     def evaluate(self, values: Values) -> Any:
         """The value, element by element, for scalars, arrays or DataArrays."""
-        try:
+        with located(f"in {self.text!r}"), np.errstate(all="ignore"):
             for name in sorted(self.names):
                 if name not in values:
                     raise unknown("name", name, values)
-            with np.errstate(all="ignore"):
-                return self._term(values)
-        except InputError as error:
-            raise InputError(f"in {self.text!r}: {error}") from None
+            return self._term(values)
 
     def holds(self, values: Values) -> Any:
-        """As `evaluate`, for an expression that must be a condition."""
+        """Where the expression is true. It must be a condition."""
         result = self.evaluate(values)
         if _kind(result) != "b":
             raise InputError(f"{self.text!r} is not a condition, such as 'a > b'")
@@ -85,17 +82,16 @@ class Expression:
 
 
 def parse(text: str) -> Expression:
-    """
+    """The expression that a text spells, checked but not yet evaluated.
+
     >>> bool(parse("1 < sqrt(a) <= 3 and profile == 'sine'").evaluate({"a": 9, "profile": "sine"}))
     True
     """
     if len(text) > MAX_LENGTH:
         raise InputError(f"an expression may have {MAX_LENGTH} characters, not {len(text)}")
     names: set[str] = set()
-    try:
+    with located(f"cannot read {text!r}"):
         term = _compile(_syntax_tree(text), names, MAX_DEPTH)
-    except InputError as error:
-        raise InputError(f"cannot read {text!r}: {error}") from None
     return Expression(text, frozenset(names), term)
 
 

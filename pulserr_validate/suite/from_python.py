@@ -13,7 +13,7 @@ from pulserr_validate.suite.keys import KEYS
 
 
 def plain(value: Any) -> Any:
-    """With dicts, lists and built-in scalars for their relatives. None counts as not given."""
+    """The value in dicts, lists and built-in scalars alone. None counts as not given."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items() if item is not None}
     if hasattr(value, "unit"):

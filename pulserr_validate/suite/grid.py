@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.errors import InputError, located, unknown
 from pulserr_validate.experiment.cell import Cell
 from pulserr_validate.suite.axes import Axis, Row, label_of
 from pulserr_validate.suite.expressions import parse
@@ -28,7 +28,7 @@ class Grid:
 
 
 def build_grid(shared: Row, axes: list[Axis], defaults: Row, keep: str | None, seed: int) -> Grid:
-    """A cell takes a key from its place on an axis, else from `shared`, else from `defaults`."""
+    """Cross the axes. A cell takes a key from its axis, else from `shared`, else `defaults`."""
     _check_keys(shared, axes)
     cells = CellMaker(seed)
     rows: list[Row] = []
@@ -61,10 +61,8 @@ def _check_keys(shared: Row, axes: list[Axis]) -> None:
     cases = [row for axis in axes if axis.name == "case" for row in axis.rows]
     places = {f"case[{number}]": row for number, row in enumerate(cases, start=1)} or {"grid": {}}
     for place, row in places.items():
-        try:
+        with located(place):
             check_complete(given | set(row))
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
 
 
 class _Table:
@@ -86,7 +84,7 @@ class _Table:
         return f" at {', '.join(labels)}" if labels else ""
 
     def column(self, name: str) -> xr.Variable:
-        """Over only the dimensions that it changes along."""
+        """A key's values, over only the dimensions that it changes along."""
         if name in self.axes:
             return xr.Variable(name, self.axes[name].labels)
         values = np.array([label_of(row.get(name, math.nan)) for row in self.rows])
@@ -98,7 +96,7 @@ class _Table:
         return column
 
     def kept(self, keep: str, unsolved: list[int]) -> Any:
-        try:
+        with located("keep"):
             expression = parse(keep)
             known = [*self.dims, *KEYS, *DERIVED]
             for name in sorted(expression.names.difference(known)):
@@ -108,8 +106,6 @@ class _Table:
                 name: self.column(name).set_dims(sizes).values.ravel() for name in expression.names
             }
             kept = np.broadcast_to(expression.holds(columns), len(self.rows)).copy()
-        except InputError as error:
-            raise InputError(f"keep: {error}") from None
         # A cell is not skipped for want of a value: it stays, and its fault is reported.
         needed = expression.names.difference(self.dims)
         for index in unsolved:

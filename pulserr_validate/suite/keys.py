@@ -19,7 +19,7 @@ from pulserr_validate.simulation.gaps import GAP_LAYOUTS
 
 
 def _whole(value: Any) -> Any:
-    """TOML reads 1e4 as a float."""
+    """A float that is whole, as an int: TOML reads 1e4 as a float."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 

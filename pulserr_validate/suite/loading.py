@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pulserr_validate._util.text import read_text, resolve
-from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.errors import InputError, located, unknown
 from pulserr_validate.suite.from_python import grid_tables, plain
 from pulserr_validate.suite.schema import CollectionFile, SuiteFile
 from pulserr_validate.suite.suite import Collection, Suite, build_suite
@@ -37,7 +37,7 @@ def load_suite(
     seed: int | None = None,
     engine: str | None = None,
 ) -> Suite | Collection:
-    """A bundled name, a path, or a mapping with a file's keys.
+    """Load a suite or a collection from a bundled name, a path, or a mapping with a file's keys.
 
     Each option replaces that key, in every suite of a collection. `grid` replaces the [grid],
     [draw] and [[case]] tables together.
@@ -62,7 +62,7 @@ def load_suite(
 
 
 def caseless(name: str) -> str:
-    """Equal for names that macOS or Windows would take for one file."""
+    """A key that is equal for names that macOS or Windows would take for one file."""
     return unicodedata.normalize("NFD", name).casefold()
 
 
@@ -107,10 +107,8 @@ def _find(spec: str | PathLike[str], folder: Path) -> Path:
 def _load(path: Path, options: dict[str, Any], nested: bool) -> Suite | Collection:
     data = read_toml(path)
     name = re.sub(r"[^\w-]+", "-", path.stem).strip("-")[:80] or "suite"
-    try:
+    with located(path):
         return _build({"name": name, **data}, path.absolute().parent, options, nested)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _build(

@@ -25,7 +25,7 @@ _RATE_KEYS = ("a", "b", "b_over_a", "height")
 
 
 def check_complete(given: set[str]) -> None:
-    """That these keys fix a source, and in only one way."""
+    """Check that these keys fix a source, and in only one way."""
     rates = [key for key in _RATE_KEYS if key in given]
     if len(rates) != 2:
         raise InputError(
@@ -85,7 +85,7 @@ class CellMaker:
         return {key: value for key, value in solved.items() if key not in row} | {"fdot": fdot}
 
     def make(self, row: Row) -> Cell:
-        """From a row that holds what `solve` gave."""
+        """The cell of a row that holds what `solve` gave."""
         source = self._source(
             self._profile(row["profile"], row.get("width")),
             row.get("gti") or self._gapless(row["T"]),

@@ -238,7 +238,7 @@ class SuiteFile(Claims, Heading):
 
 
 class _ForToml(GenerateJsonSchema):
-    """TOML has no null, and a field's title would only repeat its key."""
+    """Writes the schema without nulls, which TOML lacks, and titles, which only repeat keys."""
 
     def nullable_schema(self, schema: Any) -> Any:
         return self.generate_inner(schema["schema"])

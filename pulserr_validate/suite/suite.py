@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pulserr_validate.errors import InputError
+from pulserr_validate.errors import InputError, located
 from pulserr_validate.experiment.cell import Curves
 from pulserr_validate.experiment.methods import find_method
 from pulserr_validate.model.window import Window
@@ -58,7 +58,7 @@ class Collection:
 
 
 def build_suite(data: dict[str, Any], folder: Path) -> Suite:
-    """`folder` is where the paths in `data` start from."""
+    """The suite that a file's keys describe. Paths in `data` start from `folder`."""
     file = validate(SuiteFile, data)
     order = list(data.get("grid", ()))
     profiles = ProfileReader(folder, file.timeout)
@@ -101,9 +101,8 @@ def build_suite(data: dict[str, Any], folder: Path) -> Suite:
 
 def _methods(file: SuiteFile, folder: Path) -> tuple[Method, ...]:
     try:
-        methods = tuple(find_method(target, folder, file.timeout) for target in file.methods)
-    except InputError as error:
-        raise InputError(f"methods: {error}") from None
+        with located("methods"):
+            methods = tuple(find_method(target, folder, file.timeout) for target in file.methods)
     finally:
         close_idle()  # the workers start their own
     names = [method.name for method in methods]
@@ -121,7 +120,7 @@ def _identity(
     shared: Row,
     axes: list[Axis],
 ) -> dict[str, Any]:
-    """Built from values, not from their spelling. Defaults stay out, so a new key changes none."""
+    """What decides a suite's data. Defaults stay out, so that a new key changes no identity."""
     identity: dict[str, Any] = {
         "seed": file.seed,
         "engine": file.engine,
@@ -147,7 +146,7 @@ def _identity(
 
 
 def _brief(value: Any) -> Any:
-    """As JSON if that is short, else a hash."""
+    """The value as JSON if that is short, else its hash."""
     text = json.dumps(value, default=_identify)
     return json.loads(text) if len(text) <= _LONGEST_IDENTITY else _hash(text)
 

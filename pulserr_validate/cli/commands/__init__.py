@@ -1,1 +1,1 @@
-"""One module for each family of commands; each has a `register(app)`."""
+"""One module for each family of commands; `cli.app` lists them."""

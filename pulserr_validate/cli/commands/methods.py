@@ -5,16 +5,13 @@ from typing import Annotated
 
 import typer
 
-from pulserr_validate.cli.options import option
+from pulserr_validate.cli.options import argument, option
 from pulserr_validate.cli.output import encodable
 
 
 def check_method(
     target: Annotated[
-        str,
-        typer.Argument(
-            metavar="TARGET", help="file.py:function, package.module:function or a method's name."
-        ),
+        str, argument("TARGET", "file.py:function, package.module:function or a method's name.")
     ],
     only: Annotated[
         list[str] | None, option("NAME", "Test only this property. Repeatable.", "--property")
@@ -50,7 +47,3 @@ def check_method(
     print(encodable(str(findings)))
     if not findings.ok:
         raise typer.Exit(1)
-
-
-def register(app: typer.Typer) -> None:
-    app.command("check-method")(check_method)

@@ -8,23 +8,25 @@ from typing import Annotated, Any
 import typer
 
 from pulserr_validate.cli.interrupts import resumable
-from pulserr_validate.cli.options import Json, Seed, option
-from pulserr_validate.cli.output import print_result
+from pulserr_validate.cli.options import (
+    ClusterFile,
+    Harmonics,
+    Json,
+    Scheduler,
+    Seed,
+    Workers,
+    argument,
+    flag,
+    option,
+)
+from pulserr_validate.cli.output import conclude, print_result
 
 Pair = tuple[float, float] | None
 
 
-def register(app: typer.Typer) -> None:
-    for command in (measure, calibrate):
-        app.command()(_with_search_options(command))
-
-
 def _search(
     files: Annotated[
-        list[Path],
-        typer.Argument(
-            metavar="FILE", help="FITS event lists, or text lists of times, of one source."
-        ),
+        list[Path], argument("FILE", "FITS event lists, or text lists of times, of one source.")
     ],
     frequency: Annotated[
         float | None, option("F", "Search 1% to each side of this frequency, in Hz.")
@@ -33,13 +35,11 @@ def _search(
         float | None, option("P", "Search 1% to each side of this period, in s.")
     ] = None,
     range: Annotated[Pair, option("LOW HIGH", "Search this range of frequency, in Hz.")] = None,
-    harmonics: Annotated[str, option("N|auto", "The n of Z^2_n.")] = "auto",
+    harmonics: Harmonics = "auto",
     method: Annotated[
         str, option("NAME", "auto, aw, sandwich, likelihood, or another built-in.")
     ] = "auto",
-    fdot: Annotated[
-        bool, typer.Option("--fdot", help="Fit the frequency's derivative too.")
-    ] = False,
+    fdot: Annotated[bool, flag("--fdot", "Fit the frequency's derivative too.")] = False,
     fdot_range: Annotated[Pair, option("LOW HIGH", "Fit it within this range, in Hz/s.")] = None,
     threshold: Annotated[
         float, option("P", "The false-alarm probability that counts as a detection.")
@@ -54,11 +54,11 @@ def _search(
     ] = None,
     column: Annotated[str | None, option("NAME", "The column of times, by name or number.")] = None,
 ) -> None:
-    """Only its signature is used: the options that both commands have."""
+    """The options that both commands have. Only this signature is used."""
 
 
 def _with_search_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer reads a command's options from its signature, so those stand in for `**options`."""
+    """Put the shared options in place of `**options` in the signature, where Typer reads them."""
     *own, _ = inspect.signature(command).parameters.values()
     shared = inspect.signature(_search).parameters.values()
     command.__signature__ = inspect.Signature([*shared, *own])  # type: ignore[attr-defined]
@@ -69,6 +69,7 @@ def _for_api(files: list[Path], fdot: bool, fdot_range: Pair, **others: Any) -> 
     return {"source": files, "fdot": fdot_range or fdot, **others}
 
 
+@_with_search_options
 def measure(
     as_json: Json = False,
     plot: Annotated[
@@ -84,6 +85,7 @@ def measure(
     raise typer.Exit(0 if result.detected else 1)
 
 
+@_with_search_options
 def calibrate(
     segments: Annotated[
         list[float] | None,
@@ -94,15 +96,14 @@ def calibrate(
     out: Annotated[
         Path | None, option("DIR", "The run's folder; by default runs/calibration-<file>.")
     ] = None,
-    workers: Annotated[int | None, option("N", "Worker processes; by default one a core.")] = None,
-    scheduler: Annotated[str | None, option("ADDRESS", "Join a Dask cluster.")] = None,
-    cluster: Annotated[Path | None, option("FILE", "Start workers through a batch queue.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: ClusterFile = None,
     **options: Any,
 ) -> None:
     """Test whether the error bar of `measure` holds for this observation."""
     own = {name: value for name, value in locals().items() if name != "options"}
     from pulserr_validate.api import calibration
-    from pulserr_validate.cli.verdicts import print_verdicts
 
     try:
         with resumable():
@@ -110,5 +111,4 @@ def calibrate(
     except calibration.NotDetected as error:
         print(error)
         raise typer.Exit(1) from None
-    print_verdicts(result)
-    raise typer.Exit(0 if result.ok else 1)
+    conclude(result)

@@ -3,19 +3,13 @@
 import re
 from typing import Annotated
 
-import typer
-
-from pulserr_validate.cli.options import Json, Profile, Width, option
+from pulserr_validate.cli.options import Harmonics, Json, Profile, Steady, Width, option
 from pulserr_validate.cli.output import print_result
 from pulserr_validate.errors import InputError
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(predict)
-
-
 def predict(
-    a: Annotated[float, option("RATE", "The steady rate, in counts/s.", "--a")],
+    a: Steady,
     b: Annotated[float, option("RATE", "The pulse's amplitude, in counts/s.", "--b")],
     f0: Annotated[float | None, option("F", "The frequency, in Hz.")] = None,
     period: Annotated[float | None, option("P", "Or the period, in s.")] = None,
@@ -36,7 +30,7 @@ def predict(
     ] = None,
     profile: Profile = "sine",
     width: Width = None,
-    harmonics: Annotated[str, option("N|auto", "The n of Z^2_n.")] = "auto",
+    harmonics: Harmonics = "auto",
     as_json: Json = False,
 ) -> None:
     """The error that a planned observation will have, or the exposure that an error needs."""

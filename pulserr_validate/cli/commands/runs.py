@@ -1,26 +1,18 @@
-"""`pulserr list`, `pulserr run` and `pulserr status`."""
+"""`pulserr list`, `pulserr run`, `pulserr status` and `pulserr report`."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pulserr_validate.cli.interrupts import resumable
-from pulserr_validate.cli.options import option
-from pulserr_validate.cli.output import encodable
+from pulserr_validate.cli.options import ClusterFile, Scheduler, Workers, argument, flag, option
+from pulserr_validate.cli.output import conclude, print_line
 
 if TYPE_CHECKING:
     from pulserr_validate.store.status import RunStatus
 
 _ERRORS_SHOWN = 10
-
-
-def register(app: typer.Typer) -> None:
-    app.command("list")(list_suites)
-    app.command()(run)
-    app.command()(status)
 
 
 def list_suites() -> None:
@@ -30,75 +22,60 @@ def list_suites() -> None:
     titles = runs.list()
     width = max(map(len, titles), default=0)
     for name, title in titles.items():
-        _print(f"{name:<{width}}  {title}")
+        print_line(f"{name:<{width}}  {title}")
 
 
 def run(
-    suite: Annotated[
-        str, typer.Argument(metavar="SUITE", help="A .toml file, or a name from `pulserr list`.")
-    ],
+    suite: Annotated[str, argument("SUITE", "A .toml file, or a name from `pulserr list`.")],
     out: Annotated[Path | None, option("DIR", "The run's folder; by default runs/<name>.")] = None,
-    workers: Annotated[
-        int | None, option("N", "Worker processes; by default one for each core.")
-    ] = None,
+    workers: Workers = None,
     realisations: Annotated[
         int | None, option("N", "Realisations of each cell. Raising it extends a run.")
     ] = None,
     seed: Annotated[int | None, option("N", "Replace the suite's seed.")] = None,
     engine: Annotated[str | None, option("NAME", "auto, cells, photons or stingray.")] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show cells, engines, time and size; write nothing.")
+        bool, flag("--dry-run", "Show cells, engines, time and size; write nothing.")
     ] = False,
-    scheduler: Annotated[
-        str | None, option("ADDRESS", "Join a Dask cluster, by address or scheduler file.")
-    ] = None,
-    cluster: Annotated[
-        Path | None, option("FILE", "Start workers through the batch queue that FILE describes.")
-    ] = None,
-    mpi: Annotated[bool, typer.Option("--mpi", help="Use the ranks of mpirun.")] = False,
+    scheduler: Scheduler = None,
+    cluster: ClusterFile = None,
+    mpi: Annotated[bool, flag("--mpi", "Use the ranks of mpirun.")] = False,
     interface: Annotated[
         str | None, option("NAME", "With --mpi: the network interface, such as ib0.")
     ] = None,
 ) -> None:
     """Run a suite, judge its claims and write its report. The same command resumes."""
+    options = dict(locals())
     from pulserr_validate.api import runs
 
     with resumable():
-        result = runs.run(
-            suite,
-            out=out,
-            workers=workers,
-            realisations=realisations,
-            seed=seed,
-            engine=engine,
-            dry_run=dry_run,
-            scheduler=scheduler,
-            cluster=cluster,
-            mpi=mpi,
-            interface=interface,
-        )
-    from pulserr_validate.execute.forecast import Forecast
+        result: Any = runs.run(**options)
+    if not dry_run:
+        conclude(result)
+    for line in str(result).splitlines():
+        print_line(line)
 
-    if isinstance(result, Forecast):
-        for line in str(result).splitlines():
-            _print(line)
-        return
-    from pulserr_validate.cli.verdicts import print_verdicts
 
-    print_verdicts(result)
-    raise typer.Exit(0 if result.ok else 1)
+def report(
+    folder: Annotated[Path, argument("DIR", "The folder of a run, or of a collection of runs.")],
+    markdown: Annotated[
+        Path | None, option("DIR", "Also write the report there, as Markdown with PNGs.")
+    ] = None,
+) -> None:
+    """Analyse and draw a run again, from its cube alone."""
+    from pulserr_validate.api import reports
+
+    conclude(reports.report(folder, markdown=markdown))
 
 
 def status(
-    folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="A run's folder, such as runs/quick.")
-    ],
+    folder: Annotated[Path, argument("DIR", "A run's folder, such as runs/quick.")],
 ) -> None:
     """Show how far a run has come, and what failed."""
     from pulserr_validate.api import runs
 
     for line in _described(runs.status(folder)):
-        _print(line)
+        print_line(line)
 
 
 def _described(state: "RunStatus") -> Iterator[str]:
@@ -139,8 +116,3 @@ def _stage(state: "RunStatus") -> str:
     if state.complete:
         return "complete"
     return f"partial ({'running' if state.running else 'stopped'})"
-
-
-def _print(line: str) -> None:
-    """A cube may be someone else's, so its text never commands the terminal."""
-    print(encodable("".join(letter if letter.isprintable() else " " for letter in line)))

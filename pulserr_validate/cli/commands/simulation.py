@@ -3,19 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from pulserr_validate.cli.options import Profile, Seed, Width, option
+from pulserr_validate.cli.options import Profile, Seed, Steady, Width, argument, flag, option
 from pulserr_validate.cli.output import encodable
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(simulate)
-
-
 def simulate(
-    path: Annotated[Path, typer.Argument(metavar="FILE", help="The FITS event file to write.")],
-    a: Annotated[float, option("RATE", "The steady rate, in counts/s.", "--a")] = 20.0,
+    path: Annotated[Path, argument("FILE", "The FITS event file to write.")],
+    a: Steady = 20.0,
     b: Annotated[
         float | None, option("RATE", "The pulse's amplitude; by default a quarter of a.", "--b")
     ] = None,
@@ -31,7 +25,7 @@ def simulate(
     frame_time: Annotated[float | None, option("SECONDS", "The step of the time stamps.")] = None,
     red_noise_rms: Annotated[float | None, option("SHARE", "Fractional rms of red noise.")] = None,
     seed: Seed = 1,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace FILE.")] = False,
+    overwrite: Annotated[bool, flag("--overwrite", "Replace FILE.")] = False,
 ) -> None:
     """Write an event file of a simulated pulsar, of rate a + b s(phase)."""
     options = dict(locals())

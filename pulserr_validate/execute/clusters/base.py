@@ -1,10 +1,13 @@
-"""What a run needs of any cluster."""
+"""What a run needs of any cluster, and the checks that several kinds share."""
 
 from abc import ABC, abstractmethod
 from contextlib import ExitStack
 from functools import cached_property
+from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
+
+from pulserr_validate.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -15,10 +18,11 @@ LOOPBACK = "127.0.0.1"
 ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
 } | {"VECLIB_MAXIMUM_THREADS": "1"}
+TLS_ROLES = ("scheduler", "client", "worker")
 
 
 class Cluster(ABC):
-    """A context manager. No job is queued until there is work, and all that starts is stopped."""
+    """A source of workers. No job is queued until there is work, and all stop on exit."""
 
     #: Seconds that a run waits while there is no worker.
     patience = 120.0
@@ -43,14 +47,36 @@ class Cluster(ABC):
     @abstractmethod
     def _connect(self) -> "Client": ...
 
+    def _client_of(self, cluster: Any, **options: Any) -> "Client":
+        """A client that is closed with this cluster."""
+        from distributed import Client
+
+        client = Client(cluster, set_as_default=False, **options)
+        self._cleanup.callback(client.close)
+        return client
+
     def begin(self) -> None:  # noqa: B027
-        """Called first of all, in every process that the user started, if work is to be done."""
+        """Start what can start early. Called first, in every process that the user started."""
 
     def prepare(self, folder: Path) -> None:  # noqa: B027
-        """Called before any work, with the folder that the work will go to."""
+        """Check, before any work, that the workers can serve a run in `folder`."""
 
     def tend(self, seconds_left: float) -> None:  # noqa: B027
-        """Called about once a second, with the core-seconds of work not yet handed out."""
+        """Keep the workers going. Called each second, with the core-seconds not yet handed out."""
 
     def job_script(self, folder: Path) -> str | None:
         return None
+
+
+def require(flag: str, extra: str, *modules: str) -> None:
+    if missing := [module for module in modules if find_spec(module) is None]:
+        raise InputError(
+            f"{flag} needs {' and '.join(missing)}: pip install 'pulserr-validate[{extra}]'"
+        )
+
+
+def check_interface(name: str) -> None:
+    import psutil
+
+    if name not in (known := psutil.net_if_addrs()):
+        raise unknown("network interface", name, known)

@@ -20,7 +20,7 @@ def choose_cluster(
     mpi: bool = False,
     interface: str | None = None,
 ) -> Cluster:
-    """A local one unless another is asked for. Nothing is started yet."""
+    """The cluster that the options ask for, by default a local one. Nothing is started yet."""
     asked = {"client": client, "--scheduler": scheduler, "--cluster": cluster, "--mpi": mpi or None}
     given = [name for name, value in asked.items() if value is not None]
     if len(given) > 1:

@@ -12,7 +12,7 @@ from dask.utils import parse_bytes
 from distributed import Security
 
 from pulserr_validate.errors import InputError
-from pulserr_validate.execute.clusters.base import LOOPBACK, ONE_THREAD
+from pulserr_validate.execute.clusters.base import LOOPBACK, ONE_THREAD, TLS_ROLES
 from pulserr_validate.execute.clusters.queue_file import QueueFile
 
 LOGS = "logs"
@@ -27,7 +27,7 @@ def job_class(file: QueueFile) -> Any:
 
 
 def check_path(folder: Path) -> None:
-    """The queues' directives have no common way to quote."""
+    """Refuse a path that needs quoting, for which the queues have no common way."""
     if found := re.search(r"[^\w./+@-]", str(folder)):
         raise InputError(
             f"--cluster: the path {str(folder)!r} holds {found[0]!r}, which a job script would "
@@ -37,12 +37,11 @@ def check_path(folder: Path) -> None:
 
 def security_of(keys: Path) -> Security:
     key, certificate = str(keys / "key.pem"), str(keys / "certificate.pem")
-    roles = ("scheduler", "client", "worker")
     return Security(
         require_encryption=True,
         tls_ca_file=certificate,
-        **{f"tls_{role}_key": key for role in roles},
-        **{f"tls_{role}_cert": certificate for role in roles},
+        **{f"tls_{role}_key": key for role in TLS_ROLES},
+        **{f"tls_{role}_cert": certificate for role in TLS_ROLES},
     )
 
 

@@ -42,14 +42,10 @@ class Joined(_Foreign):
         self._address = _address(str(scheduler))
 
     def _connect(self) -> "Client":
-        from distributed import Client
-
         try:
-            client = Client(self._address, timeout=CONNECT_SECONDS, set_as_default=False)
+            return self._client_of(self._address, timeout=CONNECT_SECONDS)
         except (OSError, TypeError, RuntimeError) as error:
             raise RunError(f"cannot reach a Dask scheduler at {self._address}: {error}") from None
-        self._cleanup.callback(client.close)
-        return client
 
 
 def _address(scheduler: str) -> str:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 
 class Local(Cluster):
+    """Worker processes on this machine. One that dies is replaced."""
+
     hint = "The worker processes may have printed why they cannot start."
     workers: int
 
@@ -55,7 +57,7 @@ class Local(Cluster):
 
     def _connect(self) -> "Client":
         self.begin()
-        from distributed import Client, LocalCluster
+        from distributed import LocalCluster
 
         cluster = LocalCluster(
             n_workers=0,
@@ -68,9 +70,7 @@ class Local(Cluster):
         self._address = self._cleanup.enter_context(cluster).scheduler_address
         for process in self._processes:
             self._introduce(process)
-        client = Client(cluster, set_as_default=False)
-        self._cleanup.callback(client.close)
-        return client
+        return self._client_of(cluster)
 
     def _introduce(self, process: "subprocess.Popen[bytes]") -> None:
         assert process.stdin is not None

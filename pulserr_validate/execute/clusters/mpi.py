@@ -5,8 +5,14 @@ import os
 from typing import TYPE_CHECKING
 
 from pulserr_validate.errors import InputError
-from pulserr_validate.execute.clusters.base import LOOPBACK, ONE_THREAD, Cluster
-from pulserr_validate.execute.clusters.network import check_interface, require
+from pulserr_validate.execute.clusters.base import (
+    LOOPBACK,
+    ONE_THREAD,
+    TLS_ROLES,
+    Cluster,
+    check_interface,
+    require,
+)
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -23,7 +29,7 @@ class Mpi(Cluster):
         self._interface = interface
 
     def begin(self) -> None:
-        """Only the client's rank returns. The others serve it until it is done, and exit."""
+        """Give each rank its role. Only the client's returns; the others serve it, and exit."""
         os.environ.update(ONE_THREAD)
         import dask
         from dask_mpi import initialize
@@ -42,18 +48,11 @@ class Mpi(Cluster):
         # The keys travel over MPI and stay in memory. dask-mpi takes them only as configuration.
         made = Security.temporary() if COMM_WORLD.rank == 0 else None
         keys = COMM_WORLD.bcast(made and made.get_tls_config_for_role("worker"))
-        tls = {role: {"key": keys["key"], "cert": keys["cert"]} for role in _ROLES}
+        tls = {role: {"key": keys["key"], "cert": keys["cert"]} for role in TLS_ROLES}
         secure = {"require-encryption": True, "tls": {"ca-file": keys["ca_file"], **tls}}
-        self._cleanup.enter_context(
-            dask.config.set(
-                {
-                    "distributed.comm": dask.config.merge(
-                        dask.config.get("distributed.comm"), secure
-                    ),
-                    "scheduler_address": None,
-                }
-            )
-        )
+        comm = dask.config.merge(dask.config.get("distributed.comm"), secure)
+        settings = {"distributed.comm": comm, "scheduler_address": None}
+        self._cleanup.enter_context(dask.config.set(settings))
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         is_client = initialize(
             interface=self._interface,
@@ -81,6 +80,3 @@ class Mpi(Cluster):
             pass
         finally:
             self._client.shutdown()
-
-
-_ROLES = ("scheduler", "client", "worker")

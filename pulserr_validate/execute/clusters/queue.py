@@ -14,9 +14,8 @@ from distributed import Client, Security, Status
 
 from pulserr_validate.errors import InputError, RunError
 from pulserr_validate.execute.clusters import job_script
-from pulserr_validate.execute.clusters.base import LOOPBACK, Cluster
+from pulserr_validate.execute.clusters.base import LOOPBACK, Cluster, check_interface, require
 from pulserr_validate.execute.clusters.job_script import ENDED, KEYS, LOGS
-from pulserr_validate.execute.clusters.network import check_interface, require
 from pulserr_validate.execute.clusters.queue_file import read_queue_file
 
 #: An adaptive cluster asks for a job only if each of its workers has this much to do.
@@ -111,7 +110,7 @@ class Queue(Cluster):
         return bool(ours) and ours <= self._listed - listed
 
     def _check_logs(self) -> None:
-        """A job that ends before any worker has come would only be followed by more of the same."""
+        """Stop the run if a job ended before any worker came, since its successors would too."""
         for log in set(self._logs.iterdir()) - self._old_logs:
             before, ended, _ = log.read_text(errors="replace").rpartition(ENDED)
             if ended:
@@ -123,7 +122,7 @@ class Queue(Cluster):
 
         class Job(job_script.job_class(self._file)):  # type: ignore[misc]
             async def close(self) -> None:
-                """A cluster closes only if its jobs say that they have, even refused ones."""
+                """Mark even a refused job as closed, or else its cluster would not close."""
                 await super().close()
                 self.status = Status.closed
 
@@ -138,9 +137,7 @@ class Queue(Cluster):
         )
         self._cleanup.enter_context(self._jobs)
         self._old_logs = set(self._logs.iterdir())
-        client = Client(self._jobs, set_as_default=False)
-        self._cleanup.callback(client.close)
-        return client
+        return self._client_of(self._jobs)
 
     def _keys(self) -> Path:
         """New keys, which the nodes read from the run's folder. Only their owner can."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from dask.utils import parse_bytes
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictStr, model_validator
 
-from pulserr_validate.errors import InputError
+from pulserr_validate.errors import located
 from pulserr_validate.suite.keys import choice, whole
 from pulserr_validate.suite.loading import read_toml
 from pulserr_validate.suite.schema import TomlTable
@@ -19,7 +19,7 @@ Count = whole(1, 100_000)
 
 
 def _word(text: str) -> str:
-    """These go into a job script unquoted."""
+    """Check a value that goes into a job script unquoted."""
     if not re.fullmatch(r"\w[\w.,:@+/-]*", text, re.ASCII):
         raise ValueError(f"{text!r} may hold only letters, digits and _ . , : @ + / -")
     return text
@@ -92,7 +92,5 @@ class QueueFile(TomlTable):
 
 def read_queue_file(path: Path) -> QueueFile:
     data = read_toml(path)
-    try:
+    with located(path):
         return validate(QueueFile, data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None

@@ -36,7 +36,7 @@ _ENERGY_SCALES = {
 
 
 def read_fits(path: Path, selection: Selection) -> list[PhotonList]:
-    """One list for each table of events; most files have one."""
+    """A file's photons, as one list for each table of events; most files have one."""
     with open_tables(path) as tables:
         column = _time_column(path, tables, selection.column)
         return [
@@ -118,7 +118,7 @@ def _read_table(
     zero = sum(table.two_part("TIMEZERO", "TIMEZER") or ()) * keyword_seconds
 
     def intervals(gti: FitsTable) -> Floats:
-        """A GTI table's own unit and zero hold where it has them."""
+        """A GTI table's rows on the photons' clock. Its own unit and zero hold, if it has them."""
         own_keyword = TIME_UNITS.get(unit_named(gti.header.get("TIMEUNIT")) or "")
         own = TIME_UNITS.get(unit_named(gti.unit("START")) or "", own_keyword or seconds)
         own_zero = gti.two_part("TIMEZERO", "TIMEZER", inherit=False)

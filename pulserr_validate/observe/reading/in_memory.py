@@ -45,7 +45,7 @@ def from_array(times: Any, selection: Selection) -> PhotonList:
 
 
 def from_event_list(events: Any, selection: Selection) -> PhotonList:
-    """From a Stingray `EventList`, whose times are seconds from its `mjdref`."""
+    """The photons of a Stingray `EventList`, whose times are seconds from its `mjdref`."""
     name = "the EventList"
     if hasattr(events, "counts"):
         raise InputError(f"a {type(events).__name__} is a binned light curve, not an event list")

@@ -13,7 +13,7 @@ from pulserr_validate.recover.detector import read_detector
 
 
 def on_one_clock(lists: list[PhotonList]) -> list[PhotonList]:
-    """On the clock of the first, or `InputError` if they cannot be measured together."""
+    """The lists on the clock of the first. Raises `InputError` if they cannot be joined."""
     _check_compatible(lists)
     lists = [lists[0], *(_on_clock_of(lists[0], other) for other in lists[1:])]
     _refuse_repeats(lists)
@@ -54,7 +54,7 @@ def _on_clock_of(first: PhotonList, other: PhotonList) -> PhotonList:
 
 
 def _refuse_repeats(lists: list[PhotonList]) -> None:
-    """Photons counted twice would double Z and shrink the error bar."""
+    """Refuse lists that share photons, which would double Z and shrink the error bar."""
     for pair in combinations(lists, 2):
         fewer, more = sorted((part.times for part in pair), key=len)
         if fewer.min() > more.max() or fewer.max() < more.min():

@@ -31,7 +31,7 @@ from pulserr_validate.recover.request import Clock
 
 @dataclass(frozen=True)
 class Observation:
-    """`events` counts seconds from `origin`; the other fields are those of `PhotonList`."""
+    """One source's photons. `events` counts seconds from `origin`, as in `PhotonList`."""
 
     name: str
     events: Events
