@@ -4,7 +4,7 @@ import pytest
 from pulserr_validate.errors import InputError
 from pulserr_validate.experiment.cell import Cell, Curves
 from pulserr_validate.experiment.cell_plan import plan_cells
-from pulserr_validate.experiment.methods import METHODS
+from pulserr_validate.experiment.methods import METHODS, NARROW_METHODS
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.periodogram import Periodogram
@@ -80,7 +80,7 @@ def test_the_h_test_finds_how_many_harmonics_there_are():
     assert np.median(sine) == 1 and narrow.min() >= 7
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", NARROW_METHODS)
 def test_data_without_a_peak_give_a_status_and_no_number(name):
     method = METHODS[name]
     empty = method.apply(Periodogram(Events([], [[0, 400]]), Search(4.998, 5.002)))

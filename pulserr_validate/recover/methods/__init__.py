@@ -20,7 +20,7 @@ _ALL = (
     Method(
         "sandwich",
         exact_peak.sandwich,
-        "exact peak; σ from each photon's pull on it",
+        "exact peak; σ from each photon's score",
         seconds=2e-5,
         point_seconds=1.5e-9,
     ),

@@ -117,7 +117,7 @@ def _diagnose(periodogram: Periodogram) -> Diagnosis:
 
 
 def _photon_freedom(fit: LikelihoodFit) -> float:
-    """Half the photons that the bar rests on, in effect, since they also set the profile."""
+    """Half the photons that σ rests on, in effect, since they also set the profile."""
     squares = fit.score**2
     return float((fit.fold.counts[2] @ squares) ** 2 / (fit.fold.counts[4] @ squares**2)) / 2
 
