@@ -25,7 +25,8 @@ from tests.release import samples
 RELEASE = "0.1.0"
 FOLDER = Path(__file__).parent / "fingerprinted"
 #: In σ, on the sum over all of a variable's values. Another random stream moves it by about 1.
-TOLERANCE = 1e-4
+#: Code compiled without AVX or FMA moved the largest sum by 3e-5.
+TOLERANCE = 3e-4
 WRITER = "`python -m tests.release.fingerprints`"
 RAISE = f"If that is meant, raise `__version__` in pulserr_validate/__init__.py and run {WRITER}."
 _GOLDEN = (5**0.5 - 1) / 2
