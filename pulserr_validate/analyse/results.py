@@ -198,7 +198,7 @@ class Analysis:
 
     @cached_property
     def cells(self) -> xr.Dataset:
-        """`metrics` over `cell` and `method`, without the skipped cells. `cell` is in C order."""
+        """`metrics` over `cell` and `method`, in C order and without the skipped cells."""
         metrics = self.metrics
         grid = {dim: metrics.sizes[dim] for dim in self.dims}
         kept = np.flatnonzero(~metrics["skipped"].variable.set_dims(grid).values)
@@ -210,7 +210,7 @@ class Analysis:
 
         coords = {name: flat(metrics[name].variable) for name in metrics.coords if name != "method"}
         variables = {name: flat(metrics[name].variable) for name in metrics.data_vars}
-        return xr.Dataset(variables, coords | {"cell": kept, "method": metrics["method"].values})
+        return xr.Dataset(variables, coords | {"method": metrics["method"].values})
 
     @property
     def claims(self) -> tuple[ClaimResult, ...]:

@@ -141,7 +141,7 @@ def test_failures_and_warnings_are_counted(tmp_path):
     assert table(result, "failures-by-cell").values[:, :3].tolist() == [["a = 200", "aw", 0.07]]
     assert dict(table(result, "warnings")[["Warning", "Share (%)"]].values) == {
         "any": 20,
-        "any that disowns the bar": 15,
+        "any that flags it as unreliable": 15,
         "aliases": 15,
         "few_cycles": 5,
     }

@@ -27,6 +27,7 @@ def cells_of(run: Run, method: str | None = None) -> pd.DataFrame:
     method = method or main_method(run)
     index = run.methods.index(method) if method in run.methods else 0
     table = run.cells.isel(method=index, drop=True).reset_coords().to_dataframe()
+    table.index = np.flatnonzero(~run.analysis.metrics["skipped"].values)
     defaults = {name: key.default for name, key in KEYS.items() if key.default is not None}
     table = table.assign(**{name: defaults[name] for name in defaults if name not in table})
     return table[(table["succeeded"] > 1) & (method in run.methods)]
