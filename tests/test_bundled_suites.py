@@ -1,8 +1,15 @@
-"""Every bundled suite runs and draws its figures, on a thinned grid with a few realisations."""
+"""Every bundled suite runs, draws its figures, and finds what its stored report says.
+
+Each is run on its whole grid with a few realisations. That decides few verdicts, but a claim's
+figure is a mean over its cells, and so has a useful error.
+"""
 
 import json
+import math
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from pulserr_validate.api.reports import analysed_run
@@ -16,26 +23,48 @@ from pulserr_validate.store.cube import open_cube
 from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.loading import bundled, load_suite, read_toml
 from tests.execute.conftest import client  # noqa: F401
+from tests.sources import SIGMAS
 
 FILES = {name: read_toml(path) for name, path in bundled().items()}
 SUITES = [name for name in FILES if "suites" not in FILES[name]]
 PAPER = FILES["paper"]["suites"]
-#: These need more realisations than the thinned runs have.
+ROOT = Path(__file__).parents[1]
+REPORTS = {path.parent.name: path.parent for path in ROOT.glob("reports/*/*/repeat.toml")}
+#: These need more realisations than the short runs have.
 NEED_MORE = {"mad-convergence"}
+#: The forecast time of a short run, unless three realisations take longer.
+SECONDS = 0.5
 
 
-def thinned(suite):
-    """Ranges keep their ends, and there are a few random draws and two placements of gaps."""
-    grid = {
-        key: values | {"n": min(values["n"], 2)}
-        if isinstance(values, dict) and "n" in values
-        else values
-        for key, values in suite.get("grid", {}).items()
-    }
-    if isinstance(grid.get("placement"), list):
-        grid["placement"] = grid["placement"][:2]
-    draw = {"draw": suite["draw"] | {"n": min(suite["draw"]["n"], 8)}} if "draw" in suite else {}
-    return suite | draw | {"grid": grid, "realisations": 3}
+def shortened(name):
+    seconds = sum(plan.seconds for plan in plan_run(load_suite(name)).plans if plan)
+    return FILES[name] | {"realisations": max(3, int(SECONDS / seconds))}
+
+
+def stored(name):
+    return json.loads((REPORTS[name] / "summary.json").read_text(encoding="utf-8"))
+
+
+def claims_of(summary):
+    return summary["checks"] + summary["power_laws"]
+
+
+def figures_of(summary):
+    """The value and error of each exponent, and of each claim that has a single figure."""
+    figures = {(each["name"], None): each for each in summary["checks"] if not each["rows"]}
+    for law in summary["power_laws"]:
+        figures |= {(law["name"], axis): each for axis, each in law["exponents"].items()}
+    return {key: (each["value"], each["error"]) for key, each in figures.items() if each["error"]}
+
+
+def readme_rule():
+    """The least A and cycles/√N, and the most rms pulsed fraction, as the README has them."""
+    words = r"A ≥ (\S+), cycles ≥ (\S+)·√N and the rms pulsed fraction is at most (\S+)\. "
+    return re.search(words, readme()).groups()
+
+
+def readme():
+    return " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
 
 
 @pytest.fixture
@@ -56,16 +85,56 @@ def drawn(run):
     return {s.name for s in sections if any(isinstance(b, Plot | Table) for b in s.blocks)}
 
 
-@pytest.mark.parametrize("name", SUITES)
-def test_a_suite_runs_at_a_reduced_size(ran, name):
-    run = ran(thinned(FILES[name]))
+def assert_within_bounds(summary):
+    """No claim that should hold lies clearly outside its bounds."""
+    for each in summary["checks"]:
+        if each["expect"] == "holds" and each["error"]:
+            margin = SIGMAS * each["error"]
+            assert each["low"] is None or each["value"] + margin > each["low"], each
+            assert each["high"] is None or each["value"] - margin < each["high"], each
+
+
+def assert_as_stored(summary, report):
+    ours, theirs = figures_of(summary), figures_of(report)
+    # A short run cannot tell how fast a figure converges.
+    lost = {name for name, _ in theirs.keys() - ours.keys()}
+    assert lost <= {each["name"] for each in report["checks"] if each["kind"] == "convergence"}
+    assert summary["cells"] == report["cells"]
+    for key in ours.keys() & theirs.keys():
+        (value, error), (expected, its_error) = ours[key], theirs[key]
+        assert value == pytest.approx(expected, abs=SIGMAS * math.hypot(error, its_error)), key
+
+
+def assert_the_readmes_rule(run):
+    height, cycles, fraction = map(float, readme_rule())
+    cube = run.cube.sel({"method": "aw"}).compute()
+    meets = (cube["A"] >= height) & (cube.cycles >= cycles * np.sqrt(cube.photons))
+    meets &= (cube.harmonics == 1) & (np.sqrt(cube["A"] / cube.photons) <= fraction)
+    pulls = ((cube.frequency - cube.f0) / cube.sigma_aw_law).sel(draw=meets).values
+    assert pulls.size > 100
+    error = np.sqrt(0.5 / pulls.size)
+    assert np.sqrt(np.nanmean(pulls**2)) == pytest.approx(1, abs=0.1 + SIGMAS * error)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=() if n == "paper-shapes" else pytest.mark.slow) for n in SUITES]
+)
+def test_a_short_run_finds_what_the_suite_and_its_report_say(ran, name):
+    run = ran(shortened(name))
     summary = run.analysis.summary()
-    assert summary["statuses"].keys() <= {"ok", "skipped", "peak_at_edge", "fit_failed"}
-    assert summary["statuses"]["ok"] > 0
-    assert {claim.verdict for claim in run.analysis.claims} <= {"inconclusive"}
+    expected = {"ok", "skipped", "peak_at_edge", "fit_failed"}
+    if name in REPORTS:
+        expected |= stored(name)["statuses"].keys()
+        assert_as_stored(summary, stored(name))
+    assert "ok" in summary["statuses"] and summary["statuses"].keys() <= expected
+    assert summary["ok"]
+    assert_within_bounds(summary)
+    if name == "atlas-rule":
+        assert_the_readmes_rule(run)
     assert drawn(run) >= set(run.suite["figures"]) - NEED_MORE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -87,13 +156,38 @@ def test_any_suite_may_ask_for_the_papers_figures(ran, keys):
     assert ("mad-convergence" in sections) == (keys.get("realisations") == 40)
 
 
-@pytest.mark.parametrize("name", PAPER)
+@pytest.mark.parametrize("name", PAPER + FILES["atlas"]["suites"])
 def test_the_stored_report_is_of_todays_suite_at_full_size(name):
-    folder = Path(__file__).parents[1] / "reports" / "paper" / name
-    assert load_suite(folder / "repeat.toml").resolved() == load_suite(name).resolved()
-    summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-    claims = summary["checks"] + summary["power_laws"]
-    assert len(claims) == len(list(Claims.model_validate(FILES[name]).each_claim()))
-    assert all(claim["cells"] > 0 for claim in claims)
-    assert summary["ok"]
-    assert not summary["partial"]
+    assert load_suite(REPORTS[name] / "repeat.toml").resolved() == load_suite(name).resolved()
+    summary = stored(name)
+    assert summary["ok"] and not summary["partial"]
+    todays = Claims.model_validate(FILES[name]).each_claim()
+    assert {(c["kind"], c["name"], c["where"], c["expect"]) for c in claims_of(summary)} == {
+        (kind, claim.name, claim.where, claim.expect) for kind, claim in todays
+    }
+    page = (REPORTS[name] / "README.md").read_text(encoding="utf-8").replace("−", "-")
+    for claim in claims_of(summary):
+        assert claim["cells"] > 0
+        assert claim["measured"].replace("−", "-") in page.replace("\\", "")
+
+
+def test_the_front_page_of_the_reports_quotes_them():
+    measured = {c["name"]: c["measured"] for name in PAPER for c in claims_of(stored(name))}
+    template = (ROOT / "reports/README.template").read_text(encoding="utf-8")
+    page = (ROOT / "reports/README.md").read_text(encoding="utf-8")
+    lines = [line for line in template.splitlines() if line.startswith("|") and "{{" in line]
+    assert lines
+    for line in lines:
+        assert re.sub(r"\{\{(.+?)\}\}", lambda match: measured[match[1]], line) in page
+
+
+def test_the_readme_quotes_the_atlas():
+    trial = {c["metric"]: c for c in stored("atlas-trial")["checks"] if c["where"] == "A >= 40"}
+    one, two = (
+        f"{100 * trial[metric]['value']:.1f} ± {100 * trial[metric]['error']:.1f}%"
+        for metric in ("coverage_unwarned", "coverage_2sigma_unwarned")
+    )
+    assert f"covers {one} at 1σ and {two} at 2σ" in readme()
+    rule = "For aw, the AW law is good to 10% when A′ ≥ {}, cycles/√N ≥ {}, √(A/N) ≤ {} and n ≤ 1."
+    page = (REPORTS["atlas-rule"] / "README.md").read_text(encoding="utf-8")
+    assert rule.format(*readme_rule()) in page

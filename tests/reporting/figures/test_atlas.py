@@ -1,17 +1,12 @@
-"""The atlas's figures, on cubes that they were not made for, and the stored atlas itself."""
+"""The atlas's figures, on cubes that they were not made for."""
 
 import csv
-import json
-from pathlib import Path
 
 import pytest
 
 from pulserr_validate import report
 from pulserr_validate.recover.warnings import WarningFlag
-from pulserr_validate.suite.loading import bundled, load_suite, read_toml
 from tests.reporting.runs import ordinary_cube, saved
-
-STORED = Path(__file__).parents[3] / "reports" / "atlas"
 
 
 @pytest.mark.slow
@@ -35,11 +30,3 @@ def test_a_trial_weighs_each_cell_by_its_reliable_results(tmp_path):
         (row,) = csv.DictReader(table)
     assert float(row["Coverage, 1σ"]) == pytest.approx(400 / 500)
     assert float(row["Flagged as unreliable"]) == pytest.approx(300 / 800)
-
-
-@pytest.mark.parametrize("name", read_toml(bundled()["atlas"])["suites"])
-def test_the_stored_atlas_is_of_todays_suite_at_full_size(name):
-    assert load_suite(STORED / name / "repeat.toml").resolved() == load_suite(name).resolved()
-    summary = json.loads((STORED / name / "summary.json").read_text(encoding="utf-8"))
-    assert summary["ok"]
-    assert not summary["partial"]
