@@ -317,6 +317,7 @@ def test_two_workers_give_the_same_bytes_as_one_with_a_bar_in_a_terminal(tmp_pat
     assert digests(tmp_path / "runs" / "small") == one_worker
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("case_sensitive")
 def test_a_cube_of_format_1_is_still_read_and_reused(tmp_path):
     shutil.unpack_archive(FORMAT_1, tmp_path)

@@ -72,6 +72,7 @@ def test_the_posterior_is_the_sum_over_every_path_of_the_harmonic_prior():
     )
 
 
+@pytest.mark.slow
 def test_the_evidence_for_a_single_peak_is_the_sum_over_every_template_and_phase():
     pulsar, harmonics = source(2, 3, 30.37, 200, "gauss", 0.2), 12
     times = draw(pulsar).times - 100

@@ -102,6 +102,7 @@ def test_it_reaches_the_cramer_rao_bound_and_covers(pulsar, harmonics):
     assert_share(abs(errors) < found["frequency_sigma"][0], 0.683)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("profile", "harmonics"), [("gauss", 1), ("gauss", 8), ("rect", 3)])
 def test_it_covers_where_the_cut_series_would_go_negative(profile, harmonics):
     pulsar = source(0, 300, 3.37, 100, profile, 0.2)

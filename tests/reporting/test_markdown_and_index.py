@@ -54,6 +54,7 @@ def test_markdown_opens_with_the_verdicts_and_shows_users_text_as_text(tmp_path)
     assert all(0 < (copy / name).stat().st_size < 60_000 for name in targets(page))
 
 
+@pytest.mark.slow
 def test_markdown_names_no_absolute_path(tmp_path):
     methods = [f"{tmp_path}/mine.py:fit", r"C:\Users\someone\mine.py:fit"]
     folder = saved(
@@ -84,6 +85,7 @@ def test_markdown_never_overwrites_a_readme_that_somebody_wrote(tmp_path):
     assert not (folder / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_the_index_gives_every_claim_with_its_place_their_value_and_ours(tmp_path):
     quoted = KNOWN_LIMIT | {"place": "Table 2", "quoted": "95%"}
     runs = tmp_path / "runs"

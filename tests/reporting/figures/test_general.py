@@ -112,6 +112,7 @@ def test_a_registered_figure_appears_in_every_format_when_asked_for(tmp_path, mo
     assert (tmp_path / "copy/figures/extra.png").is_file()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("when", ["drawing", "rendering"])
 def test_a_figure_that_raises_costs_only_itself_and_is_named(tmp_path, monkeypatch, when):
     monkeypatch.setattr(registry, "_REGISTERED", dict(registry._registered()))
