@@ -27,7 +27,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 _COMMENT_MARKS = ("#", "%", "!", "//", "```")
 # A missing value, or a spreadsheet's error, is a damaged row of data, never a title or a comment.
-_NO_VALUE = re.compile(r"(?i:(nan|[-+]?inf|#?n/?a|none|null)\b|#(div/0|value|ref|num|name)[!?])")
+_NO_VALUE = re.compile(r"(?i:(nan|[-+]?inf|n/?a|none|null|#n/a)\b|#(div/0|value|ref|num|name)[!?])")
 _VALUE = re.compile(rf"""[\s"',;|]*([-+]?[.,]?\d|{_NO_VALUE.pattern})""")
 #: Characters of a row that holds nothing.
 _FILLING = " \t,;|\"'\x1a"
