@@ -15,7 +15,7 @@ import threading
 import time
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from typing import IO, Any, Self, cast
+from typing import IO, Any, cast
 
 from pulserr_validate.plugins.calls import Call, Failure
 from pulserr_validate.plugins.code import UserCode
@@ -51,12 +51,6 @@ class Process:
         except Failure as failure:
             self.close()
             raise Failure(failure.status, f"did not load: it {failure}") from None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     @property
     def alive(self) -> bool:

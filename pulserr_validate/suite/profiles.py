@@ -1,5 +1,6 @@
 """The profiles that a suite names, each with the label that its cube shows."""
 
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -80,7 +81,7 @@ class ProfileReader:
                 )
             raise unknown("profile", target, [*PROFILES, *registered(ENTRY_POINTS)])
         try:
-            with Process(code, self._timeout) as process:
+            with closing(Process(code, self._timeout)) as process:
                 return profiles.from_function(
                     code.name, lambda phases: process.call(call_profile, (phases,), self._timeout)
                 )

@@ -36,7 +36,7 @@ method = "aw"
 target = 0.3
 tolerance = 0.03
 """
-FORMAT_1 = Path(__file__).parent / "format-1.zip"
+FORMAT_1 = Path(__file__).parents[1] / "store" / "format-1.zip"
 
 
 @pytest.fixture(scope="module")
@@ -123,7 +123,7 @@ def test_a_collection_runs_each_suite_into_a_subfolder(tmp_path, client, command
 def test_a_dry_run_forecasts_and_writes_nothing(command):
     forecast = pv.run("small.toml", dry_run=True, engine="photons")
     assert (forecast.cells, forecast.realisations, forecast.engines) == (6, 900, {"photons": 6})
-    assert forecast.bytes == 900 * 110
+    assert forecast.bytes == 900 * 116
     status, output, _ = command("run", "small.toml", "--dry-run", "--engine", "photons")
     assert (status, output) == (0, f"{forecast}\n")
     assert [path.name for path in Path().iterdir()] == ["small.toml"]
@@ -240,7 +240,7 @@ def test_a_grid_too_large_for_the_disk_is_refused_before_any_work(command, monke
     monkeypatch.setattr(shutil, "disk_usage", lambda _: nearly_full)
     status, _, errors = command("run", "small.toml")
     assert status == 2
-    assert "900 realisations need up to 99 kB" in errors
+    assert "900 realisations need up to 104 kB" in errors
     assert not Path("runs").exists()
 
 
