@@ -4,12 +4,14 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Callable
+from functools import cache
 from math import factorial, pi
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -32,7 +34,7 @@ def kernel(function: Function) -> Function:
     the same time can mix up numba's cache.
     """
     # Numba notices a change only in the kernel's own file, but names the cache after the function.
-    function.__qualname__ += f"_{_digest(function.__module__)}"
+    function.__qualname__ += f"_{_digest(function.__module__)}_{_target()}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
@@ -46,6 +48,16 @@ def inlined(function: Function) -> Function:
     return function
 
 
+@cache
+def _target() -> str:
+    """A digest of the kind of CPU that code is compiled for, and of the compiler's version.
+
+    Numba numbers a function's files as they come, without a lock. Two kinds of node that filled
+    one cache at once could both take the first number, and one would load the other's code.
+    """
+    return _short((cpu_target.target_context.codegen().magic_tuple(), numba.__version__))
+
+
 def _digest(name: str) -> str:
     """A digest of a module's source, and of the numbers and compiled code that it has imported."""
     if name not in _DIGESTS:
@@ -56,9 +68,12 @@ def _digest(name: str) -> str:
                 values += vars(value).values()
         numbers = [value for value in values if _is_numeric(value)]
         code = [_DIGESTS.get(getattr(value, "__module__", "")) for value in values]
-        text = repr((inspect.getsource(module), numbers, [digest for digest in code if digest]))
-        _DIGESTS[name] = hashlib.sha256(text.encode()).hexdigest()[:8]
+        _DIGESTS[name] = _short((inspect.getsource(module), numbers, list(filter(None, code))))
     return _DIGESTS[name]
+
+
+def _short(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:8]
 
 
 def _is_numeric(value: object) -> bool:

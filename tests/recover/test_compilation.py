@@ -27,6 +27,16 @@ def test_workers_that_start_at_once_fill_one_cache(tmp_path):
     assert start(NUMBA_CACHE_DIR=str(tmp_path)).communicate()[0].split() == ["2.25", "1"]
 
 
+@pytest.mark.slow
+def test_two_kinds_of_cpu_share_no_file_of_the_cache(tmp_path):
+    # Each finds an empty cache, as both do when they start at once.
+    kinds = {"own": {}, "other": {"NUMBA_CPU_NAME": "generic"}}
+    racers = [start(NUMBA_CACHE_DIR=str(tmp_path / kind), **kinds[kind]) for kind in kinds]
+    assert [racer.communicate()[0].split() for racer in racers] == [["2.25", "0"]] * 2
+    own, other = ({path.name for path in (tmp_path / kind).rglob("*.nb?")} for kind in kinds)
+    assert own and other and own.isdisjoint(other)
+
+
 def test_kernels_work_with_nowhere_to_write(tmp_path):
     # File modes do not stop root, so leave numba one place for its cache, and put it under a file.
     (tmp_path / "file").touch()
