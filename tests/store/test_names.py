@@ -92,13 +92,14 @@ def test_a_suite_that_is_renamed_only_in_case_is_refused(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("case_sensitive")
-def test_a_cube_that_holds_the_height_as_capital_a_is_mended_and_extended(tmp_path, cluster):
+def test_a_cube_that_holds_the_height_as_capital_a_is_mended_but_not_extended(tmp_path, cluster):
     old, new = tmp_path / "old", tmp_path / "new"
     shutil.unpack_archive(FORMAT_1, old)
     height = open_cube(old)["A"].load()
     next((old / "cube.zarr" / "A").glob("c*")).unlink()
-    # Sums are kept by group, so the 8 past the first whole group are computed again.
-    assert execute(run_plan_of_format_1(70), old, cluster) == 3 * (70 - moments.GROUP)
+    with pytest.raises(pv.InputError, match="whose results may differ"):
+        execute(run_plan_of_format_1(70), old, cluster)
+    assert execute(run_plan_of_format_1(None), old, cluster) == 0
     assert pv.status(old).complete
     assert "peak_height_law" not in xr.open_zarr(old / "cube.zarr")
     execute(run_plan_of_format_1(70), new, cluster)
