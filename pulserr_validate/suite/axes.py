@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,8 @@ class Axis:
     name: str
     labels: list[Any]
     rows: list[Row]
+    #: Of draws: all the values of each key that is drawn from a list.
+    choices: dict[str, list[Any]] = field(default_factory=dict)
 
     @property
     def keys(self) -> list[str]:
@@ -130,19 +132,19 @@ class _Reader:
 
     def draws(self, table: Any, seed: int) -> Axis:
         """The axis of draws. Each key has its own stream, so more keys or draws change no other."""
-        columns = {}
+        columns, choices = {}, {}
         for name, written in _given(table, but="n").items():
             shares = Streams("draw", seed, name).open().random(table.n)
             if isinstance(written, Bounds):
                 columns[name] = _along(f"draw.{name}", name, written, shares, drawn=True)
             else:
                 options = written if isinstance(written, list) else [written]
-                values = [self.value("draw", name, option) for option in options]
+                values = choices[name] = [self.value("draw", name, option) for option in options]
                 columns[name] = [values[int(share * len(values))] for share in shares]
         if not columns:
             raise InputError("draw: give a key to draw, such as f0 = { log = [0.1, 10] }")
         rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-        return Axis("draw", list(range(table.n)), rows)
+        return Axis("draw", list(range(table.n)), rows, choices)
 
 
 def _along(place: str, name: str, span: Bounds, shares: Floats, drawn: bool = False) -> list[Any]:

@@ -25,6 +25,10 @@ class Grid:
     coords: xr.Coordinates
     #: In C order; None where `keep` skips the cell.
     cells: list[Cell | None]
+    #: What it was made from: the values that a cell has unless an axis sets them, and the axes.
+    base: Row
+    axes: list[Axis]
+    keep: str | None
 
 
 def build_grid(shared: Row, axes: list[Axis], defaults: Row, keep: str | None, seed: int) -> Grid:
@@ -53,7 +57,7 @@ def build_grid(shared: Row, axes: list[Axis], defaults: Row, keep: str | None, s
             made[index] = cells.make(rows[index])
         except InputError as error:
             raise InputError(f"grid{table.place(index)}: {error}") from None
-    return Grid(table.dims, table.shape, table.coordinates(), made)
+    return Grid(table.dims, table.shape, table.coordinates(), made, defaults | shared, axes, keep)
 
 
 def _check_keys(shared: Row, axes: list[Axis]) -> None:

@@ -37,6 +37,8 @@ class Suite:
     figures: tuple[str, ...]
     claims: Claims = field(repr=False)
     grid: Grid = field(repr=False)
+    #: Where its relative paths start.
+    folder: Path = field(repr=False)
     _resolved: str = field(repr=False)
     _identity: str = field(repr=False)
 
@@ -94,6 +96,7 @@ def build_suite(data: dict[str, Any], folder: Path) -> Suite:
         figures=tuple(file.figures),
         claims=file,
         grid=grid,
+        folder=folder,
         _resolved=json.dumps(resolved, allow_nan=False, default=name_of),
         _identity=json.dumps(_identity(file, methods, curves, defaults, shared, axes)),
     )
