@@ -25,6 +25,12 @@ def one_of(**options: Any) -> tuple[str, Any]:
     return given[0], options[given[0]]
 
 
+def spin(**options: Any) -> float:
+    """The frequency in Hz, from the one of `frequency`, `f0` and `period` that is given."""
+    name, value = one_of(**options)
+    return 1 / positive(name, value) if name == "period" else positive(name, value)
+
+
 def number(name: str, value: Any, least: float = 1e-30, most: float = 1e30) -> float:
     with suppress(TypeError, ValueError, OverflowError):
         if not isinstance(value, bool) and least <= float(value) <= most:

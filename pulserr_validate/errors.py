@@ -15,7 +15,7 @@ class InputError(ValueError):
     ...     pv.predict(a=100, b=10, T=1000)
     ... except pv.InputError as error:
     ...     print(error)
-    give one of f0, period
+    give one of f0, frequency, period
     """
 
 

@@ -31,16 +31,17 @@ SIGNATURES = {
             dry_run=False progress=True""",
         "status": "folder",
         "report": "folder * markdown=None",
-        "measure": """source * frequency=None period=None range=None harmonics='auto' method='auto'
-            fdot=False threshold=0.001 gti=None time=None channels=None energy=None time_unit=None
+        "measure": """source * frequency=None f0=None period=None range=None harmonics='auto'
+            method='auto' fdot=False fixed_fdot=None
+            threshold=0.001 gti=None time=None channels=None energy=None time_unit=None
             column=None plot=None""",
         "calibrate": """source * out=None segments=None realisations=500 seed=1 workers=None
             client=None scheduler=None cluster=None progress=True **options""",
-        "predict": """* a b f0=None period=None T=None gti=None target_sigma=None
+        "predict": """* a b f0=None frequency=None period=None T=None gti=None target_sigma=None
             target_period_sigma=None orbit=None gap_fraction=None profile='sine' width=None
             harmonics='auto'""",
-        "simulate": """path * a=20.0 b=None f0=5.0 T=None profile='sine' seed=1 overwrite=False
-            **keys""",
+        "simulate": """path * a=20.0 b=None f0=None frequency=None period=None T=None
+            profile='sine' seed=1 overwrite=False **keys""",
         "check_method": CHECK_METHOD,
         "Events": "times gti=None",
         "Search": "low high harmonics=1",
@@ -71,7 +72,7 @@ ATTRIBUTES = {
     Finding: "name outcome detail case code reason",
     testing.Case: "a b f0 gti profile width harmonics offset seed events search",
 }
-SEARCH_FLAGS = """FILE --frequency --period --range --harmonics=auto --method=auto
+SEARCH_FLAGS = """FILE --frequency --f0 --fixed-fdot --period --range --harmonics=auto --method=auto
     --fdot --fdot-range --threshold=0.001 --time --channels --energy --time-unit --column"""
 FLAGS = {
     "list": "",
@@ -82,9 +83,11 @@ FLAGS = {
     "measure": f"{SEARCH_FLAGS} --json --plot",
     "calibrate": f"""{SEARCH_FLAGS} --segment --realisations=500 --seed=1 --out --workers
         --scheduler --cluster""",
-    "predict": """--a --b --f0 --period --T --gti --target-sigma --target-period-sigma --orbit
+    "predict": """--a --b --f0 --frequency --period
+        --T --gti --target-sigma --target-period-sigma --orbit
         --gap-fraction --profile=sine --width --harmonics=auto --json""",
-    "simulate": """FILE --a=20.0 --b --f0=5.0 --T=1000.0 --profile=sine --width --fdot
+    "simulate": """FILE --a=20.0 --b --f0 --frequency --period
+        --T=1000.0 --profile=sine --width --fdot
         --gap-fraction --gaps --gap-layout --dead-time --frame-time --red-noise-rms --seed=1
         --overwrite""",
     "check-method": "TARGET --property --lacks --examples --realisations --seed --timeout",

@@ -20,11 +20,13 @@ def measure(
     source: Any,
     *,
     frequency: float | None = None,
+    f0: float | None = None,
     period: float | None = None,
     range: Pair | None = None,
     harmonics: int | str = "auto",
     method: str = "auto",
     fdot: bool | Pair = False,
+    fixed_fdot: float | None = None,
     threshold: float = 1e-3,
     gti: ArrayLike | None = None,
     time: Pair | None = None,
@@ -42,8 +44,8 @@ def measure(
     ----------
     source : path, list of paths, array, Events or stingray.EventList
         FITS event lists or text lists of times, all of one source, or the arrival times in s.
-    frequency, period : float, optional
-        Search 1% to each side of this frequency in Hz, or of this period in s.
+    frequency, f0, period : float, optional
+        Search 1% to each side of this frequency in Hz, by either name, or of this period in s.
     range : (float, float), optional
         Search this range of frequency, in Hz.
     harmonics : int or "auto"
@@ -52,6 +54,8 @@ def measure(
         "auto", "aw", "sandwich", "likelihood", or another built-in method.
     fdot : bool or (float, float)
         Fit the frequency's derivative too: True, or its range in Hz/s.
+    fixed_fdot : float, optional
+        A known derivative in Hz/s, which is taken out of the times and not fitted.
     threshold : float
         A peak is detected if its false-alarm probability, over all trials, is below this.
     gti : array of shape (n, 2), optional
@@ -89,11 +93,13 @@ def measure(
     observation, fit = fit_source(
         source,
         frequency=frequency,
+        f0=f0,
         period=period,
         range=range,
         harmonics=harmonics,
         method=method,
         fdot=fdot,
+        fixed_fdot=fixed_fdot,
         threshold=threshold,
         gti=gti,
         time=time,

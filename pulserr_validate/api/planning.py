@@ -6,7 +6,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from pulserr_validate._util.text import resolve
-from pulserr_validate.arguments import Place, fixed_harmonics, names_a_file, number, one_of
+from pulserr_validate.arguments import Place, fixed_harmonics, names_a_file, number, one_of, spin
 from pulserr_validate.errors import InputError
 from pulserr_validate.model import planning, profiles
 from pulserr_validate.model.planning import Prediction
@@ -22,6 +22,7 @@ def predict(
     a: float,
     b: float,
     f0: float | None = None,
+    frequency: float | None = None,
     period: float | None = None,
     T: float | None = None,
     gti: ArrayLike | None = None,
@@ -35,14 +36,15 @@ def predict(
 ) -> Prediction:
     """Predict the errors of frequency, period and ḟ for photons of rate a + b·s(φ).
 
-    Give one of `f0` and `period`, and one of `T`, `gti`, `target_sigma` and `target_period_sigma`.
+    Give one of `f0`, `frequency` and `period`, and one of `T`, `gti`, `target_sigma` and
+    `target_period_sigma`.
 
     Parameters
     ----------
     a, b : float
         The steady rate and the pulse's amplitude, in counts/s.
-    f0, period : float, optional
-        The spin, in Hz or in s.
+    f0, frequency, period : float, optional
+        The spin: in Hz, by either name, or in s.
     T : float, optional
         The span, in s.
     gti : array of shape (n, 2), optional
@@ -72,8 +74,7 @@ def predict(
     >>> round(pv.predict(a=100, b=10, f0=30, target_sigma=1e-6).exposure, -1)
     8470.0
     """
-    name, spin = one_of(f0=f0, period=period)
-    frequency = number(name, spin) ** (1 if name == "f0" else -1)
+    frequency = number("f0", spin(f0=f0, frequency=frequency, period=period))
     steady, pulsed = number("a", a, least=0.0), number("b", b)
     shape, n = _profile(profile, width), fixed_harmonics(harmonics)
     gaps = _gaps(orbit, gap_fraction)

@@ -4,7 +4,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from pulserr_validate.arguments import Place, whole_number, writable
+from pulserr_validate.arguments import Place, spin, whole_number, writable
 from pulserr_validate.errors import InputError
 from pulserr_validate.observe.event_file import simulated_file, source_of
 
@@ -14,7 +14,9 @@ def simulate(
     *,
     a: float = 20.0,
     b: float | None = None,
-    f0: float = 5.0,
+    f0: float | None = None,
+    frequency: float | None = None,
+    period: float | None = None,
     T: float | None = None,
     profile: Any = "sine",
     seed: int = 1,
@@ -29,8 +31,8 @@ def simulate(
         The file to write.
     a, b : float
         The steady rate and the pulse's amplitude, in counts/s. By default `b` is a quarter of `a`.
-    f0 : float
-        The frequency at the middle of the exposure, in Hz.
+    f0, frequency, period : float, optional
+        The spin at the middle of the exposure: in Hz, by either name, or in s. By default 5 Hz.
     T : float, optional
         The span, in s; by default 1000, or that of `gti`.
     profile : str or path
@@ -60,6 +62,10 @@ def simulate(
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists: choose another name, or overwrite it (--overwrite)")
     seed = whole_number("seed", seed, 0, 2**63 - 1)
+    if any(value is not None for value in (f0, frequency, period)):
+        f0 = spin(f0=f0, frequency=frequency, period=period)
+    elif keys.get("cycles_per_root_n") is None:
+        f0 = 5.0
     source = source_of({"a": a, "b": b, "f0": f0, "T": T, "profile": profile, **keys}, seed)
     # Written beside its place and then moved, so that a full disk spoils no earlier file.
     with TemporaryDirectory(dir=path.parent) as scratch:

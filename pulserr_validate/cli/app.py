@@ -12,6 +12,7 @@ from pulserr_validate.errors import InputError, RunError
 
 app = typer.Typer(
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -33,8 +34,8 @@ def _overview(
 ) -> None:
     """Error bars for pulsar spin frequencies, and the Monte Carlo that checks them.
 
-    Exit status: 0 done; 1 a verdict contradicts its expectation, or no pulsation was detected;
-    2 bad input; 3 the run could not finish; 130 interrupted.
+    Exit status: 0 done; 1 a verdict contradicts its expectation, or there is no pulsation with an
+    error bar; 2 bad input; 3 the run could not finish; 130 interrupted.
     """
 
 

@@ -27,6 +27,8 @@ Scheduler = Annotated[
 ClusterFile = Annotated[
     Path | None, option("FILE", "Start workers through the batch queue that FILE describes.")
 ]
+Frequency = Annotated[float | None, option("F", "The same as --f0.")]
+Period = Annotated[float | None, option("P", "Or the period, in s.")]
 Harmonics = Annotated[str, option("N|auto", "The n of Z^2_n.")]
 Steady = Annotated[float, option("RATE", "The steady rate, in counts/s.", "--a")]
 Profile = Annotated[str, option("NAME", "sine, rect, gauss, two_peaks, or a file with a table.")]

@@ -91,7 +91,8 @@ class Measurement:
     period, period_sigma : float or None
         The same for the period, in s.
     fdot, fdot_sigma : float or None
-        The frequency's derivative and its 1σ error, in Hz/s; None unless it was fitted.
+        The frequency's derivative and its 1σ error, in Hz/s; None unless it was fitted. A fixed
+        derivative has no error.
     epoch : float
         When the frequency holds: the mean time of the exposure, in s on the source's clock.
     epoch_mjd, time_system : float or None, str or None
@@ -175,7 +176,8 @@ class Measurement:
             ("period", f"{rounded(self.period, self.period_sigma)} s"),
         ]
         if self.fdot is not None:
-            rows.append(("fdot", f"{rounded(self.fdot, self.fdot_sigma)} Hz/s"))
+            held = "  (fixed)" if self.frequency_sigma and not self.fdot_sigma else ""
+            rows.append(("fdot", f"{rounded(self.fdot, self.fdot_sigma)} Hz/s{held}"))
         rows.append(("reliable", "yes" if self.reliable else "no: see the warnings"))
         if self.error_bar_noise not in (None, 1):
             variance = f"{self.error_bar_noise:,.2f} times Poisson's variance"
@@ -212,7 +214,7 @@ def rounded(value: float | None, sigma: float | None) -> str:
 
 
 def measurement_of(observation: Observation, fit: Recovery) -> Measurement:
-    window, method = fit.events.window, fit.request.method
+    window, method = observation.events.window, fit.request.method
     warnings = (*observation.warnings, *fit.warnings)
     beside = {name: fit.estimate(ESTIMATORS[name]) for name in ("aw", "sandwich") if name != method}
     frequency = float(fit.frequency) if fit.detected else None
@@ -232,7 +234,7 @@ def measurement_of(observation: Observation, fit: Recovery) -> Measurement:
         frequency_sigma=sigma,
         period=frequency and 1 / frequency,
         period_sigma=frequency and sigma and sigma / frequency**2,
-        fdot=float(fit.fdot) if has_fdot else None,
+        fdot=float(fit.fdot) if has_fdot else fit.held_fdot if fit.detected else None,
         fdot_sigma=_known(fit.chosen.fdot_sigma) if has_fdot else None,
         epoch=float(observation.origin + window.centre),
         epoch_mjd=observation.mjd(window.centre),

@@ -1,8 +1,9 @@
 """What a user asks `measure` for, checked before any file is read."""
 
+from numbers import Real
 from typing import Any
 
-from pulserr_validate.arguments import fixed_harmonics, ordered_pair, positive
+from pulserr_validate.arguments import Pair, fixed_harmonics, number, ordered_pair, positive, spin
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.experiment.methods import NARROW_METHODS
 from pulserr_validate.recover.request import Request
@@ -12,34 +13,49 @@ from pulserr_validate.recover.tuning import THRESHOLD
 def make_request(
     *,
     frequency: float | None = None,
+    f0: float | None = None,
     period: float | None = None,
     range: Any = None,
     harmonics: int | str = "auto",
     method: str = "auto",
     fdot: Any = False,
+    fixed_fdot: float | None = None,
     threshold: float = THRESHOLD,
 ) -> Request:
-    if sum(value is not None for value in (frequency, period, range)) != 1:
-        raise InputError("say where to look with exactly one of frequency, period and range")
+    if sum(value is not None for value in (frequency, f0, period, range)) != 1:
+        raise InputError(
+            "say where to look with exactly one of frequency, period and range"
+            + " (f0 is another name for frequency)" * (f0 is not None)
+        )
     if range is not None:
         low, high = ordered_pair("range", range)
         if low < 0:
             raise InputError(f"range must not start below 0 Hz, as {low:g} does")
     else:
-        guess = (
-            positive("frequency", frequency) if period is None else 1 / positive("period", period)
-        )
+        guess = spin(frequency=frequency, f0=f0, period=period)
     if not isinstance(method, str) or method not in NARROW_METHODS:
         raise unknown("method", method, NARROW_METHODS)
     if positive("threshold", threshold) >= 1:
         raise InputError(f"threshold is a probability, below 1, not {threshold}")
-    fdot = (
-        bool(fdot) if fdot is None or isinstance(fdot, bool) else ordered_pair("fdot range", fdot)
-    )
     options: dict[str, Any] = {
         "harmonics": fixed_harmonics(harmonics),
         "estimator": NARROW_METHODS[method],
-        "fdot": fdot,
+        "fdot": _fdot(fdot, fixed_fdot),
         "threshold": float(threshold),
     }
     return Request.around(guess, **options) if range is None else Request(low, high, **options)
+
+
+def _fdot(fitted: Any, fixed: float | None) -> bool | Pair:
+    if fixed is not None:
+        if fitted is not None and fitted is not False:
+            raise InputError("fdot is either fitted or fixed: give fdot or fixed_fdot, not both")
+        value = number("fixed_fdot", fixed, least=-1e30)
+        return value, value
+    if fitted is None or isinstance(fitted, bool):
+        return bool(fitted)
+    if isinstance(fitted, Real):
+        raise InputError(
+            f"fdot takes True, or a range of two numbers. For a known one, give fixed_fdot={fitted}"
+        )
+    return ordered_pair("fdot range", fitted, strict=False)

@@ -13,6 +13,7 @@ import numpy as np
 
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.events import MIN_PHOTONS, Events
+from pulserr_validate.model.phase import without_spin_down
 from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.recover import tuning, warnings
 from pulserr_validate.recover.estimate import Estimate, NoResult, Status
@@ -48,6 +49,8 @@ class Recovery:
     candidate: Candidate
     #: The narrow range around the candidate, which the methods work on.
     periodogram: Periodogram
+    #: A known ḟ in Hz/s. It has been taken out of `events`, so all else here is without it.
+    held_fdot: float | None = None
 
     @property
     def detected(self) -> bool:
@@ -192,8 +195,26 @@ def recover(events: Events, request: Request, clock: Clock | None = None) -> Rec
         and candidate.false_alarm < request.threshold
     ):
         candidate = detection.at_overtone(candidate, m)
+    if (held := _known_fdot(request, trials, candidate)) is not None:
+        events = without_spin_down(events, candidate.frequency, held)
+        trials = replace(trials, events=events, fdot_range=None)
+        candidate = replace(candidate, fdot=0.0)
     narrow = Periodogram(events, _narrow_search(clock, request, trials, candidate))
-    return Recovery(events, clock, request, trials, candidate, narrow)
+    return Recovery(events, clock, request, trials, candidate, narrow, held)
+
+
+def _known_fdot(request: Request, trials: Trials, candidate: Candidate) -> float | None:
+    """The middle of the user's range of ḟ, if that is one value as far as the data can tell."""
+    if not isinstance(request.fdot, tuple):
+        return None
+    slowest, fastest = request.fdot
+    sigma, fdot_sigma = trials.rough_errors([term.power for term in candidate.terms])
+    width = fastest - slowest
+    is_one_value = (
+        width <= tuning.HELD_FDOT_SIGMAS * fdot_sigma
+        and abs(trials.shear) * width / 2 <= tuning.HELD_FDOT_SHIFT * sigma
+    )
+    return (slowest + fastest) / 2 if is_one_value else None
 
 
 def _narrow_search(clock: Clock, request: Request, trials: Trials, candidate: Candidate) -> Search:
@@ -205,7 +226,9 @@ def _narrow_search(clock: Clock, request: Request, trials: Trials, candidate: Ca
         least = tuning.NARROW_FDOT_REACH / span**2
         reach = min(max(least, row), 8 * least)
         middle = min(max(candidate.fdot, slowest), fastest)
-        fdot_range = (max(middle - reach, slowest), min(middle + reach, fastest))
+        _, fdot_sigma = trials.rough_errors([term.power for term in candidate.terms])
+        margin = tuning.FDOT_MARGIN_SIGMAS * fdot_sigma
+        fdot_range = (max(middle - reach, slowest - margin), min(middle + reach, fastest + margin))
         # With ḟ, the cost grows as the cube of the harmonics.
         most = min(settings.max_harmonics, max(8, 2 * len(candidate.terms)))
         settings = replace(settings, max_harmonics=most)

@@ -7,6 +7,7 @@ from typing import Any, Self
 from pulserr_validate.arguments import Pair
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.events import Events
+from pulserr_validate.model.phase import without_spin_down
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.detector import read_detector
 from pulserr_validate.recover.method import Method
@@ -52,9 +53,10 @@ class Request:
     high: float
     #: The frequency that the range was made from, if it was.
     guess: float | None = None
-    #: None leaves them to the H-test.
+    #: None leaves them to the data.
     harmonics: int | None = None
     estimator: Method = ESTIMATORS["auto"]
+    #: Whether to fit ḟ, or its range in Hz/s. Equal ends fix it.
     fdot: bool | Pair = False
     threshold: float = tuning.THRESHOLD
 
@@ -66,6 +68,12 @@ class Request:
     @property
     def method(self) -> str:
         return self.estimator.name
+
+    @property
+    def fixed_fdot(self) -> float | None:
+        if isinstance(self.fdot, tuple) and self.fdot[0] == self.fdot[1]:
+            return self.fdot[0]
+        return None
 
     @property
     def longest_period(self) -> float:
@@ -111,9 +119,12 @@ class Request:
             most = min(tuning.DEFAULT_DRIFT / span**2, 0.5 * low / span)
             fdot_range = (-most, most)
         elif fdot_range and max(map(abs, fdot_range)) * span > 0.5 * low:
+            what = "the range of fdot" if self.fixed_fdot is None else "the fixed fdot"
             raise InputError(
-                "the range of fdot would change the frequency by more than half; the limit is"
+                f"{what} would change the frequency by more than half; the limit is"
                 f" ±{0.5 * low / span:.2g} Hz/s"
             )
+        if self.fixed_fdot and abs(self.fixed_fdot) * span**2 > tuning.MOST_CHIRP:
+            events, fdot_range = without_spin_down(events, (low + high) / 2, self.fixed_fdot), None
         most_harmonics = clock.settings_at(high).max_harmonics
         return plan_trials(events, low, high, fdot_range, self.harmonics, most_harmonics)

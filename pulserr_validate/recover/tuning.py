@@ -15,6 +15,15 @@ GUESS_REACH, LEAST_GUESS_REACH = 0.01, 5
 FEWEST_CYCLES = 2.0
 #: Half the range of ḟ that a method is given, in 1/T².
 NARROW_FDOT_REACH = 4.0
+#: That range may pass the ends of the user's by this many σ of ḟ, so that noise seldom puts the
+#: top of the peak outside it.
+FDOT_MARGIN_SIGMAS = 3.5
+#: A range of ḟ counts as one value if it is narrower than this many σ of ḟ, and if its ends move
+#: the frequency by under this share of its σ.
+HELD_FDOT_SIGMAS, HELD_FDOT_SHIFT = 2.0, 0.3
+#: A fixed ḟ is applied at each trial frequency while it moves the frequency by less than this
+#: within T, in 1/T. The cost grows with it, so past that ḟ/f is fixed, at the range's middle.
+MOST_CHIRP = 1e4
 
 # ---- The wide search: which trials it makes (search/trials.py, search/peaks.py)
 

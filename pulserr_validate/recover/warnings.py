@@ -26,6 +26,15 @@ def odds_text(odds: float) -> str:
     return f"1 to {float(f'{1 / odds:.2g}'):g}" if odds < 1 else f"{odds:.2g} to 1"
 
 
+def _fdot_advice(search: "Recovery | None") -> str:
+    """What to do about a drift, given what has been tried."""
+    if search and search.held_fdot is not None:
+        return f"search a range of derivatives around {search.held_fdot:.3g} Hz/s (--fdot-range)"
+    if search and (tried := search.trials.fdot_range):
+        return f"search derivatives beyond {tried[0]:.2g} to {tried[1]:.2g} Hz/s (--fdot-range)"
+    return "fit the frequency's derivative (--fdot, or --fdot-range for a fast one)"
+
+
 def _not_barycentred(peak: "Diagnosis", search: "Recovery | None") -> str | None:
     if search and search.clock.barycentred is False:
         return (
@@ -77,8 +86,8 @@ def _excess_noise(peak: "Diagnosis", search: "Recovery | None") -> str | None:
             return (
                 f"The peak at {rejected.frequency:.6g} Hz would be significant in Poisson noise,"
                 " but does not stand out from the power around it. That is red noise, a"
-                " quasi-periodic oscillation, or a pulsation that drifts: try --fdot, or a shorter"
-                " stretch (--time)."
+                " quasi-periodic oscillation, or a pulsation that drifts:"
+                f" {_fdot_advice(search)}, or try a shorter stretch (--time)."
             )
     elif search and search.detected:
         best = search.candidate
@@ -94,11 +103,12 @@ def _excess_noise(peak: "Diagnosis", search: "Recovery | None") -> str | None:
 
 def _spin_down(peak: "Diagnosis", search: "Recovery | None") -> str | None:
     advice = (
-        "The frequency changes during the observation. Fit its derivative (--fdot); if that is"
+        f"The frequency changes during the observation: {_fdot_advice(search)}. If that is"
         " not enough, correct for the orbit or measure shorter stretches (--time)."
     )
     if search and search.smearing_fdot is not None:
-        return f"{advice} It is about {search.smearing_fdot:.2g} Hz/s."
+        fdot = search.smearing_fdot + (search.held_fdot or 0)
+        return f"{advice} It is about {fdot:.2g} Hz/s."
     return advice if peak.spin_down > tuning.WARN_SPIN_DOWN else None
 
 

@@ -31,6 +31,7 @@ def _search(
     frequency: Annotated[
         float | None, option("F", "Search 1% to each side of this frequency, in Hz.")
     ] = None,
+    f0: Annotated[float | None, option("F", "The same as --frequency.")] = None,
     period: Annotated[
         float | None, option("P", "Search 1% to each side of this period, in s.")
     ] = None,
@@ -41,6 +42,7 @@ def _search(
     ] = "auto",
     fdot: Annotated[bool, flag("--fdot", "Fit the frequency's derivative too.")] = False,
     fdot_range: Annotated[Pair, option("LOW HIGH", "Fit it within this range, in Hz/s.")] = None,
+    fixed_fdot: Annotated[float | None, option("HZ_PER_S", "Or take out this known one.")] = None,
     threshold: Annotated[
         float, option("P", "The false-alarm probability that counts as a detection.")
     ] = 1e-3,
@@ -82,7 +84,7 @@ def measure(
 
     result = measuring.measure(**_for_api(**options), plot=plot)
     print_result(result, as_json=as_json)
-    raise typer.Exit(0 if result.detected else 1)
+    raise typer.Exit(1 if result.frequency_sigma is None else 0)
 
 
 @_with_search_options

@@ -3,7 +3,16 @@
 import re
 from typing import Annotated
 
-from pulserr_validate.cli.options import Harmonics, Json, Profile, Steady, Width, option
+from pulserr_validate.cli.options import (
+    Frequency,
+    Harmonics,
+    Json,
+    Period,
+    Profile,
+    Steady,
+    Width,
+    option,
+)
 from pulserr_validate.cli.output import print_result
 from pulserr_validate.errors import InputError
 
@@ -12,7 +21,8 @@ def predict(
     a: Steady,
     b: Annotated[float, option("RATE", "The pulse's amplitude, in counts/s.", "--b")],
     f0: Annotated[float | None, option("F", "The frequency, in Hz.")] = None,
-    period: Annotated[float | None, option("P", "Or the period, in s.")] = None,
+    frequency: Frequency = None,
+    period: Period = None,
     span: Annotated[float | None, option("SECONDS", "The span.", "--T")] = None,
     gti: Annotated[
         list[str] | None,

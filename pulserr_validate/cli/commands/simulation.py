@@ -3,7 +3,17 @@
 from pathlib import Path
 from typing import Annotated
 
-from pulserr_validate.cli.options import Profile, Seed, Steady, Width, argument, flag, option
+from pulserr_validate.cli.options import (
+    Frequency,
+    Period,
+    Profile,
+    Seed,
+    Steady,
+    Width,
+    argument,
+    flag,
+    option,
+)
 from pulserr_validate.cli.output import encodable
 
 
@@ -13,7 +23,9 @@ def simulate(
     b: Annotated[
         float | None, option("RATE", "The pulse's amplitude; by default a quarter of a.", "--b")
     ] = None,
-    f0: Annotated[float, option("F", "The frequency, in Hz.")] = 5.0,
+    f0: Annotated[float | None, option("F", "The frequency, in Hz; by default 5.")] = None,
+    frequency: Frequency = None,
+    period: Period = None,
     span: Annotated[float, option("SECONDS", "The span.", "--T")] = 1000.0,
     profile: Profile = "sine",
     width: Width = None,

@@ -219,6 +219,8 @@ def _description(fit: Recovery, weak: list[str], has_segments: bool) -> str:
     )
     if fit.trials.fdot_range:
         text += " The fitted spin-down was taken out first, so its own error is not tested."
+    elif fit.held_fdot:
+        text += f" The known spin-down of {fit.held_fdot:.6g} Hz/s was taken out first."
     if weak:
         text += f" The pulse is too weak in {' and '.join(weak)} to judge the error bar there."
     if not has_segments:

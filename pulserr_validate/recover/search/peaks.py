@@ -77,7 +77,7 @@ class _Block:
             from_centre += self.source.middle - trials.events.window.centre
             chirp = 1j * np.pi * k * from_centre**2
             series.append(fft.fft(spectrum) * np.exp(chirp * fdots[0]))
-            turns.append(np.exp(chirp * (fdots[1] - fdots[0])))
+            turns.append(np.exp(chirp * np.ptp(fdots[:2])))
         for row, fdot in enumerate(fdots):
             for index, (values, turn) in enumerate(zip(series, turns, strict=True)):
                 self.spectra[index] = fft.ifft(values)

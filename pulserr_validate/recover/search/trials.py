@@ -1,6 +1,7 @@
 """The trials of a wide search: how many to make, and what they do to a peak's significance."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,7 +19,10 @@ _BLOCK_POINTS = 1 << 21
 
 @dataclass(frozen=True)
 class Trials:
-    """Frequencies from `low` to `high`, ḟ within `fdot_range`, and each n of `stages`."""
+    """Frequencies from `low` to `high`, ḟ within `fdot_range`, and each n of `stages`.
+
+    The range of ḟ may be a single value.
+    """
 
     events: Events
     low: float
@@ -50,10 +54,18 @@ class Trials:
         mean = window.leverage / (2 * window.exposure)
         return math.sqrt(max(square / window.exposure - mean**2, 0.0))
 
+    def rough_errors(self, powers: Sequence[float]) -> Pair:
+        """The σ of f at a known ḟ, and that of ḟ, for a peak with these terms of Z_n²."""
+        window = self.events.window
+        sharpness = math.tau * math.sqrt(sum(k * k * z for k, z in enumerate(powers, start=1)))
+        spreads = math.sqrt(window.leverage / window.exposure), self._fdot_spread
+        of_frequency, of_fdot = (1 / max(sharpness * spread, 1e-300) for spread in spreads)
+        return of_frequency, of_fdot
+
     @cached_property
     def fdot_rows(self) -> int:
-        """Steps of ḟ across its range, for the most harmonics; 0 without ḟ."""
-        if self.fdot_range is None:
+        """Steps of ḟ across its range, for the most harmonics; 0 unless ḟ is searched."""
+        if self.fdot_range is None or self.fdot_range[0] == self.fdot_range[1]:
             return 0
         width = self.fdot_range[1] - self.fdot_range[0]
         steps = width * math.pi * self._fdot_spread / math.sqrt(tuning.FDOT_GRID_LOSS)
