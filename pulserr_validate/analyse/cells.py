@@ -1,5 +1,6 @@
 """A grid's cells as a flat table: which a claim selects, and how they group into regimes."""
 
+import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.analyse.blocks import grid_dims, loaded
+from pulserr_validate.experiment import stages
 from pulserr_validate.metrics.statistics import Mask
 from pulserr_validate.recover.search import AUTO_HARMONICS
 from pulserr_validate.suite.claims.vocabulary import PREDICTIONS
@@ -24,7 +26,7 @@ _MOST_LEVELS = 24
 _OF_THE_SOURCE = ("profile", *SOURCE_KEYS, "b1", "exposure", "epoch", "photons")
 # Regimes that no coordinate need follow, though the laws' validity does.
 _DERIVED = ("cycles", "A", "photons", "cycles / sqrt(photons)", "b1 / mean_rate")
-_NO_REGIMES = (*PREDICTIONS, "effective_realisations")
+_NO_REGIMES = (*PREDICTIONS, "effective_realisations", stages.USED)
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,10 @@ class CellTable:
     labels: tuple[str, ...]
     #: Equal for cells that share their simulated data, and so their noise.
     source: Integers
+    #: Each row's place in the whole grid, in C order.
+    index: Integers
+    #: Those of `values` that are coordinates.
+    coordinates: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, cube: xr.Dataset) -> "CellTable":
@@ -49,14 +55,25 @@ class CellTable:
         }
         identity = pd.DataFrame({name: values[name] for name in _OF_THE_SOURCE if name in values})
         source = identity.groupby(list(identity), dropna=False).ngroup().to_numpy()
-        return cls(values, dims, source)
+        coordinates = tuple(name for name in values if name in cube.coords)
+        return cls(values, _labels(cube, dims), source, np.arange(len(source)), coordinates)
+
+    @property
+    def is_staged(self) -> bool:
+        """Whether the run went on in each cell until the claims were decided."""
+        return stages.USED in self.values
+
+    @property
+    def looks(self) -> int:
+        """How often the claims may have been judged. The risks are shared among the looks."""
+        return stages.LOOKS if self.is_staged else 1
 
     def __len__(self) -> int:
         return len(self.source)
 
     def take(self, index: Any) -> "CellTable":
         values = {name: column[index] for name, column in self.values.items()}
-        return replace(self, values=values, source=self.source[index])
+        return replace(self, values=values, source=self.source[index], index=self.index[index])
 
     def evaluate(self, text: str) -> Floats:
         return np.broadcast_to(parse(text).evaluate(self.values), len(self)).astype(float)
@@ -64,9 +81,15 @@ class CellTable:
     def where(self, condition: str | None) -> Mask:
         return np.broadcast_to(parse(condition or "true").holds(self.values), len(self))
 
-    def describe(self, index: int) -> str:
-        named = [f"{name} = {label(self.values[name][index])}" for name in self.labels]
+    def describe(self, row: int) -> str:
+        written = self.at(row, self.labels)
+        named = [f"{name} = {label(x)}" for name, x in written.items() if x == x and x != ""]
         return f"the cell at {', '.join(named)}" if named else "the one cell"
+
+    def at(self, row: int, names: tuple[str, ...] = ()) -> dict[str, Any]:
+        """A cell's values of those names, or else its labels and all of its coordinates."""
+        names = names or (*self.labels, *self.coordinates)
+        return {name: self.values[name][row : row + 1].tolist()[0] for name in names}
 
     def regimes(self) -> dict[str, Mask]:
         """Groups of cells, named by what they share. They never depend on the results."""
@@ -79,6 +102,20 @@ class CellTable:
                 if 1 < members.sum() < len(self):
                     distinct.setdefault(np.packbits(members).tobytes(), (text, members))
         return dict(distinct.values())
+
+
+def _labels(cube: xr.Dataset, dims: tuple[str, ...]) -> tuple[str, ...]:
+    """The grid's dimensions, with the keys that a draw or a case sets in place of its number."""
+    suite = json.loads(cube.attrs.get("suite", "{}"))
+    written = {
+        "draw": list(suite.get("draw") or ()),
+        "case": ["case", *(key for case in suite.get("case") or () for key in case)],
+    }
+    names = []
+    for dim in dims:
+        keys = [key for key in written.get(dim, ()) if key in cube and dim in cube[key].dims]
+        names += [key for key in keys if key != dim or cube[dim].dtype.kind not in "iu"] or [dim]
+    return tuple(dict.fromkeys(names))
 
 
 def label(value: Any) -> str:

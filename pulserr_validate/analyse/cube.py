@@ -17,6 +17,7 @@ from pulserr_validate.analyse.claims.convergence import judge_convergence
 from pulserr_validate.analyse.claims.curves import curve_moments, judge_curve
 from pulserr_validate.analyse.claims.false_alarms import judge_false_alarm
 from pulserr_validate.analyse.claims.power_laws import judge_power_law
+from pulserr_validate.analyse.claims.standing import with_standing
 from pulserr_validate.analyse.claims.tables import judge_table
 from pulserr_validate.analyse.results import Analysis, CheckResult, ClaimResult, PowerLawResult
 from pulserr_validate.analyse.rule import fit_rule
@@ -27,7 +28,7 @@ from pulserr_validate.recover.estimate import Status
 from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.claims.references import check_references
 
-_JUDGES: dict[str, Callable[..., ClaimResult]] = {
+_JUDGES: dict[str, Callable[..., CheckResult | PowerLawResult]] = {
     "check": judge_check,
     "power_law": judge_power_law,
     "comparison": judge_comparison,
@@ -47,7 +48,7 @@ def analyse(cube: xr.Dataset) -> Analysis:
         grid = stats.on_grid(stats.skipped).coords
         check_references(claims, methods=stats.methods, coords=grid, curves=kept)
         stats = replace(stats, curves=curve_moments(stats, kept)) if kept else stats
-        results = [_JUDGES[kind](claim, stats) for kind, claim in claims.each_claim()]
+        results = judge_claims(claims, stats)
     names = [status.name.lower() for status in Status]
     analysis = Analysis(
         suite=suite.get("name", ""),
@@ -66,6 +67,13 @@ def analyse(cube: xr.Dataset) -> Analysis:
         rules=_by_method(analysis, fit_rule) if "atlas-rule" in figures else {},
         source_kinds=_by_method(analysis, source_kinds) if "atlas-trial" in figures else {},
     )
+
+
+def judge_claims(claims: Claims, stats: CellMetrics) -> list[ClaimResult]:
+    return [
+        with_standing(_JUDGES[kind](claim, stats), claim, stats)
+        for kind, claim in claims.each_claim()
+    ]
 
 
 def _by_method(analysis: Analysis, summarise: Callable[[xr.Dataset], Any]) -> dict[str, Any]:

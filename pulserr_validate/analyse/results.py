@@ -1,13 +1,16 @@
 """What the analysis of a cube finds: plain data for reports to show."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, is_dataclass
 from enum import StrEnum
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+
+from pulserr_validate.recover.estimate import CRASHES
 
 
 class Verdict(StrEnum):
@@ -16,7 +19,34 @@ class Verdict(StrEnum):
     INCONCLUSIVE = "inconclusive"
 
 
-#: Marks a field that is there for figures, and stays out of the summary.
+class Basis(StrEnum):
+    """What a claim that holds rests on."""
+
+    EVERY_CELL = "every cell"
+    MEAN = "mean"
+
+
+class Need(NamedTuple):
+    """The cells that a verdict rests on, by index, and what it would take to decide it."""
+
+    judged: frozenset[int] = frozenset()
+    #: Those in which more realisations could help.
+    open: frozenset[int] = frozenset()
+    #: About how many times as many realisations would decide it; infinite if none would.
+    factor: float = math.inf
+
+    @classmethod
+    def of_all(cls, parts: Iterable["Need"]) -> "Need":
+        """What it takes to decide each of these."""
+        needs = list(parts)
+        return cls(
+            frozenset().union(*(need.judged for need in needs)),
+            frozenset().union(*(need.open for need in needs)),
+            max((need.factor for need in needs if need.open), default=math.inf),
+        )
+
+
+#: Marks a field that is there for figures or for the run, and stays out of the summary.
 _FOR_FIGURES = {"summary": False}
 
 
@@ -71,6 +101,17 @@ class ClaimResult:
     reason: str | None = None
     place: str | None = None
     quoted: str | None = None
+    #: Whether there are no results, or so many failures that the rest cannot speak for them.
+    lacks_results: bool = False
+    #: Of an inconclusive claim: about how many in each cell would decide it; None if none would.
+    realisations_needed: int | None = None
+    need: Need = field(default=Need(), metadata=_FOR_FIGURES)
+
+    @property
+    def is_decided(self) -> bool:
+        """Whether it came out as expected, and if it holds, in every cell."""
+        on_average = getattr(self, "basis", None) == Basis.MEAN
+        return self.verdict == self.expect and not (on_average or self.lacks_results)
 
     @property
     def contradicts(self) -> bool:
@@ -88,6 +129,9 @@ class CheckResult(ClaimResult):
     #: The claimed bounds; infinite on an open side.
     low: float
     high: float
+    basis: Basis | None = None
+    #: The coordinates of the cell that is farthest out, or nearest to a bound.
+    worst: dict[str, Any] | None = None
     #: A table of the claim's parts, where it has several. All rows have the same keys.
     rows: tuple[dict[str, Any], ...] = ()
 
@@ -218,8 +262,24 @@ class Analysis:
 
     @property
     def ok(self) -> bool:
-        """Whether no verdict contradicts its `expect`."""
-        return not any(claim.contradicts for claim in self.claims)
+        """Whether no verdict contradicts its `expect`, and no claim or method lacks results."""
+        wanting = (claim.contradicts or claim.lacks_results for claim in self.claims)
+        return not (any(wanting) or self.broken_methods)
+
+    @property
+    def decided(self) -> bool:
+        """What `--strict` asks: the run is whole, and each claim is as expected in every cell."""
+        return self.ok and not self.partial and all(claim.is_decided for claim in self.claims)
+
+    @property
+    def broken_methods(self) -> list[str]:
+        """Those that crashed on every realisation."""
+        counts = self.statuses.sum(self.dims)
+        crashed = counts.sel(status=[status.name.lower() for status in CRASHES]).sum("status")
+        finished = self.metrics["finished"].sum(self.dims)
+        return (
+            counts["method"].values[(crashed == finished).values & (finished > 0).values].tolist()
+        )
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json: strict JSON, with null for what is not finite."""
@@ -229,6 +289,8 @@ class Analysis:
                 "suite": self.suite,
                 "title": self.title,
                 "ok": self.ok,
+                "decided": self.decided,
+                "broken_methods": self.broken_methods,
                 "partial": self.partial,
                 "cells": int((~self.metrics["skipped"]).sum()),
                 "statuses": {name: count for name, count in totals.to_series().items() if count},
@@ -252,4 +314,4 @@ def _strict(item: Any) -> Any:
         item = item.item()
     if isinstance(item, float) and not math.isfinite(item):
         return None
-    return str(item) if isinstance(item, Verdict) else item
+    return str(item) if isinstance(item, StrEnum) else item

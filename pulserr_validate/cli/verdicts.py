@@ -31,7 +31,7 @@ def print_verdicts(result: Report) -> None:
         table.add_column("measured", overflow="fold")
         for claim in group:
             measured = claim["measured"]
-            if claim["verdict"] == "inconclusive":
+            if claim["verdict"] == "inconclusive" or badge(claim).unexpected:
                 measured += f". {claim['explanation']}"
             entries = (badge(claim), claim["name"], measured)
             table.add_row(*map(_printable, entries), style=_style(claim))

@@ -21,6 +21,10 @@ class Status(IntEnum):
     NOT_DETECTED = 10  # the wide search of `measure` found no significant peak
 
 
+#: A method's own faults, as against data in which it rightly finds no result.
+CRASHES = (Status.METHOD_RAISED, Status.INVALID_RESULT, Status.TIMED_OUT)
+
+
 class Estimate(NamedTuple):
     """A frequency at the window's centre with its 1σ error, in Hz, and what came with it."""
 

@@ -17,10 +17,14 @@ class Badge(NamedTuple):
 
     verdict: str
     expect: str | None = None
+    #: Whether it holds only by the mean of its cells.
+    on_average: bool = False
+    lacks_results: bool = False
 
     @property
     def unexpected(self) -> bool:
-        return self.expect is not None and self.verdict not in (Verdict.INCONCLUSIVE, self.expect)
+        contradicts = self.expect and self.verdict not in (Verdict.INCONCLUSIVE, self.expect)
+        return bool(contradicts) or self.lacks_results
 
     @property
     def sign(self) -> str:
@@ -28,9 +32,12 @@ class Badge(NamedTuple):
         return {"holds": "✓", "fails": "✗"}.get(self.verdict, "?")
 
     def __str__(self) -> str:
+        word = "holds on average" if self.on_average else str(self.verdict)
+        if self.lacks_results:
+            return "lacks results"
         if self.unexpected:
-            return f"{self.verdict}, unexpectedly"
-        return "fails, as expected" if self.verdict == self.expect == "fails" else str(self.verdict)
+            return f"{word}, unexpectedly"
+        return "fails, as expected" if self.verdict == self.expect == "fails" else word
 
 
 class Link(NamedTuple):

@@ -21,6 +21,10 @@ def joint_summary(name: str, title: str, runs: Mapping[str, Summary | None]) -> 
         "suite": name,
         "title": title,
         "ok": all(run["ok"] for run in begun.values()),
+        "decided": all(run is not None and run["decided"] for run in runs.values()),
+        "broken_methods": sorted(
+            {name for run in begun.values() for name in run["broken_methods"]}
+        ),
         "partial": any(run is None or run["partial"] for run in runs.values()),
         "cells": sum(run["cells"] for run in begun.values()),
         "statuses": dict(sum((Counter(run["statuses"]) for run in begun.values()), Counter())),
@@ -57,14 +61,19 @@ def _by_verdict(summary: Summary) -> Iterator[Section]:
         if claim["verdict"] == "fails"
     ]:
         yield Section("fails", "What does not hold", [Bullets(failures)])
-    for verdict, title in {"holds": "What holds", "inconclusive": "What is undecided"}.items():
+    for name, title, verdict, on_average in (
+        ("holds", "What holds", "holds", False),
+        ("on-average", "What holds on average", "holds", True),
+        ("inconclusive", "What is undecided", "inconclusive", False),
+    ):
+        kind = (verdict, on_average)
         items = [
-            (link, " ".join(f"{name.rstrip('.')}." for name in names))
+            (link, " ".join(f"{each.rstrip('.')}." for each in names))
             for link, _, claims in runs
-            if (names := [claim["name"] for claim in claims if claim["verdict"] == verdict])
+            if (names := [c["name"] for c in claims if (c["verdict"], badge(c).on_average) == kind])
         ]
         if items:
-            yield Section(verdict, title, [Bullets(items)])
+            yield Section(name, title, [Bullets(items)])
 
 
 def _failure(claim: Claim) -> str:

@@ -19,7 +19,12 @@ def claims_of(summary: Summary) -> list[Claim]:
 
 
 def badge(claim: Claim) -> Badge:
-    return Badge(claim["verdict"], claim["expect"])
+    return Badge(
+        claim["verdict"],
+        claim["expect"],
+        claim.get("basis") == "mean",
+        claim.get("lacks_results", False),
+    )
 
 
 def tone(summary: Summary) -> str:
@@ -35,14 +40,18 @@ def headline(summary: Summary) -> list[str]:
     """What a reader must know before all else, a paragraph each."""
     claims = claims_of(summary)
     statuses: Counter[str] = Counter(summary["statuses"])
-    wanted = statuses.total() - statuses["skipped"]
+    wanted = statuses.total() - statuses["skipped"] - statuses["not_needed"]
     finished = wanted - statuses["pending"] - statuses["batch_failed"]
     lines = [_tally(claims)]
     if surprises := [f"“{claim['name']}”" for claim in claims if badge(claim).unexpected]:
         if len(surprises) > _MOST_NAMED + 1:
             surprises[_MOST_NAMED:] = [f"{len(surprises) - _MOST_NAMED} more"]
         lines.append(f"Not as expected: {listed(surprises)}.")
-    if failed := finished - statuses["ok"]:
+    if broken := summary.get("broken_methods"):
+        lines.append(f"{listed(broken)} crashed on every realisation: see pulserr status.")
+    if missed := statuses["not_detected"]:
+        lines.append(f"In {missed:,} of {finished:,} estimates nothing was detected.")
+    if failed := finished - statuses["ok"] - missed:
         share = percent(failed / finished)
         lines.append(f"{failed:,} of {finished:,} estimates ({share}) gave no result.")
     if lost := statuses["batch_failed"]:
@@ -67,9 +76,16 @@ def _tally(claims: list[Claim]) -> str:
         f"{count} {one if count == 1 else many}"
         for one, many, verdict in (
             ("holds", "hold", "holds"),
+            ("holds on average", "hold on average", "holds on average"),
             ("fails as expected", "fail as expected", "fails, as expected"),
             ("fails unexpectedly", "fail unexpectedly", "fails, unexpectedly"),
             ("holds unexpectedly", "hold unexpectedly", "holds, unexpectedly"),
+            (
+                "holds on average, unexpectedly",
+                "hold on average, unexpectedly",
+                "holds on average, unexpectedly",
+            ),
+            ("lacks results", "lack results", "lacks results"),
             ("is inconclusive", "are inconclusive", "inconclusive"),
         )
         if (count := counts[verdict])

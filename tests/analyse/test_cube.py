@@ -44,7 +44,7 @@ def test_missing_results_give_a_strict_summary(status, where, partial, verdict):
     cube = with_status(gaussian_cube(a=[50, 100, 200, 400, 800]), status, where)
     summary = json.loads(json.dumps(analysed(cube, **CLAIMS).summary(), allow_nan=False))
     assert summary["partial"] is partial
-    assert summary["ok"]
+    assert summary["ok"] == (cube["status"] == Status.OK).any()
     assert [claim["verdict"] for claim in summary["checks"] + summary["power_laws"]] == [
         verdict
     ] * 2

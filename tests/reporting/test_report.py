@@ -36,7 +36,7 @@ def test_an_ordinary_report_has_every_part_and_the_cubes_numbers(tmp_path):
     page = result.page.read_text("utf-8")
 
     assert result.ok and not result.partial
-    assert "Of 3 claims, 2 hold and 1 fails as expected." in page
+    assert "Of 3 claims, 1 holds, 1 holds on average and 1 fails as expected." in page
     assert sections(result) == [
         "verdicts", "error-ratio", "power-laws", "coverage", "pulls", "explorer", "cells",
         "failures", "repeat",

@@ -1,7 +1,7 @@
 """Claims that cells agree with those at a reference value of one dimension."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.cells import label
 from pulserr_validate.analyse.claims.evidence import CellEvidence
 from pulserr_validate.analyse.claims.outcomes import bounded_result
-from pulserr_validate.analyse.results import CheckResult
+from pulserr_validate.analyse.results import CheckResult, Need
 from pulserr_validate.metrics import statistics
 from pulserr_validate.metrics.samples import VARIABLES, Samples
 from pulserr_validate.metrics.statistics import MEDIAN_SPAN, Mask, Statistic
@@ -32,7 +32,7 @@ def judge_comparison(claim: Comparison, stats: CellMetrics) -> CheckResult:
     values = stats.cube[claim.along].values
     base = _Side(stats, claim, claim.reference_index(values.tolist()))
     selected = np.isin(np.arange(len(stats.cells)), stats.select(claim.where))
-    parts, cells = {}, 0
+    parts, cells, partners = {}, 0, {}
     for position, value in enumerate(values):
         side = _Side(stats, claim, position)
         pairs = selected[side.cells] & ~stats.skipped[base.cells]
@@ -50,17 +50,21 @@ def judge_comparison(claim: Comparison, stats: CellMetrics) -> CheckResult:
                 pairs
             )
         cells += int(pairs.sum())
+        partners |= dict(zip(side.cells.tolist(), base.cells.tolist(), strict=True))
     what = claim.metric or f"the CDF of {claim.of}"
     if claim.along != "method":
         what += f" for {stats.methods[base.method]}"
     relation = "over" if claim.scale is Scale.LOG else "less"
-    return bounded_result(
+    result = bounded_result(
         claim,
         parts,
         metric=claim.metric or str(claim.of),
         subject=f"{what}, {relation} that at {claim.along} = {label(claim.reference)},",
         cells=cells,
     )
+    # A comparison rests on the cells of the reference too.
+    judged, still_open = (each | {partners[cell] for cell in each} for each in result.need[:2])
+    return replace(result, need=Need(judged, still_open, result.need.factor))
 
 
 def by_level(name: str, figures: Statistic) -> dict[str, Statistic]:

@@ -30,6 +30,10 @@ class CellEvidence:
     def take(self, index: Any) -> "CellEvidence":
         return CellEvidence(self.cells.take(index), self.figures.take(index), self.scale)
 
+    def places(self, which: Mask | slice = slice(None)) -> frozenset[int]:
+        """Where those cells lie in the grid."""
+        return frozenset(self.cells.index[which].tolist())
+
     @cached_property
     def each(self) -> Statistic:
         """The cells' own figures, on the axis."""

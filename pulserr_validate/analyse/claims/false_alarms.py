@@ -10,8 +10,9 @@ from pulserr_validate.analyse.blocks import loaded, one_cell
 from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.claims.curves import pieces
 from pulserr_validate.analyse.claims.evidence import CellEvidence
-from pulserr_validate.analyse.claims.outcomes import rows_result
-from pulserr_validate.analyse.claims.verdicts import FALSE_FAILURE, FEWEST_REALISATIONS, judge
+from pulserr_validate.analyse.claims.outcomes import grounds, rows_result
+from pulserr_validate.analyse.claims.risks import FALSE_FAILURE, FEWEST_REALISATIONS
+from pulserr_validate.analyse.claims.verdicts import judge
 from pulserr_validate.analyse.results import CheckResult, Measured
 from pulserr_validate.metrics import statistics
 from pulserr_validate.metrics.statistics import Statistic
@@ -40,7 +41,7 @@ def judge_false_alarm(claim: FalseAlarm, stats: CellMetrics) -> CheckResult:
     chosen, thresholds = stats.select(claim.where), np.array(claim.thresholds)
     found = [exceedances(stats.cube, cell, thresholds) for cell in chosen]
     rates = Statistic(*np.reshape(found, (len(chosen), 3, len(thresholds))).swapaxes(0, 1))
-    rows, ratios = [], []
+    rows, ratios, parts = [], [], []
     for index, threshold in enumerate(claim.thresholds):
         law = float(parse(claim.law).evaluate({"q": threshold}))
         evidence = CellEvidence(
@@ -48,6 +49,7 @@ def judge_false_alarm(claim: FalseAlarm, stats: CellMetrics) -> CheckResult:
         )
         bounds = law * (1 - claim.tolerance), law * (1 + claim.tolerance)
         judged = judge(evidence, *bounds, FALSE_FAILURE / len(thresholds))
+        parts.append(judged)
         rows.append(
             {"q": threshold, "law": law, "measured": judged.mean, "verdict": judged.verdict}
         )
@@ -63,4 +65,5 @@ def judge_false_alarm(claim: FalseAlarm, stats: CellMetrics) -> CheckResult:
         cells=len(chosen),
         value=worst.value,
         error=worst.error,
+        **grounds(parts),
     )

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from pulserr_validate.analyse.claims.evidence import CellEvidence
+from pulserr_validate.analyse.claims.risks import FALSE_FAILURE
 from pulserr_validate.analyse.claims.verdicts import (
-    FALSE_FAILURE,
     NO_CELLS,
     Judgement,
     combined,
     judge,
 )
-from pulserr_validate.analyse.results import CheckResult, Measured, Verdict
+from pulserr_validate.analyse.results import Basis, CheckResult, Measured, Need, Verdict
 from pulserr_validate.suite.claims import Bounded, Claim, Claims, FalseAlarm, PublishedTable
 
 
@@ -73,7 +73,18 @@ def bounded_result(
         low=low,
         high=high,
         rows=tuple(rows) if several else (),
+        **grounds(list(judged.values())),
     )
+
+
+def grounds(parts: list[Judgement]) -> dict[str, Any]:
+    """The `basis`, the `worst` cell and the `need` of a claim that has these parts."""
+    verdict, basis = combined([part.verdict for part in parts]), None
+    if verdict is Verdict.HOLDS:
+        basis = Basis.MEAN if any(part.basis is Basis.MEAN for part in parts) else Basis.EVERY_CELL
+    alike = [part for part in parts if part.verdict is verdict]
+    worst = max(alike, key=lambda part: part.beyond).worst_cell if alike else None
+    return {"basis": basis, "worst": worst, "need": Need.of_all(part.need for part in parts)}
 
 
 def rows_result(

@@ -10,17 +10,16 @@ from scipy import special
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.claims import regression
-from pulserr_validate.analyse.claims.checks import failures_note
 from pulserr_validate.analyse.claims.evidence import CellEvidence
 from pulserr_validate.analyse.claims.outcomes import echoed
+from pulserr_validate.analyse.claims.risks import FALSE_FAILURE, FALSE_SUPPORT, factor_to_show
 from pulserr_validate.analyse.claims.verdicts import (
-    FALSE_FAILURE,
-    FALSE_SUPPORT,
     NO_CELLS,
     combined,
+    factor_to_judge,
     usable_cells,
 )
-from pulserr_validate.analyse.results import Exponent, Measured, PowerLawResult, Verdict
+from pulserr_validate.analyse.results import Exponent, Measured, Need, PowerLawResult, Verdict
 from pulserr_validate.metrics.table import Scale
 from pulserr_validate.suite.claims import PowerLaw
 from pulserr_validate.suite.claims.vocabulary import POWER_LAWS
@@ -39,9 +38,11 @@ def judge_power_law(claim: PowerLaw, stats: CellMetrics) -> PowerLawResult:
     parts = {f"the exponent of {axis}": each.verdict for axis, each in exponents.items()}
     claimed = [f"{axis} {e.predicted:g} ± {e.tolerance:g}" for axis, e in exponents.items()]
     measured = [f"{axis} {Measured(e.value, e.error)}" for axis, e in exponents.items()]
+    misses = [(Measured(e.value, e.error), e.predicted, e.tolerance) for e in exponents.values()]
     if claim.constant:
         tolerance = claim.constant_tolerance or _CONSTANT_TOLERANCE * claim.constant
         parts["the constant"] = law.verdict(constant, claim.constant, tolerance)
+        misses.append((constant, claim.constant, tolerance))
         claimed.append(f"constant {claim.constant:g} ± {tolerance:.3g}")
         measured.append(f"constant {constant}")
     verdict = combined(list(parts.values()))
@@ -60,6 +61,7 @@ def judge_power_law(claim: PowerLaw, stats: CellMetrics) -> PowerLawResult:
         predicted_constant=claim.constant,
         reduced_chi_square=fit.reduced_chi_square if fit else math.nan,
         points=law.points(fit),
+        need=law.need(misses),
     )
 
 
@@ -68,13 +70,12 @@ class _Law:
 
     def __init__(self, claim: PowerLaw, stats: CellMetrics) -> None:
         self.claim, self.stats, self.axes = claim, stats, list(claim.exponents)
-        self.method = stats.method_index(claim.method)
         mads = stats.of_method(POWER_LAWS[claim.of].metric, claim.method)
         self.everywhere = CellEvidence(stats.cells, mads, Scale.LOG)
         self.logs = {x: np.log(stats.cells.evaluate(x)) for x in (*self.axes, *_SCALING_AXES)}
         positive = np.isfinite([self.logs[axis] for axis in self.axes]).all(axis=0)
         self.has_value = positive & (mads.value > 0) & np.isfinite(mads.error)
-        selected = stats.select(claim.where)
+        self.selected = selected = stats.select(claim.where)
         blanked = mads._replace(value=np.where(self.has_value, mads.value, np.nan))
         usable, self.obstacle = usable_cells(blanked.take(selected))
         # With too few realisations the fit is still shown, but not judged.
@@ -86,6 +87,15 @@ class _Law:
         followed = {dim for axis in self.axes for dim in self._dims_of(axis)}
         self.groups = np.unique(self._index_without(followed)[self.chosen], return_inverse=True)[1]
         self.can_be_fitted = len(self.chosen) > 1 and self._vary_apart(self.axes, self.groups)
+        #: The analytic law, in the axes that have a logarithm here.
+        self.law = {
+            axis: power
+            for axis, power in POWER_LAWS[claim.of].exponents.items()
+            if np.isfinite(self.logs[axis][self.chosen]).all()
+        }
+        #: What axes that follow from a claimed one add to its exponent, by the law. It is taken
+        #: out where the claim is of that axis alone.
+        self.dragged: dict[str, float] = {}
         if not len(selected):
             self.obstacle = NO_CELLS
         elif not self.can_be_fitted and not self.obstacle:
@@ -96,13 +106,26 @@ class _Law:
         for axis in _SCALING_AXES:
             if axis not in self.axes and self._vary_apart([*self.regressors, axis], self.groups):
                 self.regressors.append(axis)
-        y, errors, _ = self.data.each
-        columns, source = self._columns(self.regressors), self.data.cells.source
-        return regression.fit(columns, y, errors, self.weights, self.groups, source)
+        fit = self._regression(self.data.each.value)
+        # The exponents that the analytic law shows on this grid, where one axis may drag others.
+        by_law = self._regression(np.array(list(self.law.values())) @ self._columns(list(self.law)))
+        self.apparent = dict(zip(self.axes, by_law.slopes.round(2).tolist(), strict=False))
+        for axis, predicted in self.claim.exponents.items():
+            alone, together = self.law.get(axis, 0.0), self.apparent[axis]
+            if axis in _SCALING_AXES and abs(predicted - alone) < abs(predicted - together):
+                self.dragged[axis] = together - alone
+        return fit
+
+    def _regression(self, y: Floats) -> regression.Regression:
+        columns, errors = self._columns(self.regressors), self.data.each.error
+        return regression.fit(columns, y, errors, self.weights, self.groups, self.data.cells.source)
 
     def exponent(self, fit: regression.Regression | None, axis: str) -> Exponent:
         index = self.axes.index(axis)
-        found = Measured(float(fit.slopes[index]), float(fit.errors[index])) if fit else Measured()
+        found = Measured()
+        if fit:
+            slope = fit.slopes[index] - self.dragged.get(axis, 0.0)
+            found = Measured(float(slope), float(fit.errors[index]))
         predicted, tolerance = self.claim.exponents[axis], self.claim.tolerance_of(axis)
         lines = self._lines(fit, axis) if fit else None
         return Exponent(
@@ -116,25 +139,42 @@ class _Law:
         )
 
     def verdict(self, found: Measured, predicted: float, tolerance: float) -> Verdict:
-        tests = 2 * (len(self.axes) + 1)
         miss = abs(found.value - predicted) - tolerance
-        if self.is_judged and miss > -special.ndtri(FALSE_FAILURE / tests) * found.error:
+        if self.is_judged and miss > -special.ndtri(self._risks[0]) * found.error:
             return Verdict.FAILS
-        is_inside = miss < special.ndtri(FALSE_SUPPORT) * found.error
+        is_inside = miss < special.ndtri(self._risks[1]) * found.error
         return Verdict.HOLDS if is_inside and not self.obstacle else Verdict.INCONCLUSIVE
 
+    @property
+    def _risks(self) -> tuple[float, float]:
+        """Of a false failure and of a false support, for one side of one part at one look."""
+        looks = self.stats.cells.looks
+        return FALSE_FAILURE / (2 * (len(self.axes) + 1) * looks), FALSE_SUPPORT / looks
+
+    def need(self, parts: list[tuple[Measured, float, float]]) -> Need:
+        """From each part's figure, prediction and tolerance. Every cell helps a fit."""
+        selected = self.everywhere.take(self.selected)
+        few = factor_to_judge(selected.figures)
+        if few <= 1 and self.obstacle:
+            return Need(selected.places())
+        misses = np.array([abs(found.value - centre) - reach for found, centre, reach in parts])
+        errors, outside = [found.error for found, _, _ in parts], misses > 0
+        if outside.any():
+            factor = factor_to_show(misses, errors, self._risks[0])[outside].min()
+        else:
+            factor = factor_to_show(misses, errors, self._risks[1]).max()
+        factor = max(few, factor if self.can_be_fitted else 0)
+        return Need(selected.places(), selected.places(), float(factor))
+
     def held_exponents(self) -> dict[str, float]:
-        """The predicted exponents, and the analytic ones of axes that the claim leaves out."""
-        held, varied = dict(self.claim.exponents), list(self.axes)
-        as_one = np.zeros_like(self.groups)
-        for axis, power in POWER_LAWS[self.claim.of].exponents.items():
-            if axis in held:
-                continue
-            if self._vary_apart([*varied, axis], as_one):
-                varied.append(axis)
-                held[axis] = power
-            elif np.ptp(self.logs[axis][self.chosen]) == 0:
-                held[axis] = power
+        """The whole analytic law, but for what the claim predicts differently.
+
+        So the constant means the same whichever axes the grid varies, or ties to each other.
+        """
+        held = dict.fromkeys(self.axes, 0.0) | self.law
+        for axis, predicted in self.claim.exponents.items():
+            expected = self.apparent[axis] - self.dragged.get(axis, 0.0)
+            held[axis] = round(held[axis] + predicted - expected, 12)
         return held
 
     def constant(self, held: dict[str, float]) -> Measured:
@@ -168,7 +208,11 @@ class _Law:
         ]
         if fit and math.isfinite(fit.reduced_chi_square):
             sentences.append(f"The fit's reduced χ² is {fit.reduced_chi_square:.2f}.")
-        sentences.append(failures_note(self.stats, self.chosen, self.method))
+        sentences += [
+            f"Other axes follow {axis} in this grid, and their share of its exponent by the law,"
+            f" {share:+g}, is taken out."
+            for axis, share in self.dragged.items()
+        ]
         return " ".join(filter(None, sentences))
 
     def _lines(self, fit: regression.Regression, axis: str) -> xr.Dataset | None:
@@ -183,6 +227,7 @@ class _Law:
             return None
         along = axis if axis in dims else next(dim for dim in self.stats.dims if dim in dims)
         y = self.everywhere.each
+        y = y._replace(value=y.value - self.dragged.get(axis, 0.0) * self.logs[axis])
         for other, slope in zip(self.regressors, fit.slopes, strict=True):
             if other != axis:
                 y = y._replace(value=y.value - slope * self.logs[other])

@@ -6,9 +6,10 @@ import numpy as np
 
 from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.claims.evidence import CellEvidence
-from pulserr_validate.analyse.claims.outcomes import rows_result
-from pulserr_validate.analyse.claims.verdicts import FALSE_FAILURE, FALSE_SUPPORT, usable_cells
-from pulserr_validate.analyse.results import CheckResult, Measured, Verdict
+from pulserr_validate.analyse.claims.outcomes import grounds, rows_result
+from pulserr_validate.analyse.claims.risks import FALSE_FAILURE, FALSE_SUPPORT, factor_to_show
+from pulserr_validate.analyse.claims.verdicts import Judgement, factor_to_judge, usable_cells
+from pulserr_validate.analyse.results import Basis, CheckResult, Measured, Need, Verdict
 from pulserr_validate.metrics.statistics import Statistic
 from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.suite.claims import PublishedTable, is_same_label
@@ -18,13 +19,14 @@ def judge_table(claim: PublishedTable, stats: CellMetrics) -> CheckResult:
     method, figures = stats.method_index(claim.method), stats.of_method(claim.metric, claim.method)
     evidence = CellEvidence(stats.cells, figures, METRICS[claim.metric].scale)
     evidence = evidence.take(stats.select(claim.where))
-    rows, ratios, cells = [], [], 0
+    rows, ratios, parts, cells = [], [], [], 0
     for *labels, last in claim.rows:
         published, members = float(last), np.ones(len(evidence.cells), bool)
         for column, wanted in zip(claim.columns, labels, strict=True):
             members &= [is_same_label(x, wanted) for x in evidence.cells.values[column].tolist()]
         row = evidence.take(members)
-        verdict = _verdict(row, published, claim.tolerance, FALSE_FAILURE / len(claim.rows))
+        bounds = row.on_axis(published * (1 - claim.tolerance), published * (1 + claim.tolerance))
+        verdict = _verdict(row, *bounds, FALSE_FAILURE / len(claim.rows))
         known = row.take(np.isfinite(row.figures.value))
         ours = known.figures.value if len(known.cells) else np.array([np.nan])
         mean = known.measured(known.pooled()) if len(known.cells) else Measured()
@@ -33,6 +35,7 @@ def judge_table(claim: PublishedTable, stats: CellMetrics) -> CheckResult:
             | {"published": published, "measured": mean}
             | {"lowest": float(ours.min()), "highest": float(ours.max()), "verdict": verdict}
         )
+        parts.append(_judgement(verdict, row, *bounds))
         ratios.append(mean.value / published)
         cells += len(row.cells)
     finite = [ratio for ratio in ratios if math.isfinite(ratio)]
@@ -49,19 +52,37 @@ def judge_table(claim: PublishedTable, stats: CellMetrics) -> CheckResult:
         cells=cells,
         value=float(np.median(finite)) if finite else math.nan,
         error=math.nan,
+        **grounds(parts),
     )
 
 
-def _verdict(row: CellEvidence, published: float, tolerance: float, risk: float) -> Verdict:
+def _verdict(row: CellEvidence, low: float, high: float, risk: float) -> Verdict:
     """A row's verdict: it fails if all its cells lie to one side, and holds if they reach it."""
     usable, obstacle = usable_cells(row.figures)
     if obstacle or not usable.size:
         return Verdict.INCONCLUSIVE
-    low, high = row.on_axis(published * (1 - tolerance), published * (1 + tolerance))
-    each = row.each
-    if min(row.chance_above(each, high).max(), row.chance_below(each, low).max()) < risk / 2:
+    each, looks = row.each, row.cells.looks
+    if min(row.chance_above(each, high).max(), row.chance_below(each, low).max()) < risk / (
+        2 * looks
+    ):
         return Verdict.FAILS
     # A mean on one side of a bound shows that some cell is there too, and is known better.
     witnesses = Statistic.joined([each, row.pooled()])
     reach = max(row.chance_above(witnesses, low).min(), row.chance_below(witnesses, high).min())
-    return Verdict.HOLDS if reach * len(witnesses.value) < FALSE_SUPPORT else Verdict.INCONCLUSIVE
+    is_shown = reach * len(witnesses.value) < FALSE_SUPPORT / looks
+    return Verdict.HOLDS if is_shown else Verdict.INCONCLUSIVE
+
+
+def _judgement(verdict: Verdict, row: CellEvidence, low: float, high: float) -> Judgement:
+    """What a row rests on. Its worst cell is the one that comes nearest to the published value."""
+    value, error, _ = row.each
+    beyond = np.nan_to_num(np.maximum(low - value, value - high), nan=np.inf)
+    if not beyond.size:
+        return Judgement(verdict, Measured(), "")
+    best, need = int(beyond.argmin()), Need(row.places())
+    if verdict is Verdict.INCONCLUSIVE:
+        risk = FALSE_FAILURE / (row.cells.looks * len(value))
+        factor = max(factor_to_judge(row.figures), factor_to_show(beyond, error, risk)[best])
+        need = Need(need.judged, need.judged, float(factor))
+    cell = row.cells.at(best)
+    return Judgement(verdict, Measured(), "", None, Basis.EVERY_CELL, cell, beyond[best], need)

@@ -3,23 +3,24 @@
 docs/checks.md states the rule; tests/analyse/claims/test_verdicts.py measures how often it errs.
 """
 
+import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.analyse.claims.evidence import CellEvidence
-from pulserr_validate.analyse.results import Measured, Verdict
+from pulserr_validate.analyse.claims.risks import (
+    FALSE_FAILURE,
+    FALSE_SUPPORT,
+    FEWEST_REALISATIONS,
+    factor_to_show,
+    likely_truths,
+)
+from pulserr_validate.analyse.results import Basis, Measured, Need, Verdict
 from pulserr_validate.metrics.statistics import Mask, Statistic
-
-#: The chance that a true claim fails. It is half of the 1% promised, as errors are estimates.
-FALSE_FAILURE = 0.005
-#: The chance that a figure which lies on a bound is shown to lie inside it.
-FALSE_SUPPORT = 0.01
-#: With fewer realisations than this, a cell's error is too rough to judge by.
-FEWEST_REALISATIONS = 30
 
 NO_CELLS = "No cell is selected."
 
@@ -32,6 +33,11 @@ class Judgement(NamedTuple):
     explanation: str
     #: Of a claim that fails, the cell or regime that lies farthest outside the bounds.
     worst: Measured | None = None
+    basis: Basis | None = None
+    #: The coordinates of the cell that is farthest out, or nearest to a bound, and how far out.
+    worst_cell: dict[str, Any] | None = None
+    beyond: float = -math.inf
+    need: Need = Need()
 
 
 def combined(verdicts: list[Verdict]) -> Verdict:
@@ -44,22 +50,44 @@ def combined(verdicts: list[Verdict]) -> Verdict:
 def judge(
     evidence: CellEvidence, low: float, high: float, risk: float = FALSE_FAILURE
 ) -> Judgement:
+    """`risk` is that of a false failure, over all looks."""
     if not len(evidence.cells):
         return Judgement(Verdict.INCONCLUSIVE, Measured(), NO_CELLS)
     with np.errstate(all="ignore"):
         usable, obstacle = usable_cells(evidence.figures)
+        few = ~(evidence.figures.trials >= FEWEST_REALISATIONS)
+        need = Need(evidence.places(), evidence.places(few), factor_to_judge(evidence.figures))
         shown = evidence.take(usable if usable.any() else _finite(evidence.figures))
-        mean = shown.measured(shown.pooled()) if len(shown.cells) else Measured()
-        if not usable.any():
-            return Judgement(Verdict.INCONCLUSIVE, mean, obstacle)
-        tests = _BoundsTests(shown, *evidence.on_axis(low, high))
-        refutation, worst = tests.refutation(risk)
-        if refutation:
-            return Judgement(Verdict.FAILS, mean, refutation, worst)
-        if obstacle:
-            return Judgement(Verdict.INCONCLUSIVE, mean, obstacle)
-        verdict, explanation = tests.support()
-        return Judgement(verdict, mean, explanation)
+        if not len(shown.cells):
+            return Judgement(Verdict.INCONCLUSIVE, Measured(), obstacle, need=need)
+        tests = _BoundsTests(shown, *evidence.on_axis(low, high), risk)
+        verdict, basis = Verdict.INCONCLUSIVE, None
+        explanation, worst = tests.refutation() if usable.any() else ("", None)
+        if explanation:
+            verdict, need = Verdict.FAILS, Need(need.judged)
+        else:
+            basis, explanation = (None, obstacle) if obstacle else tests.support()
+            if basis:
+                verdict, need = Verdict.HOLDS, Need(need.judged)
+            else:
+                # A cell without a value keeps the claim from holding, however long it runs.
+                factor = max(need.factor, tests.factor()) if (usable | few).all() else math.inf
+                need = Need(need.judged, need.open | shown.places(~tests.proven), factor)
+        return Judgement(
+            verdict,
+            shown.measured(tests.mean),
+            " ".join([explanation, *tests.remarks(explanation)]),
+            worst,
+            basis,
+            shown.cells.at(tests.worst),
+            float(tests.beyond(shown.each.value)[tests.worst]),
+            need,
+        )
+
+
+def factor_to_judge(figures: Statistic) -> float:
+    """How many times the realisations give every cell enough to be judged at all."""
+    return float(FEWEST_REALISATIONS / np.nan_to_num(figures.trials).min(initial=np.inf).clip(1))
 
 
 def usable_cells(figures: Statistic) -> tuple[Mask, str]:
@@ -90,50 +118,101 @@ def _some(which: Mask) -> str:
 class _BoundsTests:
     """The tests of one claim. Bounds and figures are on the evidence's axis."""
 
-    def __init__(self, evidence: CellEvidence, low: float, high: float) -> None:
+    def __init__(self, evidence: CellEvidence, low: float, high: float, risk: float) -> None:
         self.evidence, self.low, self.high = evidence, low, high
         self.size = len(evidence.cells)
+        # Where cells stop by their own results, a mean over them is no fair test.
+        self.pools = not evidence.cells.is_staged
+        self.failure_risk = risk / (4 if self.pools else evidence.cells.looks)
+        self.support_risk = FALSE_SUPPORT / evidence.cells.looks
         self.mean = evidence.pooled()
         self.regimes = evidence.cells.regimes()
-        groups = np.array(list(self.regimes.values())).reshape(-1, self.size)
-        self.regime_means = evidence.pooled(groups) if len(groups) else None
+        self.members = np.array(list(self.regimes.values())).reshape(-1, self.size)
+        self.regime_means = evidence.pooled(self.members) if self.regimes else None
+        self.proven = self._inside(evidence.each, low, high)
+        self.worst = self._farthest(evidence.each)[0]
 
-    def refutation(self, risk: float) -> tuple[str, Measured | None]:
+    def beyond(self, values: Floats) -> Floats:
+        """How far outside the bounds; negative inside."""
+        return np.maximum(self.low - values, values - self.high)
+
+    def refutation(self) -> tuple[str, Measured | None]:
         """Why the claim fails, if it does, and its worst figure. Four tests share the risk."""
         findings, farthest = [], None
         for kind, figures in self._families():
-            chance = self._chance_outside(figures, self.low, self.high) * len(figures.value)
-            if (outside := chance < risk / 4).any():
-                beyond = np.maximum(self.low - figures.value, figures.value - self.high)
-                worst = int(np.argmax(np.where(outside, beyond, -np.inf)))
-                findings.append(self._finding(kind, figures, worst, int(outside.sum())))
+            worst, outside = self._farthest(figures)
+            if outside:
+                findings.append(self._finding(kind, figures, worst, outside))
                 if kind != "mean" and self.size > 1:
                     farthest = self.evidence.measured(figures, worst)
                     break
         if findings:
             return " ".join(findings), farthest
-        if self._chance_of_all() < risk / 4:
+        if self.pools and self._chance_of_all() < self.failure_risk:
             return "No one cell is clearly outside the bounds, but too many lie beyond them.", None
         return "", None
 
-    def support(self) -> tuple[Verdict, str]:
-        evidence = self.evidence
-        proven = self._inside(evidence.each, self.low, self.high)
+    def support(self) -> tuple[Basis | None, str]:
+        """What the claim holds on, if it does, and why."""
+        evidence, proven = self.evidence, self.proven
         if proven.all():
-            if self.size == 1:
-                return Verdict.HOLDS, "The interval lies within the bounds."
-            return Verdict.HOLDS, f"Each of the {self.size} intervals lies within the bounds."
+            subject = "The interval" if self.size == 1 else f"Each of the {self.size} intervals"
+            return Basis.EVERY_CELL, f"{subject} lies within the bounds."
+        if not self.pools:
+            return None, f"{_some(~proven)} an interval that reaches across a bound."
         if not (doubt := self.doubt()):
-            return Verdict.HOLDS, (
+            return Basis.MEAN, (
                 f"The mean of {self.size} cells lies within the bounds, and no cell or regime"
                 " stands out beyond them."
             )
-        if proven.any() and not _BoundsTests(evidence.take(~proven), self.low, self.high).doubt():
-            return Verdict.HOLDS, (
+        rest = evidence.take(~proven)
+        if proven.any() and not _BoundsTests(rest, self.low, self.high, FALSE_FAILURE).doubt():
+            return Basis.MEAN, (
                 f"{proven.sum()} of {self.size} intervals lie within the bounds, and so does the"
                 " mean of the other cells."
             )
-        return Verdict.INCONCLUSIVE, f"{doubt} More independent realisations would decide it."
+        return None, doubt
+
+    def factor(self) -> float:
+        """About how many times the realisations would decide it."""
+        value, error, _ = each = self.evidence.each
+        suspect = self._chance_outside(each, *[self.mean.value[0]] * 2) * self.size < FALSE_SUPPORT
+        beyond = self.beyond(np.where(suspect | ~np.bool_(self.pools), value, likely_truths(each)))
+        if (outside := beyond > 0).any():
+            risk = self.failure_risk / 2
+            by_cell = factor_to_show(beyond, error, risk / self.size)[outside].min()
+            if self.pools and (margin := self.beyond(self.mean.value)[0]) > 0:
+                return float(min(by_cell, factor_to_show(margin, self.mean.error[0], risk)))
+            return float(by_cell)
+        unproven = max(int((~self.proven).sum()), 1)
+        by_cell = factor_to_show(beyond, error, self.support_risk, unproven).max()
+        room = -self.beyond(self.mean.value)[0] - self._spread()
+        if self.pools and room > 0 and not suspect.any():
+            return float(min(by_cell, factor_to_show(room, self.mean.error[0], FALSE_SUPPORT)))
+        return float(by_cell)
+
+    def remarks(self, said: str) -> Iterator[str]:
+        """Sentences that name the worst cell and a regime that leans, unless `said` has."""
+        if self.size == 1:
+            return
+        evidence, each = self.evidence, self.evidence.each
+        if (cell := evidence.cells.describe(self.worst)) not in said:
+            place = "Farthest out" if self.beyond(each.value)[self.worst] > 0 else "Nearest a bound"
+            yield f"{place} is {cell}, with {evidence.measured(each, self.worst)}."
+        if (means := self.regime_means) is None or "the regime" in said:
+            return
+        low = self.members @ (each.value < self.low).astype(int)
+        high = self.members @ (each.value > self.high).astype(int)
+        leaning = np.where(means.value < self.mean.value[0], low, high)
+        chance = self._chance_outside(means, *[self.mean.value[0]] * 2) * len(self.regimes)
+        leans = (leaning > 1) & (2 * leaning > self.members.sum(axis=1)) & (chance < FALSE_SUPPORT)
+        if leans.any():
+            best = int(np.argmax(leans * abs(means.value - self.mean.value[0]) / means.error))
+            yield (
+                f"{leaning[best]} of the {self.members[best].sum()} cells of"
+                f" {self._name('regime', best)} lean the same way, with a mean of"
+                f" {evidence.measured(means, best)}."
+            )
 
     def doubt(self) -> str:
         """Why the mean cannot speak for all the cells, if it cannot."""
@@ -155,11 +234,18 @@ class _BoundsTests:
         return ""
 
     def _families(self) -> Iterator[tuple[str, Statistic]]:
-        if self.size > 1:
+        if self.pools and self.size > 1:
             yield "mean", self.mean
         yield "cell", self.evidence.each
-        if self.regime_means is not None:
+        if self.pools and self.regime_means is not None:
             yield "regime", self.regime_means
+
+    def _farthest(self, figures: Statistic) -> tuple[int, int]:
+        """The figure farthest out, of those shown to lie outside if any are, and their number."""
+        chance = self._chance_outside(figures, self.low, self.high) * len(figures.value)
+        outside = chance < self.failure_risk
+        beyond = np.where(outside | ~outside.any(), self.beyond(figures.value), -np.inf)
+        return int(np.argmax(beyond)), int(outside.sum())
 
     def _chance_outside(self, figures: Statistic, low: float, high: float) -> Floats:
         above = self.evidence.chance_above(figures, high)
@@ -170,7 +256,7 @@ class _BoundsTests:
             self.evidence.chance_above(figures, low),
             self.evidence.chance_below(figures, high),
         )
-        return np.maximum(*chances) < FALSE_SUPPORT
+        return np.maximum(*chances) < self.support_risk
 
     def _chance_of_all(self) -> float:
         """Fisher's combination of the sources' chances, for misses that follow no regime."""

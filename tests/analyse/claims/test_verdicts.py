@@ -19,7 +19,8 @@ COVERAGE = (0.653, 0.713)
 def cells_in_rows(size, copies=1):
     """`copies` neighbouring cells share each source."""
     index = np.arange(size * copies)
-    return CellTable({"a": index // 10 + 1.0, "f0": index % 10 + 1.0}, ("a", "f0"), index // copies)
+    values = {"a": index // 10 + 1.0, "f0": index % 10 + 1.0}
+    return CellTable(values, ("a", "f0"), index // copies, index)
 
 
 def shares(truth, trials):

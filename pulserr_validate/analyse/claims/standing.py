@@ -1,0 +1,98 @@
+"""What every verdict must say of its own standing: its failures, and what would decide it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from pulserr_validate._util.arrays import Integers
+from pulserr_validate.analyse.cell_metrics import CellMetrics
+from pulserr_validate.analyse.claims.risks import FALSE_FAILURE, FEWEST_REALISATIONS
+from pulserr_validate.analyse.results import CheckResult, Need, PowerLawResult, Verdict
+from pulserr_validate.metrics.table import METRICS, Scale
+from pulserr_validate.recover.estimate import CRASHES, Status
+from pulserr_validate.suite.claims import Claim, Comparison, OfMethod
+
+Result = CheckResult | PowerLawResult
+
+#: A larger share of failures can move a median error by over 10%, as much as tolerances allow.
+MOST_FAILURES = 0.1
+#: A claim that needs more realisations than this in each cell lies on its bound.
+_OUT_OF_REACH = 10**8
+
+
+def with_standing(result: Result, claim: Claim, stats: CellMetrics) -> Result:
+    """The result, withdrawn if failures rob it of its evidence, and with what would decide it."""
+    cells = np.array(sorted(result.need.judged), dtype=int)
+    note, lacks = _failures(result, claim, stats, cells)
+    if not lacks and _is_empty(result, stats, cells):
+        note, lacks = "There are no results to judge it by.", True
+    if lacks:
+        result = replace(result, lacks_results=True, need=Need(result.need.judged))
+        if result.verdict is Verdict.HOLDS:
+            result = replace(result, verdict=Verdict.INCONCLUSIVE, explanation="")
+            result = replace(result, basis=None) if isinstance(result, CheckResult) else result
+    needed, forecast = None, ""
+    if result.verdict is Verdict.INCONCLUSIVE:
+        needed = _realisations_needed(result.need, stats)
+        forecast = "No number of realisations is likely to decide it."
+        if needed:
+            forecast = f"About {needed:,} realisations in each cell would decide it."
+    else:
+        result = replace(result, need=Need(result.need.judged))
+    explanation = " ".join(filter(None, (result.explanation, note, forecast)))
+    return replace(result, explanation=explanation, realisations_needed=needed)
+
+
+def _failures(
+    result: Result, claim: Claim, stats: CellMetrics, cells: Integers
+) -> tuple[str, bool]:
+    """A sentence on the realisations without a result, and whether the claim founders on them."""
+    metric = getattr(claim, "metric", None)
+    if not isinstance(claim, OfMethod) or metric == "failure_rate" or not cells.size:
+        return "", False
+    place = np.ix_(cells, _methods(claim, stats))
+    statuses, finished = stats.statuses[place], stats.finished[place]
+    crashed = statuses[..., CRASHES].sum(axis=-1)
+    # Shares and distributions count realisations without a result; other metrics leave them out.
+    counts_all = METRICS[metric].scale is Scale.SHARE if metric else isinstance(claim, Comparison)
+    missing = crashed if counts_all else finished - statuses[..., Status.OK]
+    if not missing.any():
+        return "", False
+    which = "that crashed" if counts_all else "without a result, which this figure leaves out"
+    worst = 100 * np.max(missing / finished.clip(1))
+    note = (
+        f"Realisations {which}: {missing.sum():,} of {finished.sum():,}, and {worst:.3g}% in the"
+        " worst cell."
+    )
+    # A peak that is lost is worse than any that is found, so it cannot save a claim that fails.
+    harmful = crashed if result.verdict is Verdict.FAILS else missing
+    chance = special.bdtrc(harmful - 1, finished, MOST_FAILURES) * finished.size * stats.cells.looks
+    if (chance[harmful > 0] < FALSE_FAILURE).any() or harmful.sum() == finished.sum():
+        return f"{note} The rest cannot speak for so many.", True
+    return note, False
+
+
+def _methods(claim: OfMethod, stats: CellMetrics) -> list[int]:
+    if not (isinstance(claim, Comparison) and claim.along == "method"):
+        return [stats.method_index(claim.method)]
+    named = (claim.method, claim.reference) if claim.method else stats.methods
+    return [index for index, name in enumerate(stats.methods) if name in named]
+
+
+def _is_empty(result: Result, stats: CellMetrics, cells: Integers) -> bool:
+    """Whether there is no figure, and not merely for want of a few more realisations."""
+    finished = stats.finished[cells, 0]
+    if not finished.any():
+        return True
+    value = result.value if isinstance(result, CheckResult) else result.constant
+    return math.isnan(value) and finished.min() >= FEWEST_REALISATIONS and not result.need.open
+
+
+def _realisations_needed(need: Need, stats: CellMetrics) -> int | None:
+    if not need.open:
+        return None
+    # It is undecided as it stands, whatever the forecast makes of the same figures.
+    needed = max(need.factor, 1.5) * max(stats.finished[sorted(need.open), 0].max(), 1)
+    return int(float(f"{needed:.2g}")) if needed < _OUT_OF_REACH else None
