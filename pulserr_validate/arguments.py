@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pulserr_validate._util.paths import local_path
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.profiles import PROFILES
 from pulserr_validate.recover.search import MAX_HARMONICS
@@ -85,7 +86,7 @@ def names_a_file(profile: Place) -> bool:
 
 
 def writable(place: Place) -> Path:
-    path = Path(place).expanduser()
+    path = local_path(place)
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
     if not path.parent.is_dir():

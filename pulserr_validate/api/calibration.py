@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pulserr_validate._util.paths import local_path
 from pulserr_validate.api.measuring import fit_source, measure
 from pulserr_validate.api.reports import Report
 from pulserr_validate.api.runs import reported
@@ -96,7 +97,7 @@ def calibrate(
     if strangers := [name for name in options if name not in known]:
         raise unknown("argument", strangers[0], known)
     stem = "".join(c if c.isalnum() else "_" for c in [*_file_names(source), ""][0].split(".")[0])
-    folder = RUNS / f"{NAME}-{stem}".rstrip("-") if out is None else Path(out).expanduser()
+    folder = RUNS / f"{NAME}-{stem}".rstrip("-") if out is None else local_path(out)
     sampling: dict[str, Any] = {"segments": segments, "realisations": realisations, "seed": seed}
     with choose_cluster(
         workers=workers, client=client, scheduler=scheduler, cluster=cluster

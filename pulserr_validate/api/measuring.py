@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from pulserr_validate._util.paths import local_path
 from pulserr_validate.arguments import Pair, Place, writable
 from pulserr_validate.errors import InputError, located
 from pulserr_validate.observe.curves import curves_of
@@ -133,6 +134,6 @@ def fit_source(
 def _plot_path(place: Place) -> Path:
     from pulserr_validate.reporting.images import FORMATS
 
-    if Path(place).suffix[1:].lower() not in FORMATS:
+    if local_path(place).suffix[1:].lower() not in FORMATS:
         raise InputError(f"the plot's name must end in .png, .pdf or .svg, unlike {place}")
     return writable(place)

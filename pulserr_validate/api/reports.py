@@ -8,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 
+from pulserr_validate._util.paths import local_path
 from pulserr_validate.analyse.cube import analyse
 from pulserr_validate.api.examples import examples
 from pulserr_validate.arguments import Place
@@ -99,7 +100,7 @@ def report(folder: Place, *, markdown: Place | None = None) -> Report:
     1
     """
     folder = Path(folder).expanduser()
-    copy = None if markdown is None else Path(markdown).expanduser()
+    copy = None if markdown is None else local_path(markdown)
     manifest = folders.read_manifest(folder)
     if copy:
         for member in ("", *(manifest.members if manifest else ())):

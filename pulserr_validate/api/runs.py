@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pulserr_validate._util.paths import local_path
 from pulserr_validate.errors import InputError, RunError
 from pulserr_validate.execute.clusters.choice import choose_cluster
 
@@ -113,7 +114,7 @@ def run(
         loaded = load_suite(
             suite, grid=grid, methods=methods, realisations=realisations, seed=seed, engine=engine
         )
-        folder = RUNS / loaded.name if out is None else Path(out).expanduser()
+        folder = RUNS / loaded.name if out is None else local_path(out)
         if dry_run:
             from pulserr_validate.execute.forecast import forecast
 
