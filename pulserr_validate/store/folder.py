@@ -1,14 +1,16 @@
 """A run's folder: its lock, and the files that lie beside the cube."""
 
+import errno
 import json
 import os
 import socket
+import time
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import FileLock, SoftFileLease, Timeout
 
 from pulserr_validate.errors import InputError
 from pulserr_validate.store.scratch import SCRATCH, put
@@ -21,9 +23,14 @@ FAILURES = "failures.json"
 MANIFEST = "collection.json"
 #: The kernel holds the lock, so it ends with its process, however that ends.
 LOCK = ".lock"
+#: The kernel's lock may be missing, or hold on one node alone. So a run also keeps renewing this
+#: file, and one that has not been renewed for LEASE_SECONDS is a dead run's.
+LEASE = ".lease"
+LEASE_SECONDS = 20.0
 #: Says which process holds the lock.
 OWNER = ".owner"
 _LEFTOVERS = {LOCK, OWNER, ".DS_Store"}
+_NO_FLOCK = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP}
 _RUNS_SHOWN = 8
 
 
@@ -34,9 +41,10 @@ def check_usable(folder: Path, marker: str = CUBE, *, beside: Collection[str] = 
             return
         if not folder.is_dir():
             raise InputError(f"{folder} is a file: choose another folder with --out")
-        names = {path.name for path in folder.iterdir() if not path.name.startswith(SCRATCH)}
+        names = {path.name for path in folder.iterdir()}
     except OSError as error:
         raise InputError(f"cannot use the folder {folder}: {error.strerror}") from None
+    names -= {name for name in names if name.startswith((SCRATCH, LEASE))}
     if others := sorted(names - _LEFTOVERS - set(beside)):
         raise InputError(
             f"{folder} holds something other than this run ({others[0]!r}), and is never "
@@ -62,37 +70,62 @@ def not_a_run(folder: Path) -> InputError:
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold the folder for one run."""
-    lock = FileLock(folder / LOCK)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        # `status` takes the lock for an instant.
-        lock.acquire(timeout=1)
-    except Timeout:
-        raise InputError(
-            f"another run is writing to {folder} ({_owner(folder)}): wait for it, stop it, or "
-            "choose another --out"
-        ) from None
-    except NotImplementedError:
-        raise InputError(f"{folder} is on a file system without locks: choose another") from None
-    except OSError as error:
-        raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
-    try:
-        (folder / OWNER).write_text(f"process {os.getpid()} on {socket.gethostname()}")
-        yield
-    finally:
-        with suppress(OSError):
-            (folder / OWNER).unlink()
-        lock.release()
+    me = f"process {os.getpid()} on {socket.gethostname()}"
+    with ExitStack() as held:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            # `status` takes the lock for an instant.
+            if _take_lock(folder, held, timeout=1) and _owned_here(folder):
+                (folder / LEASE).unlink(missing_ok=True)
+            lease = SoftFileLease(folder / LEASE, lease_duration=LEASE_SECONDS)
+            held.enter_context(lease.acquire(timeout=1.25 * LEASE_SECONDS))
+        except Timeout:
+            raise InputError(
+                f"another run is writing to {folder} ({_owner(folder)}): wait for it, stop it, or "
+                "choose another --out"
+            ) from None
+        except OSError as error:
+            raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
+        try:
+            (folder / OWNER).write_text(me)
+            yield
+        finally:
+            # A run that stalled may have been taken over.
+            if _owner(folder) in (me, ""):
+                with suppress(OSError):
+                    (folder / OWNER).unlink()
 
 
 def is_running(folder: Path) -> bool:
     if not (folder / OWNER).exists():
         return False
     try:
-        with FileLock(folder / LOCK, timeout=0):
-            return False
-    except OSError:  # Held, or someone else's folder: then the owner file is all that we have.
+        with ExitStack() as held:
+            if _take_lock(folder, held, timeout=0) and _owned_here(folder):
+                return False
+    except Timeout:
         return True
+    except OSError:
+        pass  # It is someone else's folder, and only the lease can tell.
+    try:
+        return time.time() - (folder / LEASE).stat().st_mtime < LEASE_SECONDS
+    except OSError:
+        return False
+
+
+def _take_lock(folder: Path, held: ExitStack, timeout: float) -> bool:
+    """Take the kernel's lock; False if the file system has none. Raises `Timeout` if it is held."""
+    try:
+        held.enter_context(FileLock(folder / LOCK, timeout=timeout, fallback_to_soft=False))
+    except OSError as error:
+        if error.errno not in _NO_FLOCK:
+            raise
+        return False
+    return True
+
+
+def _owned_here(folder: Path) -> bool:
+    return _owner(folder).endswith(f" on {socket.gethostname()}")
 
 
 def record_failures(scratch: Path, failures: list[dict[str, Any]]) -> None:
