@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from pulserr_validate import __version__
 from pulserr_validate._util.wording import duration_text
 from pulserr_validate.errors import RunError
 from pulserr_validate.execute.clusters.base import Cluster
+from pulserr_validate.execute.clusters.tls import keep_errors_apart
 from pulserr_validate.execute.progress import Progress
 
 _POLL_SECONDS = 1.0
@@ -28,6 +29,13 @@ class WorkerPool:
         self._threads = 0
         self._polled = self._last_seen = time.monotonic()
         self._next_reminder = _FIRST_REMINDER_SECONDS
+        with self._connected():
+            self._uses_tls = self._client.scheduler.address.startswith("tls://")
+            if self._uses_tls:
+                keep_errors_apart()
+                # Someone else's scheduler may have another version, which is no fault.
+                with suppress(ImportError):
+                    self._client.run_on_scheduler(_tls_mender())
 
     def poll(self, seconds_left: float) -> int:
         """The threads of the checked workers that are present. Newcomers are checked first."""
@@ -79,7 +87,7 @@ class WorkerPool:
     def _check(self, newcomers: set[str]) -> None:
         if not newcomers:
             return
-        probe = _probe(__version__, str(self._scratch))
+        probe = _probe(__version__, str(self._scratch), self._uses_tls)
         answers = self._client.run(probe, workers=list(newcomers), on_error="return")
         for address, answer in answers.items():
             if answer is None:
@@ -97,8 +105,20 @@ class WorkerPool:
             self._progress.say(f"{message}; waiting up to {limit}. {self._cluster.hint}")
 
 
-def _probe(version: str, scratch: str) -> Callable[[], str | None]:
+def _tls_mender() -> Callable[[], None]:
+    """`keep_errors_apart` for another process. As a closure it is imported only when it runs."""
+
+    def mend() -> None:
+        from pulserr_validate.execute.clusters.tls import keep_errors_apart
+
+        keep_errors_apart()
+
+    return mend
+
+
+def _probe(version: str, scratch: str, uses_tls: bool) -> Callable[[], str | None]:
     """A check for a worker to run. As a closure it travels whole, and needs no package there."""
+    mend = _tls_mender()
 
     def complaint() -> str | None:
         import sys
@@ -111,6 +131,8 @@ def _probe(version: str, scratch: str) -> Callable[[], str | None]:
             return f"pulserr-validate is not installed for {sys.executable}"
         if pulserr_validate.__version__ != version:
             return f"it has pulserr-validate {pulserr_validate.__version__}, not {version}"
+        if uses_tls:
+            mend()
         folder = Path(scratch).parent
         try:
             TemporaryFile(dir=scratch).close()

@@ -1,3 +1,6 @@
+import logging
+from logging.handlers import BufferingHandler
+
 import pytest
 from distributed import Client, LocalCluster
 
@@ -27,6 +30,15 @@ def cluster(client):
 @pytest.fixture
 def log(tmp_path):
     return tmp_path / "log"
+
+
+@pytest.fixture
+def dask_log():
+    """The records that Dask logs. Unlike `caplog`, it is no stream, which Dask would silence."""
+    log, handler = logging.getLogger("distributed"), BufferingHandler(capacity=10**6)
+    log.addHandler(handler)
+    yield handler.buffer
+    log.removeHandler(handler)
 
 
 @pytest.fixture

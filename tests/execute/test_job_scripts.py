@@ -41,6 +41,7 @@ def written(text):
         ("sge", 3600, ["#$ -l h_rt=01:00:00", "#$ -l h_vmem=3815M", "#$ -pe smp 8"]),
         ("lsf", 5400, ["#BSUB -W 01:30", "#BSUB -n 16", '#BSUB -P "my-project"']),
         ("htcondor", 3600, ["allowed_execute_duration = 3600", "should_transfer_files = NO"]),
+        ("htcondor", 3600, ["Executable = /bin/bash"]),
     ],
 )
 def test_each_example_becomes_its_systems_script(system, walltime, lines):
@@ -60,6 +61,20 @@ def test_each_example_becomes_its_systems_script(system, walltime, lines):
 )
 def test_walltimes_as_people_write_them(walltime, asked):
     assert f"-t {asked}\n" in script_of(written(LEAST.replace('"01:00:00"', walltime)))
+
+
+@pytest.mark.parametrize(("system", "prefix"), [("sge", "#$"), ("pbs", "#PBS")])
+@pytest.mark.parametrize(
+    ("keys", "shells"),
+    [
+        ("", ["/bin/bash"]),
+        ('directives = ["-S /usr/local/bin/bash"]', ["/usr/local/bin/bash"]),
+        ('skip_directives = ["-S"]', []),
+    ],
+)
+def test_a_script_asks_for_bash_unless_told_otherwise(system, prefix, keys, shells):
+    text = LEAST.replace("slurm", system).replace("cores = 2", "cores = 1") + keys
+    assert re.findall(f"{re.escape(prefix)} -S (.*)", script_of(written(text))) == shells
 
 
 def test_tls_can_be_turned_off_and_workers_set_the_jobs():

@@ -81,6 +81,12 @@ def test_a_cancelled_job_is_replaced_and_only_key_holders_get_in(slurm, queued, 
     assert_whole(out, 100)
 
 
+def test_a_good_run_logs_nothing(queued, tmp_path, dask_log):
+    with queued() as cluster:
+        execute(toy_run_plan(), tmp_path / "run", cluster)
+    assert dask_log == []
+
+
 def test_a_run_stops_once_all_its_jobs_are_cancelled_in_the_queue(slurm, queued, monkeypatch):
     monkeypatch.setattr(queue, "ASK_SECONDS", 2.0)
     with queued(jobs=2, directives=["--hold"]) as cluster:

@@ -1,7 +1,10 @@
 """What a run needs of any cluster, and the checks that several kinds share."""
 
+import asyncio
+import logging
 from abc import ABC, abstractmethod
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
@@ -19,6 +22,8 @@ ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
 } | {"VECLIB_MAXIMUM_THREADS": "1"}
 TLS_ROLES = ("scheduler", "client", "worker")
+#: How long the workers get to take their leave at the end, before they are stopped.
+LEAVING_SECONDS = 3.0
 
 
 class Cluster(ABC):
@@ -55,6 +60,18 @@ class Cluster(ABC):
         self._cleanup.callback(client.close)
         return client
 
+    def _client_of_own(self, start: Callable[..., Any], **options: Any) -> tuple[Any, "Client"]:
+        """A Dask cluster whose scheduler is in this process, and its client. Both close on exit."""
+        # Dask's account of each step would reach the caller's own log handlers, such as pytest's.
+        # Its warnings still do; on the terminal the run explains a fault itself.
+        log = logging.getLogger("distributed")
+        if log.level == logging.INFO:
+            log.setLevel(logging.WARNING)
+            self._cleanup.callback(log.setLevel, logging.INFO)
+        cluster = self._cleanup.enter_context(start(silence_logs=logging.CRITICAL, **options))
+        self._cleanup.callback(cluster.sync, _dismiss_workers, cluster.scheduler)
+        return cluster, self._client_of(cluster)
+
     def begin(self) -> None:  # noqa: B027
         """Start what can start early. Called first, in every process that the user started."""
 
@@ -66,6 +83,18 @@ class Cluster(ABC):
 
     def job_script(self, folder: Path) -> str | None:
         return None
+
+
+async def _dismiss_workers(scheduler: Any) -> None:
+    """Have the workers hang up, so that the scheduler never writes to one that was killed."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(LEAVING_SECONDS):
+            told: set[str] = set()
+            while scheduler.workers:
+                for address in scheduler.workers.keys() - told:
+                    scheduler.close_worker(address)
+                    told.add(address)
+                await asyncio.sleep(0.01)
 
 
 def require(flag: str, extra: str, *modules: str) -> None:

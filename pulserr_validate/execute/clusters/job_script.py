@@ -3,7 +3,6 @@
 import re
 import shlex
 import sys
-from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,16 +13,14 @@ from distributed import Security
 from pulserr_validate.errors import InputError
 from pulserr_validate.execute.clusters.base import LOOPBACK, ONE_THREAD, TLS_ROLES
 from pulserr_validate.execute.clusters.queue_file import QueueFile
+from pulserr_validate.execute.clusters.submission import job_class
 
 LOGS = "logs"
 KEYS = ".keys-"
 #: The last line of a job's log.
 ENDED = "pulserr: the job has ended"
-_JOBS = {"slurm": "SLURM", "pbs": "PBS", "sge": "SGE", "lsf": "LSF", "htcondor": "HTCondor"}
-
-
-def job_class(file: QueueFile) -> Any:
-    return getattr(import_module(f"dask_jobqueue.{file.system}"), f"{_JOBS[file.system]}Job")
+#: Near its limit a worker would pause until it had freed results, but it holds next to none.
+_NO_PAUSE = {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False"}
 
 
 def check_path(folder: Path) -> None:
@@ -48,7 +45,7 @@ def security_of(keys: Path) -> Security:
 def job_options(file: QueueFile, logs: Path, keys: Path) -> dict[str, Any]:
     # Time enough for a job to start, and for its workers to hand over what they hold.
     margin = min(20 + file.walltime // 10, 600)
-    threads = " ".join(f"{name}={value}" for name, value in ONE_THREAD.items())
+    settings = " ".join(f"{name}={value}" for name, value in (ONE_THREAD | _NO_PAUSE).items())
     return {
         "job_name": "pulserr",
         "cores": file.cores,
@@ -62,15 +59,23 @@ def job_options(file: QueueFile, logs: Path, keys: Path) -> dict[str, Any]:
         "job_script_prologue": [
             f"trap 'echo {ENDED} >&2' EXIT",
             *file.prologue,
-            f"export {threads}",
+            f"export {settings}",
         ],
-        "job_extra_directives": file.directives,
+        "job_extra_directives": [*_shell(file), *file.directives],
         "job_directives_skip": file.skip_directives,
         "worker_extra_args": [
             f"--lifetime {file.walltime - margin}s --lifetime-stagger {margin // 5}s",
             f"--no-dashboard --dashboard-address {LOOPBACK}:0",
         ],
     } | _in_own_terms(file)
+
+
+def _shell(file: QueueFile) -> list[str]:
+    """SGE and PBS may pass over a script's first line, and run it in csh or the login shell."""
+    bash = "-S /bin/bash"
+    chosen = any(line.split()[:1] == ["-S"] for line in file.directives)
+    skipped = any(part in bash for part in file.skip_directives)
+    return [bash] if file.system in ("sge", "pbs") and not (chosen or skipped) else []
 
 
 def _in_own_terms(file: QueueFile) -> dict[str, Any]:
@@ -99,7 +104,7 @@ def sample_script(file: QueueFile, folder: Path) -> str:
     with TemporaryDirectory() as scratch:
         options = job_options(file, Path(scratch), folder / f"{KEYS}XXXX")
         try:
-            job = job_class(file)(f"{options['protocol']}SCHEDULER", name="JOB", **options)
+            job = job_class(file.system)(f"{options['protocol']}SCHEDULER", name="JOB", **options)
         except KeyError as error:
             raise InputError(f"skip_directives: the script has no {error}") from None
         return job.job_script().replace(scratch, str(folder / LOGS))

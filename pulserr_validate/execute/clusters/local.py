@@ -4,7 +4,6 @@ Dask's own nannies start workers through `multiprocessing`, which runs the calle
 each. Plain subprocesses need no `__main__` guard, and start while the client is still planning.
 """
 
-import logging
 import os
 import subprocess
 import sys
@@ -36,13 +35,8 @@ class Local(Cluster):
             )
         self._processes: list[subprocess.Popen[bytes]] = []
         self._address = ""
-
-    def __exit__(self, *error: object) -> None:
-        for process in self._processes:
-            process.kill()
-        for process in self._processes:
-            process.communicate()
-        super().__exit__(*error)
+        # This comes last on exit, once the scheduler has closed.
+        self._cleanup.callback(self._kill)
 
     def begin(self) -> None:
         while len(self._processes) < self.workers:
@@ -59,18 +53,24 @@ class Local(Cluster):
         self.begin()
         from distributed import LocalCluster
 
-        cluster = LocalCluster(
+        cluster, client = self._client_of_own(
+            LocalCluster,
             n_workers=0,
             host=LOOPBACK,
             protocol="tcp://",
             dashboard_address=f"{LOOPBACK}:0",
-            silence_logs=logging.CRITICAL,
             scheduler_kwargs={"dashboard": False, "allowed_failures": 1},
         )
-        self._address = self._cleanup.enter_context(cluster).scheduler_address
+        self._address = cluster.scheduler_address
         for process in self._processes:
             self._introduce(process)
-        return self._client_of(cluster)
+        return client
+
+    def _kill(self) -> None:
+        for process in self._processes:
+            process.kill()
+        for process in self._processes:
+            process.communicate()
 
     def _introduce(self, process: "subprocess.Popen[bytes]") -> None:
         assert process.stdin is not None

@@ -38,6 +38,8 @@ async def _serve(address: str) -> None:
         memory_limit=0,
     ) as worker:
         await worker.finished()
+    # An orderly exit would wait for a task that nobody wants any more.
+    os._exit(0)
 
 
 def main() -> None:

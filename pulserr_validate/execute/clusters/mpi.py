@@ -13,6 +13,7 @@ from pulserr_validate.execute.clusters.base import (
     check_interface,
     require,
 )
+from pulserr_validate.execute.clusters.tls import keep_errors_apart
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -45,6 +46,7 @@ class Mpi(Cluster):
                 f"{COMM_WORLD.size}: start it as `mpirun -n 4 pulserr run ... --mpi`"
             )
         self.workers = COMM_WORLD.size - 2
+        keep_errors_apart()
         # The keys travel over MPI and stay in memory. dask-mpi takes them only as configuration.
         made = Security.temporary() if COMM_WORLD.rank == 0 else None
         keys = COMM_WORLD.bcast(made and made.get_tls_config_for_role("worker"))

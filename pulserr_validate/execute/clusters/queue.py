@@ -1,6 +1,5 @@
 """Workers in the jobs of a batch queue, started through dask-jobqueue."""
 
-import logging
 import os
 import shutil
 import subprocess
@@ -10,13 +9,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from distributed import Client, Security, Status
+from distributed import Client, Security
 
 from pulserr_validate.errors import InputError, RunError
 from pulserr_validate.execute.clusters import job_script
 from pulserr_validate.execute.clusters.base import LOOPBACK, Cluster, check_interface, require
 from pulserr_validate.execute.clusters.job_script import ENDED, KEYS, LOGS
 from pulserr_validate.execute.clusters.queue_file import read_queue_file
+from pulserr_validate.execute.clusters.submission import job_class
+from pulserr_validate.execute.clusters.tls import keep_errors_apart
 
 #: An adaptive cluster asks for a job only if each of its workers has this much to do.
 WORTH_A_WORKER_SECONDS = 60.0
@@ -38,6 +39,7 @@ class Queue(Cluster):
         self._seen: dict[str, float] = {}
         self._listed: set[str] = set()
         self._asked = -inf
+        self._jobs: Any = None
 
     def job_script(self, folder: Path) -> str:
         return job_script.sample_script(self._file, folder.absolute())
@@ -51,7 +53,7 @@ class Queue(Cluster):
         )
         if self._interface:
             check_interface(self._interface)
-        submit = job_script.job_class(self._file).submit_command
+        submit = job_class(self._file.system).submit_command
         if shutil.which(submit) is None:
             raise InputError(
                 f"--cluster: there is no {submit} here. Run on a node that can submit "
@@ -59,11 +61,7 @@ class Queue(Cluster):
             )
 
     def tend(self, seconds_left: float) -> None:
-        try:
-            self._jobs.sync(self._adjust, seconds_left)
-        except (RuntimeError, ValueError, OSError) as error:
-            said = str(error).rpartition("stderr:")[2].strip()
-            raise RunError(f"the queue refused a job: {said!r}") from None
+        self._jobs.sync(self._adjust, seconds_left)
         if not self._seen:
             have_left = self._all_have_left()
             self._check_logs()
@@ -120,24 +118,19 @@ class Queue(Cluster):
     def _connect(self) -> Client:
         from dask_jobqueue import JobQueueCluster
 
-        class Job(job_script.job_class(self._file)):  # type: ignore[misc]
-            async def close(self) -> None:
-                """Mark even a refused job as closed, or else its cluster would not close."""
-                await super().close()
-                self.status = Status.closed
-
+        if self._file.tls:
+            keep_errors_apart()
         options = job_script.job_options(self._file, self._logs, self._keys())
         listening = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
-        self._jobs: Any = JobQueueCluster(
-            job_cls=Job,  # type: ignore[arg-type]
+        self._jobs, client = self._client_of_own(
+            JobQueueCluster,
+            job_cls=job_class(self._file.system),
             name="pulserr",
-            silence_logs=logging.CRITICAL,
             scheduler_options=listening | {"interface": self._interface},
             **options,
         )
-        self._cleanup.enter_context(self._jobs)
         self._old_logs = set(self._logs.iterdir())
-        return self._client_of(self._jobs)
+        return client
 
     def _keys(self) -> Path:
         """New keys, which the nodes read from the run's folder. Only their owner can."""
