@@ -233,6 +233,10 @@ class WarningKind(NamedTuple):
 
 #: By code, in the order in which a measurement lists them.
 WARNINGS = {
+    "several_tables": WarningKind(),
+    "not_photons": WarningKind(),
+    "barycentred_column": WarningKind(),
+    "single_precision": WarningKind(),
     "gti_trimmed": WarningKind(),
     "outside_gti": WarningKind(),
     "weights_ignored": WarningKind(),

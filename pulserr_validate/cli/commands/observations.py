@@ -26,7 +26,8 @@ Pair = tuple[float, float] | None
 
 def _search(
     files: Annotated[
-        list[Path], argument("FILE", "FITS event lists, or text lists of times, of one source.")
+        list[Path],
+        argument("FILE", "Event lists of one source: FITS, HDF5, netCDF, ECSV, .npy or text."),
     ],
     frequency: Annotated[
         float | None, option("F", "Search 1% to each side of this frequency, in Hz.")
@@ -46,13 +47,16 @@ def _search(
     threshold: Annotated[
         float, option("P", "The false-alarm probability that counts as a detection.")
     ] = 1e-3,
+    gti: Annotated[
+        Path | None, option("FILE", "Keep the good time intervals in this FITS or text file.")
+    ] = None,
     time: Annotated[
         Pair, option("START STOP", "Keep these times, on the file's own clock.")
     ] = None,
     channels: Annotated[Pair, option("LOW HIGH", "Keep these channels (PI, or else PHA).")] = None,
     energy: Annotated[Pair, option("LOW HIGH", "Keep these energies, in keV.")] = None,
     time_unit: Annotated[
-        str | None, option("UNIT", "The unit of the times: s, ms, us, d or mjd.")
+        str | None, option("UNIT", "The unit of the times: s, ms, us, ns, ks, min, h, d or mjd.")
     ] = None,
     column: Annotated[str | None, option("NAME", "The column of times, by name or number.")] = None,
 ) -> None:

@@ -3,8 +3,9 @@
 In order of authority:
 
 1. Those that the event table's data subspace names (DSREFn: Chandra, XMM-Newton, Fermi).
-2. Those called GTI or STDGTI, for the whole instrument. RXTE has two, and both must hold.
-3. Those of one detector each (STDGTInn, GTIn, GTI_MPUn, or a CCD_ID keyword).
+2. In a file of several event tables, each one's own (Q0 and Q0_GTI: AstroSat/CZTI).
+3. Those called GTI or STDGTI, for the whole instrument. RXTE has two, and both must hold.
+4. Those of one detector each (STDGTInn, GTIn, GTI_MPUn, or a CCD_ID keyword).
 
 Anything else, such as NICER's GTI_FILT, is a by-product of filtering, used only if it is alone.
 """
@@ -19,7 +20,7 @@ from numpy.typing import NDArray
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.window import Window, intersection, union
-from pulserr_validate.observe.reading.fits_tables import FitsTable
+from pulserr_validate.observe.reading.table import Table
 
 _DETECTOR_COLUMNS = ("CCD_ID", "CCDNR", "TM_NR")
 _OF_ONE_DETECTOR = re.compile(r"(?:STDGTI|GTI|GTI_MPU)(\d{1,2})")
@@ -29,17 +30,16 @@ class GtiRule(NamedTuple):
     """The photons of a detector (None: of any) are good while all of these tables say so."""
 
     detector: int | None
-    tables: list[FitsTable]
+    tables: list[Table]
 
 
 def good_times(
-    events: FitsTable, tables: list[FitsTable], times: Floats, read: Callable[[FitsTable], Floats]
+    events: Table, listed: list[Table], times: Floats, read: Callable[[Table], Floats]
 ) -> tuple[Floats | None, NDArray[np.bool_] | None]:
-    """The file's GTIs, and which photons their own detector saw in good time (None for all).
+    """A table's GTIs, and which photons their own detector saw in good time (None for all).
 
-    `read` gives a table's intervals on the clock of `times`.
+    `listed` are its GTI tables, and `read` gives one's intervals on the clock of `times`.
     """
-    listed = [table for table in tables if is_gti(table)]
     rules = _from_subspace(events, listed) or _from_names(listed)
     if not rules:
         return None, None
@@ -59,11 +59,53 @@ def good_times(
     return union(np.concatenate([np.empty((0, 2)), *in_use])), accepted
 
 
-def is_gti(table: FitsTable) -> bool:
+def all_good_time(listed: list[Table], read: Callable[[Table], Floats]) -> Floats:
+    """The time that these GTI tables leave to any detector."""
+    good = [reduce(intersection, map(read, rule.tables)) for rule in _from_names(listed)]
+    return union(np.concatenate(good))
+
+
+def gtis_of(events: Table, siblings: list[Table], tables: list[Table]) -> list[Table]:
+    """The GTI tables that may apply to one of a file's event tables, `siblings`."""
+    listed = [table for table in tables if is_gti(table)]
+    if len(siblings) < 2 or _from_subspace(events, listed):
+        return listed
+    for label in (_suffix, _keywords, _version):
+        labels = [label(sibling) for sibling in siblings]
+        own = [table for table in listed if label(table) and label(table) in labels]
+        # A label that only the first table shares is the default of a GTI for all.
+        if len(set(labels)) > 1 and own and (label is not _version or len(own) > 1):
+            shared = [table for table in listed if table not in own]
+            return [table for table in own if label(table) == label(events)] or shared
+    starts = [tables.index(sibling) for sibling in siblings]
+    following = [
+        [table for table in tables[start:stop] if table in listed]
+        for start, stop in zip(starts, [*starts[1:], len(tables)], strict=True)
+    ]
+    if all(following):
+        return following[siblings.index(events)]
+    return listed
+
+
+def _suffix(table: Table) -> str:
+    """What tells a table from others of its kind: "Q0" for Q0_GTI, and "1" for EVENTS01."""
+    return re.sub(r"STDGTI|GTI|EVENTS?|EVTS?|[\W_]", "", table.name).removeprefix("0")
+
+
+def _keywords(table: Table) -> str:
+    keys = ("INSTRUME", "DETNAM", "CCD_ID", "CCDID", "QUADID")
+    return "|".join(str(table.header.get(key, "")).upper() for key in keys).strip("|")
+
+
+def _version(table: Table) -> str:
+    return str(table.header.get("EXTVER", 1))
+
+
+def is_gti(table: Table) -> bool:
     return ("GTI" in table.name or table.kind == "GTI") and {"START", "STOP"} <= set(table.columns)
 
 
-def _from_subspace(events: FitsTable, listed: list[FitsTable]) -> list[GtiRule]:
+def _from_subspace(events: Table, listed: list[Table]) -> list[GtiRule]:
     """One rule for each component. Component i > 1 repeats the first, but for its iDS keywords."""
     header = events.header
     axes = {key[5:]: str(header[key]).upper() for key in header if re.fullmatch(r"DSTYP\d+", key)}
@@ -89,8 +131,8 @@ def _from_subspace(events: FitsTable, listed: list[FitsTable]) -> list[GtiRule]:
     return rules
 
 
-def _from_names(listed: list[FitsTable]) -> list[GtiRule]:
-    by_detector: dict[int | None, list[FitsTable]] = {}
+def _from_names(listed: list[Table]) -> list[GtiRule]:
+    by_detector: dict[int | None, list[Table]] = {}
     for table in listed:
         by_detector.setdefault(_detector(table), []).append(table)
     rest = by_detector.pop(None, [])
@@ -102,13 +144,13 @@ def _from_names(listed: list[FitsTable]) -> list[GtiRule]:
     return [GtiRule(None, rest)] if rest else []
 
 
-def _detector(table: FitsTable) -> int | None:
+def _detector(table: Table) -> int | None:
     if match := _OF_ONE_DETECTOR.fullmatch(table.name):
         return int(match[1])
     number = table.header.get("CCD_ID")
     return number if table.name == "GTI" and isinstance(number, int) else None
 
 
-def _names(table: FitsTable) -> set[str]:
+def _names(table: Table) -> set[str]:
     version = table.header.get("EXTVER", "")
     return {table.name, f"{table.name}{version}", str(table.header.get("HDUNAME")).upper()}

@@ -1,8 +1,9 @@
-"""The tables of a FITS file: their keywords, their clocks and their columns."""
+"""The tables of a FITS file: their keywords and their columns."""
 
 import bz2
 import gzip
 import lzma
+import re
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
@@ -12,12 +13,11 @@ from typing import IO, Any
 
 import numpy as np
 from astropy.io import fits
+from numpy.typing import NDArray
 
-from pulserr_validate._util.arrays import Floats
 from pulserr_validate._util.wording import printable
-from pulserr_validate.arguments import Pair
 from pulserr_validate.errors import InputError
-from pulserr_validate.observe.reading.photon_list import TIME_UNITS, unit_named
+from pulserr_validate.observe.reading.table import Table, float_type
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -42,95 +42,67 @@ def is_fits(path: Path) -> bool:
         return stream.read(9) == b"SIMPLE  ="
 
 
-class FitsTable:
-    """One table extension. Names of columns are matched in any letter case."""
+class FitsTable(Table):
+    """One table extension of a file that is open."""
 
     def __init__(self, hdu: Any, primary: fits.Header, path: Path) -> None:
-        self._hdu, self._primary, self._path = hdu, primary, path
-        self.header: fits.Header = hdu.header
-        self.name = printable(hdu.name).upper()
-        self.kind = str(self.header.get("HDUCLAS1", "")).upper().replace(" ", "")
-        self.rows = int(self.header["NAXIS2"])
-        self.columns = {str(column.name).strip().upper(): column for column in hdu.columns}
-
-    def first_of(self, *names: str) -> str | None:
-        return next((name for name in names if name in self.columns), None)
-
-    def text(self, key: str) -> str:
-        """A keyword of this table, or else of the primary header."""
-        return printable(self.header.get(key) or self._primary.get(key) or "")
-
-    def number(self, key: str) -> float | None:
-        for header in (self.header, self._primary):
-            if (value := self._number(header, key)) is not None:
-                return value
-        return None
-
-    def two_part(self, key: str, stem: str, *, inherit: bool = True) -> Pair | None:
-        """A number that may be split into `stem`I and `stem`F, which then take precedence."""
-        for header in (self.header, self._primary) if inherit else (self.header,):
-            whole, part, single = (self._number(header, k) for k in (stem + "I", stem + "F", key))
-            if whole is not None and part is not None:
-                return whole, part
-            if single is not None:
-                return divmod(single, 1.0)
-            if whole is not None or part is not None:
-                return whole or 0.0, part or 0.0
-        return None
+        columns = {column.name: column for column in hdu.columns}
+        rows = int(hdu.header["NAXIS2"])
+        super().__init__(str(path), hdu.name, columns, rows, hdu.header, primary)
+        self._hdu, self._path = hdu, path
 
     def unit(self, column: str) -> str:
         return printable(self.columns[column].unit or "")
 
-    def seconds_in(self, unit: str, default: float) -> float:
-        if not unit:
-            return default
-        if (known := unit_named(unit)) is None:
-            raise InputError(
-                f"{self._path}: the time unit {unit!r} of {self.name} is not known."
-                f" Give the time unit (--time-unit): {', '.join(TIME_UNITS)}"
-            )
-        return TIME_UNITS[known]
+    def column_keyword(self, column: str, stem: str) -> Any:
+        return self.header.get(
+            f"{stem}{self._hdu.columns.names.index(self.columns[column].name) + 1}"
+        )
 
-    def read(self, name: str) -> Floats:
-        """One column, read in pieces so that a wide table never sits in memory."""
-        column = self.columns[name]
+    def cells(self, column: str) -> NDArray:
+        own = self.columns[column]
         if isinstance(self._hdu, fits.TableHDU):
-            return np.array(self._hdu.data[column.name], dtype=float)
-        layout = self._hdu.columns.dtype.newbyteorder(">")
-        field = layout[column.name]
-        if field.base.kind not in "iuf" or field.itemsize != field.base.itemsize:
-            raise InputError(f"{self._path}: column {name} must hold one number in each row")
+            return np.array(self._hdu.data[own.name], dtype=float)
+        field = self._hdu.columns.dtype.newbyteorder(">")[own.name]
+        count = field.itemsize // field.base.itemsize
+        if field.base.kind not in "iuf" or count not in (1, 2) or re.search("[LXPQ]", own.format):
+            raise self._not_numbers(column)
+        values = self._raw(column, field.base, count, float_type(field.base))
+        if own.null not in (None, "") and field.base.kind != "f":
+            values[values == own.null] = np.nan
+        if (own.bscale or 1) != 1 or own.bzero:
+            values = values.astype(float, copy=False)
+            values *= own.bscale or 1
+            values += own.bzero or 0
+        return values[:, 0] if count == 1 else values
+
+    def first_byte(self, column: str) -> NDArray[np.uint8]:
+        byte, form = np.dtype(np.uint8), self.columns[column].format
+        if "L" not in form:
+            return self._raw(column, byte, 1, byte)[:, 0]
+        # Astropy writes a table's bits back as logical values.
+        letters = self._raw(column, byte, min(form.repeat, 8), byte)
+        return np.packbits(letters == ord("T"), axis=1)[:, 0]
+
+    def _raw(self, column: str, stored: np.dtype, count: int, wanted: np.dtype) -> NDArray:
+        """A column's first values, read in pieces so that a wide table never sits in memory."""
+        offset = self._hdu.columns.dtype.fields[self.columns[column].name][1]
         width = int(self.header["NAXIS1"])
         step = max(1, _CHUNK_BYTES // width)
-        values = np.empty(self.rows)
+        values = np.empty((self.rows, count), wanted)
         with _opener(self._path)(self._path, "rb") as stream:
             stream.seek(self._hdu.fileinfo()["datLoc"])
             for start in range(0, self.rows, step):
-                count = min(step, self.rows - start)
-                values[start : start + count] = np.ndarray(
-                    count, field.base, stream.read(count * width), layout.fields[column.name][1],
-                    (width,),
+                rows = min(step, self.rows - start)
+                values[start : start + rows] = np.ndarray(
+                    (rows, count), stored, stream.read(rows * width), offset,
+                    (width, stored.itemsize),
                 )  # fmt: skip
-        if column.null not in (None, "") and field.base.kind != "f":
-            values[values == column.null] = np.nan
-        values *= column.bscale or 1
-        values += column.bzero or 0
         return values
-
-    def _number(self, header: fits.Header, key: str) -> float | None:
-        value = header.get(key)
-        if value is None or str(value).strip() == "":
-            return None
-        try:
-            return float(str(value).upper().replace("D", "E"))
-        except ValueError:
-            raise InputError(
-                f"{self._path}: {key} must be a number, not {printable(value)!r}"
-            ) from None
 
 
 @contextmanager
-def open_tables(path: Path) -> Iterator[list[FitsTable]]:
+def open_tables(path: Path) -> Iterator[list[Table]]:
     """The file's tables. A file cut short is refused, since its GTIs come last."""
     with _damage_named(path), warnings.catch_warnings(), _opener(path)(path, "rb") as stream:
         # Mission headers break many small rules of FITS, none of which bears on the times.

@@ -31,11 +31,11 @@ def in_good_time(
     for rows in limits:
         gti = intersection(gti, rows)
     if not len(gti):
-        return replace(photons, times=np.empty(0), gti=gti)
+        return replace(photons.only(np.zeros(times.size, dtype=bool)), gti=gti)
     claimed = Window(gti)
     inside = claimed.contains(times)
     if not inside.any():
-        return replace(photons, times=np.empty(0), gti=gti[:0])
+        return replace(photons.only(inside), gti=gti[:0])
     filled = _filled_part(claimed, np.sort(times[inside]), longest_period)
     exposure = float(np.diff(filled).sum())
     if exposure < 0.99 * claimed.exposure:
@@ -50,7 +50,7 @@ def in_good_time(
         )
     if photons.wanted is not None:
         inside &= photons.wanted
-    return replace(photons, times=times[inside], gti=filled, warnings=tuple(warnings))
+    return replace(photons.only(inside), gti=filled, warnings=tuple(warnings))
 
 
 def _check_overlap(name: str, times: Floats, gti: Floats, origin: float) -> list[ResultWarning]:

@@ -9,6 +9,7 @@ from pulserr_validate.errors import InputError
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.observe.reading.photon_list import DAY, PhotonList
+from pulserr_validate.observe.reading.time_axis import seconds_between
 from pulserr_validate.recover.detector import read_detector
 
 
@@ -41,14 +42,36 @@ def _check_compatible(lists: list[PhotonList]) -> None:
             fault = "only one is barycentred"
         elif one.time_system and other.time_system and one.time_system != other.time_system:
             fault = f"their time systems are {one.time_system} and {other.time_system}"
+        elif one.place and other.place and one.place != other.place:
+            fault = f"their times hold at different places, {one.place} and {other.place}"
+        elif one.mjdref is None and _on_different_clocks(one, other):
+            fault = (
+                "they come from different missions or dates, and have no reference date (MJDREF)"
+            )
         else:
             continue
         raise InputError(f"{one.name} and {other.name} cannot be joined: {fault}")
 
 
+def _on_different_clocks(one: PhotonList, other: PhotonList) -> bool:
+    """Whether two lists without a reference date show that they count from different zeros."""
+    if one.telescope and other.telescope and one.telescope.upper() != other.telescope.upper():
+        return True
+    if one.began is None or other.began is None:
+        return False
+    # A date may lack its time of day, and a list may start long after its observation did.
+    apart = (other.began - one.began) * DAY
+    if abs(apart - (other.origin - one.origin)) > 3 * DAY + one.times.max() + other.times.max():
+        return True
+    overlap = -other.times.max() < other.origin - one.origin < one.times.max()
+    return bool(overlap and abs(apart) > one.times.max() + other.times.max())
+
+
 def _on_clock_of(first: PhotonList, other: PhotonList) -> PhotonList:
-    days = np.subtract(other.mjdref or (0, 0), first.mjdref or (0, 0))
-    shift = (days[0] * DAY + (other.origin - first.origin)) + days[1] * DAY
+    days, part = seconds_between(
+        first.mjdref, other.mjdref, first.time_system and other.time_system
+    )
+    shift = (days + (other.origin - first.origin)) + part
     gti = None if other.gti is None else other.gti + shift
     return replace(other, times=other.times + shift, gti=gti, origin=first.origin)
 

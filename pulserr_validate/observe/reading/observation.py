@@ -1,23 +1,24 @@
 """One source's photons, from whatever a user has, on one clock and inside their GTIs."""
 
 import os
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pulserr_validate._util.wording import file_name
 from pulserr_validate.arguments import Pair
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.events import MIN_PHOTONS, Events
 from pulserr_validate.model.warning import ResultWarning
-from pulserr_validate.model.window import Window, union
-from pulserr_validate.observe.reading.fits_events import read_fits
-from pulserr_validate.observe.reading.fits_tables import is_compressed, is_fits
+from pulserr_validate.model.window import union
+from pulserr_validate.observe.reading.event_tables import read_tables
+from pulserr_validate.observe.reading.formats import opened
+from pulserr_validate.observe.reading.given_gti import given_gti, limit_of
 from pulserr_validate.observe.reading.good_time import in_good_time
-from pulserr_validate.observe.reading.in_memory import from_array, from_event_list
+from pulserr_validate.observe.reading.in_memory import as_table, from_array
 from pulserr_validate.observe.reading.joining import on_one_clock, targets_warning
 from pulserr_validate.observe.reading.photon_list import (
     DAY,
@@ -25,8 +26,16 @@ from pulserr_validate.observe.reading.photon_list import (
     PhotonList,
     Selection,
 )
+from pulserr_validate.observe.reading.stingray_lists import (
+    event_list_tables,
+    is_event_list,
+    restored,
+)
 from pulserr_validate.observe.reading.text_events import read_text_list
 from pulserr_validate.recover.request import Clock
+
+#: A file with one of its tables, as FTOOLS write it.
+_WITH_TABLE = re.compile(r"(.+)\[([^][]+)\]")
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,8 @@ class Observation:
     origin: float
     mjdref: Pair | None
     time_system: str
+    #: Where the times hold, in the words of TIMEREF; empty where the source does not say.
+    place: str
     clock: Clock
     warnings: tuple[ResultWarning, ...]
 
@@ -51,24 +62,28 @@ class Observation:
 def load(
     source: Any,
     selection: Selection = Selection(),  # noqa: B008 (frozen)
-    gti: ArrayLike | None = None,
+    gti: Any = None,
     longest_period: float = 0.0,
 ) -> Observation:
-    """Read a path, several paths, an array of times, `Events` or a Stingray EventList.
+    """Read a path, an array, a table, a `Time`, `Events`, a Stingray EventList, or several.
 
-    `gti` is on the same clock as `selection.time`. It narrows the source's own GTIs.
+    `gti` narrows the source's own GTIs. It is a file, or rows on the clock of `selection.time`.
     """
-    lists = on_one_clock(_read(source, selection))
+    lists = _read(source, selection)
+    if len(lists) == 1 and np.ptp(lists[0].times) == 0:
+        raise InputError(f"{lists[0].name} holds only one time, {lists[0].origin:.14g} s")
+    lists = on_one_clock(lists)
     first = lists[0]
     seconds = TIME_UNITS[selection.time_unit or "s"]
-    limits = [
-        Window(rows).gti * seconds - first.origin
-        for rows in (gti, selection.time and [selection.time])
-        if rows is not None
-    ]
-    kept = [in_good_time(part, limits, gti is not None, longest_period) for part in lists]
+    limits = [] if gti is None else [given_gti(gti, first, selection)]
+    if selection.time:
+        limits.append(limit_of([selection.time], first, selection))
+    kept = []
+    for part in lists:
+        own = [rows if barycentred else part.carried_over(rows) for rows, barycentred in limits]
+        kept.append(in_good_time(part, own, gti is not None, longest_period))
     times = np.concatenate([part.times for part in kept])
-    name = ", ".join(dict.fromkeys(file_name(part.name) for part in lists))
+    name = ", ".join(dict.fromkeys(_without_table(file_name(part.name)) for part in lists))
     if times.size < MIN_PHOTONS:
         _blame_band(name, lists, selection)
         start = first.origin + min(part.times.min() for part in lists)
@@ -84,13 +99,18 @@ def load(
         events,
         first.origin,
         first.mjdref,
-        first.time_system,
+        next(filter(None, (part.time_system for part in lists)), ""),
+        next(filter(None, (part.place for part in lists)), ""),
         Clock(
             max(part.resolution for part in lists),
             next((part.barycentred for part in lists if part.barycentred is not None), None),
         ),
         (*(warning for part in kept for warning in part.warnings), *targets_warning(lists)),
     )
+
+
+def _without_table(name: str) -> str:
+    return match[1] if (match := _WITH_TABLE.fullmatch(name)) else name
 
 
 def _blame_band(name: str, lists: list[PhotonList], selection: Selection) -> None:
@@ -117,26 +137,42 @@ def _read(source: Any, selection: Selection) -> list[PhotonList]:
     if isinstance(source, Events):
         photons = from_array(source.times, replace(selection, time_unit="s"))
         return [replace(photons, gti=source.gti - photons.origin)]
-    if _is_event_list(source):
-        return [from_event_list(source, selection)]
+    if is_event_list(source):
+        # Its times are seconds by definition, so a unit is that of `time` and `gti` alone.
+        own = selection if selection.time_unit == "mjd" else replace(selection, time_unit=None)
+        return read_tables("the EventList", event_list_tables(source), own)
+    if table := as_table(source, selection):
+        return read_tables(table.source, restored([table]), selection)
     parts = source if isinstance(source, list | tuple) else ()
-    if parts and all(isinstance(part, str | os.PathLike) or _is_event_list(part) for part in parts):
+    if parts and all(map(_is_source, parts)):
         return [photons for part in parts for photons in _read(part, selection)]
     return [from_array(source, selection)]
 
 
-def _is_event_list(source: object) -> bool:
-    # By its attributes, since Stingray takes seconds to import.
-    return all(hasattr(source, name) for name in ("time", "mjdref", "dt"))
+def _is_source(part: object) -> bool:
+    return isinstance(part, str | os.PathLike) or is_event_list(part) or hasattr(part, "colnames")
 
 
 def _read_file(path: Path, selection: Selection) -> list[PhotonList]:
-    if not path.is_file():
-        raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
-    if path.stat().st_size == 0:
-        raise InputError(f"{path} is empty")
-    if is_fits(path):
-        return read_fits(path, selection)
-    if is_compressed(path):
-        raise InputError(f"{path} is compressed, and is not FITS. Unpack a list of times first")
-    return [read_text_list(path, selection)]
+    extension = None
+    if not path.exists() and (match := _WITH_TABLE.fullmatch(path.name)):
+        path, extension = path.with_name(match[1]), match[2]
+    with opened(path, selection) as content:
+        if isinstance(content, list):
+            return read_tables(str(path), content, selection, extension)
+        if extension:
+            raise InputError(f"{path} has no tables to choose {extension!r} from")
+        if content is None:
+            return [read_text_list(path, selection)]
+        return [from_array(_column_of(path, content, selection.column), selection, str(path))]
+
+
+def _column_of(path: Path, array: np.ndarray, column: str | int | None) -> np.ndarray:
+    if array.ndim != 2:
+        return array
+    number = str(column or int(array.shape[1] == 1))
+    if not (number.isdecimal() and 1 <= int(number) <= array.shape[1]):
+        raise InputError(
+            f"{path} has {array.shape[1]:,} columns. Say which has the times (--column)"
+        )
+    return array[:, int(number) - 1]

@@ -1,9 +1,13 @@
 """What every reader gives back, and the cuts that it applies on the way."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
+from astropy import units
 from numpy.typing import NDArray
 
 from pulserr_validate._util.arrays import Floats
@@ -11,17 +15,31 @@ from pulserr_validate._util.wording import file_name, printable
 from pulserr_validate.arguments import Pair, ordered_pair
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.model.warning import ResultWarning
+from pulserr_validate.model.window import union
 
 DAY = 86400.0
 MAX_PHOTONS = 200_000_000
 #: Seconds in each unit that a user may name. `mjd` is days, from MJD 0.
-TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "d": DAY, "mjd": DAY}
+TIME_UNITS = {
+    "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ks": 1e3, "min": 60.0, "h": 3600.0, "d": DAY,
+    "mjd": DAY,
+}  # fmt: skip
 _SPELLINGS = {
     **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
+    **dict.fromkeys(["msec", "millisecond", "milliseconds"], "ms"),
+    **dict.fromkeys(["μs", "usec", "microsecond", "microseconds"], "us"),
+    **dict.fromkeys(["minute", "minutes"], "min"),
+    **dict.fromkeys(["hr", "hour", "hours"], "h"),
     **dict.fromkeys(["day", "days"], "d"),
-    "msec": "ms",
-    "μs": "us",
 }
+#: Days in the units of FITS that astropy lacks: the century, and the tropical and Besselian years.
+_LONG_UNITS = {"cy": 36525.0, "ta": 365.24219040211236, "Ba": 365.2421987817}
+#: The solar system's barycentre, as TIMEREF names it.
+BARYCENTRE = "SOLARSYSTEM"
+#: The share of the rows that must keep a clock's step. Poisson photons keep it under half the time.
+_TICKS = 0.9
+_TICK_SAMPLE = 100_000
+TIME_WORDS = {"time", "times", "t", "toa", "toas", "arrival", "met", "mjd", "barytime", "tdb"}
 _DATE_RANGES = {"MJD": (40_000, 70_000), "Julian dates": (2_440_000, 2_470_000)}
 
 
@@ -63,12 +81,65 @@ class PhotonList:
     #: The MJD at which that clock reads zero, as whole days and a fraction.
     mjdref: Pair | None = None
     time_system: str = ""
-    #: None where the source does not say.
-    barycentred: bool | None = None
+    #: Where the times hold, in the words of TIMEREF; empty where the source does not say.
+    place: str = ""
     #: The step of the time stamps in seconds; 0 where the source does not say.
     resolution: float = 0.0
     target: str = ""
+    telescope: str = ""
+    #: The MJD at which the observation began, if the source says.
+    began: float | None = None
     warnings: tuple[ResultWarning, ...] = ()
+    #: Other values of each photon, which follow it through every cut. "delay" is its time less its
+    #: TIME, where the times come from another column.
+    columns: Mapping[str, NDArray] = field(default_factory=dict)
+
+    @property
+    def barycentred(self) -> bool | None:
+        return is_barycentred(self.place, self.time_system)
+
+    def only(self, rows: NDArray[np.bool_]) -> Self:
+        """The list with just these photons."""
+        return replace(
+            self,
+            times=self.times[rows],
+            wanted=None if self.wanted is None else self.wanted[rows],
+            columns={name: values[rows] for name, values in self.columns.items()},
+        )
+
+    def carried_over(self, gti: Floats) -> Floats:
+        """Intervals on the clock of TIME, moved as the photons beside their ends were."""
+        if (delays := self.columns.get("delay")) is None:
+            return gti
+        order = np.argsort(self.times)
+        return union(gti + np.interp(gti, (self.times - delays)[order], delays[order]))
+
+
+def is_barycentred(place: str, system: str) -> bool | None:
+    """None if neither says."""
+    if place:
+        return place == BARYCENTRE
+    return system in ("TDB", "TCB") if system else None
+
+
+def seconds_in(unit: str) -> float | None:
+    """Seconds in any unit of time that a file may state; None if it is not one."""
+    if unit in _LONG_UNITS:
+        return _LONG_UNITS[unit] * DAY
+    # Letter case counts only where it tells megaseconds from milliseconds.
+    if unit != "Ms" and (name := unit_named(unit)):
+        return TIME_UNITS[name]
+    with suppress(ValueError, TypeError):
+        return float(units.Unit(unit).to("s"))
+    return None
+
+
+def words_of(heading: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=Time)", " ", heading).casefold())
+
+
+def names_times(heading: str) -> bool:
+    return not TIME_WORDS.isdisjoint(words_of(heading))
 
 
 def unit_named(text: object) -> str | None:
@@ -88,8 +159,8 @@ def check_count(name: str, count: int) -> None:
         raise InputError(f"{name} holds {count:,} events; the limit is {MAX_PHOTONS:,}")
 
 
-def rebase(name: str, stamps: Floats, seconds: float) -> float:
-    """Turn time stamps, in place, into seconds from the earliest, and return that stamp."""
+def from_stamps(name: str, stamps: NDArray, seconds: float) -> tuple[PhotonList, float]:
+    """A list from time stamps, which it takes over, and the stamp that it counts from."""
     check_count(name, stamps.size)
     bad = np.flatnonzero(~np.isfinite(stamps))
     if bad.size:
@@ -97,12 +168,35 @@ def rebase(name: str, stamps: Floats, seconds: float) -> float:
             f"{name}: {bad.size:,} of the times are NaN or infinite, the first in row"
             f" {bad[0] + 1}. Remove those rows"
         )
-    first = float(stamps.min())
-    if stamps.max() == first:
-        raise InputError(f"{name} holds only one time, {first:.14g}")
+    first, step, warnings = float(stamps.min()), 0.0, []
+    if stamps.itemsize < 8:
+        step = float(np.spacing(np.abs(stamps).max())) * seconds
+        message = (
+            f"{file_name(name)}: the times have single precision ({stamps.dtype.name}), which"
+            f" rounded them to steps of up to {step:.3g} s. That weakens a pulsation above"
+            f" {0.1 / step:.3g} Hz, and hides one above {0.5 / step:.3g} Hz. Converting them back"
+            " restores nothing: use the original times."
+        )
+        warnings.append(ResultWarning("single_precision", message))
+        stamps = stamps.astype(float)
+    elif stamps.itemsize > 8:
+        # A whole number of days is exact in seconds too.
+        first //= 1
     stamps -= first
     stamps *= seconds
-    return first
+    times = stamps.astype(float, copy=False)
+    return PhotonList(name, times, first * seconds, resolution=step, warnings=(*warnings,)), first
+
+
+def tick_of(stamps: NDArray, share: float = _TICKS) -> float | None:
+    """The step, if the times are those of a clock: as many rows at each, gaps or none."""
+    ticks, rows = np.unique(stamps[:_TICK_SAMPLE], return_counts=True)
+    if ticks.size <= 10:
+        return None
+    steps = np.diff(ticks)
+    step = float(np.median(steps))
+    regular = (abs(steps - step) < 0.1 * step) & (rows[:-1] == np.median(rows))
+    return step if regular.mean() >= share else None
 
 
 def refuse_dates(name: str, stamps: Floats) -> None:

@@ -1,6 +1,5 @@
 """Text and CSV lists of arrival times."""
 
-import re
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
@@ -9,59 +8,60 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate._util.tables import NoNumbers, TextTable
-from pulserr_validate._util.wording import printable
+from pulserr_validate._util.wording import file_name, printable
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.model.events import MIN_PHOTONS
-from pulserr_validate.observe.reading.in_memory import from_stamps
+from pulserr_validate.model.warning import ResultWarning
+from pulserr_validate.observe.reading.in_memory import from_bare_times
 from pulserr_validate.observe.reading.photon_list import (
+    TIME_UNITS,
+    TIME_WORDS,
     PhotonList,
     Selection,
+    names_times,
     unit_named,
     weights_warning,
     within,
+    words_of,
 )
 
 MAX_TEXT_BYTES = 1 << 30
-_TIME_WORDS = {"time", "times", "t", "toa", "toas", "arrival", "met", "mjd", "barytime", "tdb"}
-_OTHER_UNITS = {"jd", "bjd", "hjd", "bmjd", "min", "minutes", "h", "hours", "ks", "ns"}
+_OTHER_UNITS = {"jd", "bjd", "hjd", "bmjd"}
 _CHANNEL_WORDS = {"pi", "pha", "channel", "chan"}
 _KEV_IN = {"ev": 1e-3, "kev": 1.0, "mev": 1e3, "gev": 1e6}
 
 
 def read_text_list(path: Path, selection: Selection) -> PhotonList:
     try:
-        table = TextTable(path, MAX_TEXT_BYTES, _names_times)
+        table = TextTable(path, MAX_TEXT_BYTES, names_times)
     except NoNumbers:
         raise InputError(
             f"{path} holds no times: it is neither FITS nor a list of numbers"
         ) from None
     _refuse_binned(table)
     column = _time_column(table, selection.column)
-    unit = selection.time_unit or _stated_unit(table, column)
+    unit = selection.time_unit or stated_unit(table, column)
     stamps = table.column(column)
     _refuse_cut_off(table, column, stamps)
-    photons = from_stamps(table.name, stamps, unit)
+    photons = from_bare_times(table.name, stamps, unit)
     wanted = np.ones(photons.times.size, dtype=bool)
     if selection.channels:
         wanted &= within(table.column(_named(table, "channel", _CHANNEL_WORDS)), selection.channels)
     if selection.energy:
         energy = _named(table, "energy", {"energy", "e", *_KEV_IN})
-        kev = next((_KEV_IN[w] for w in _words_of(_headings(table)[energy]) if w in _KEV_IN), 1.0)
+        kev = next((_KEV_IN[w] for w in words_of(headings_of(table)[energy]) if w in _KEV_IN), 1.0)
         wanted &= within(kev * table.column(energy), selection.energy)
-    return replace(photons, wanted=wanted, warnings=weights_warning(table.name, table.header))
+    warnings = weights_warning(table.name, table.header)
+    if selection.column is None and table.width > 1 and column in _barycentred(headings_of(table)):
+        used = f"the barycentred times in {printable(table.header[column])} were used"
+        message = f"{file_name(table.name)}: {used}. To use others, give --column."
+        warnings += (ResultWarning("barycentred_column", message),)
+    return replace(photons, wanted=wanted, warnings=warnings)
 
 
-def _headings(table: TextTable) -> list[str]:
+def headings_of(table: TextTable) -> list[str]:
     """Each column's name, with its entry in the row of units."""
     return [" ".join(pair).strip() for pair in zip_longest(table.header, table.units, fillvalue="")]
-
-
-def _words_of(heading: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=Time)", " ", heading).casefold())
-
-
-def _names_times(heading: str) -> bool:
-    return not _TIME_WORDS.isdisjoint(_words_of(heading))
 
 
 def _refuse_cut_off(table: TextTable, column: int, stamps: Floats) -> None:
@@ -78,14 +78,14 @@ def _refuse_cut_off(table: TextTable, column: int, stamps: Floats) -> None:
 
 
 def _refuse_binned(table: TextTable) -> None:
-    words = {word for heading in _headings(table) for word in _words_of(heading)[:1]}
+    words = {word for heading in headings_of(table) for word in words_of(heading)[:1]}
     if table.width > 1 and words & {"rate", "counts", "flux"}:
-        what = "a binned light curve" if words & _TIME_WORDS else "a spectrum or a light curve"
+        what = "a binned light curve" if words & TIME_WORDS else "a spectrum or a light curve"
         raise InputError(f"{table.name} is {what}, not a list of each photon's arrival time")
 
 
 def _time_column(table: TextTable, wanted: str | int | None) -> int:
-    name, headings = table.name, _headings(table)
+    name, headings = table.name, headings_of(table)
     if wanted is not None:
         if str(wanted).isdecimal() and 1 <= int(wanted) <= table.width:
             return int(wanted) - 1
@@ -95,12 +95,14 @@ def _time_column(table: TextTable, wanted: str | int | None) -> int:
         choices = [*map(printable, table.header), *map(str, range(1, table.width + 1))]
         raise InputError(f"{name}: {unknown('column', wanted, choices)}")
     if table.width == 1:
-        if headings and {*_CHANNEL_WORDS, "energy"} & set(_words_of(headings[0])):
+        if headings and {*_CHANNEL_WORDS, "energy"} & set(words_of(headings[0])):
             raise InputError(f"{name} holds no times: its one column is {printable(headings[0])!r}")
         return 0
-    timed = [i for i, heading in enumerate(headings) if _names_times(heading)]
+    timed = [i for i, heading in enumerate(headings) if names_times(heading)]
     if len(timed) > 1:
-        timed = [i for i in timed if set(_words_of(headings[i].lower())) <= {"time", "s"}] or timed
+        timed = _barycentred(headings) or timed
+    if len(timed) > 1:
+        timed = [i for i in timed if set(words_of(headings[i].lower())) <= {"time", "s"}] or timed
     if len(timed := timed or _likely_times(table)) != 1:
         shown = printable(", ".join(headings) or table.opening[0])
         raise InputError(
@@ -108,6 +110,11 @@ def _time_column(table: TextTable, wanted: str | int | None) -> int:
             " Give its name or number (--column)"
         )
     return timed[0]
+
+
+def _barycentred(headings: list[str]) -> list[int]:
+    words = [set(words_of(heading)) for heading in headings]
+    return [i for i, each in enumerate(words) if "barytime" in each or {"bary", "time"} <= each]
 
 
 def _likely_times(table: TextTable) -> list[int]:
@@ -118,21 +125,23 @@ def _likely_times(table: TextTable) -> list[int]:
     return ordered or (fractional if fractional == [0] else [])
 
 
-def _stated_unit(table: TextTable, column: int) -> str | None:
-    """Seconds, if the header says so. Any other unit must be confirmed by the option."""
-    heading, unit = ("".join(row[column : column + 1]) for row in (_headings(table), table.units))
-    stated = {unit_named(word) or word for word in _words_of(heading)}
-    is_unknown = unit[:1].isalpha() and "s" not in stated
-    if is_unknown or stated & {"ms", "us", "d", "mjd", *_OTHER_UNITS}:
+def stated_unit(table: TextTable, column: int) -> str | None:
+    """The unit in the row of units. One that a heading only suggests must be confirmed."""
+    heading, unit = ("".join(row[column : column + 1]) for row in (headings_of(table), table.units))
+    stated = {unit_named(word) or word for word in words_of(heading)}
+    others = stated & {*TIME_UNITS, *_OTHER_UNITS} - {"s"}
+    if (in_row := unit_named(unit.strip("()[] "))) and (others - {"d"} <= {in_row}):
+        return in_row
+    if others or (unit[:1].isalpha() and "s" not in stated):
         raise InputError(
             f"{table.name}: the heading {printable(heading)!r} suggests that the times are not in"
-            " seconds. Give the time unit (--time-unit): s, ms, us, d or mjd"
+            f" seconds. Give the time unit (--time-unit): {', '.join(TIME_UNITS)}"
         )
     return "s" if "s" in stated else None
 
 
 def _named(table: TextTable, what: str, words: set[str]) -> int:
-    for index, heading in enumerate(_headings(table)):
-        if words & set(_words_of(heading)):
+    for index, heading in enumerate(headings_of(table)):
+        if words & set(words_of(heading)):
             return index
     raise InputError(f"{table.name} has no column headed {what!r} to cut by")

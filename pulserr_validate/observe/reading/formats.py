@@ -1,0 +1,194 @@
+"""Which format a file has, and the tables of those that hold tables."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.table import Table as AstropyTable
+from numpy.typing import NDArray
+
+from pulserr_validate._util.text import read_text
+from pulserr_validate._util.wording import printable
+from pulserr_validate.errors import InputError
+from pulserr_validate.observe.reading.fits_tables import is_compressed, is_fits, open_tables
+from pulserr_validate.observe.reading.in_memory import as_table
+from pulserr_validate.observe.reading.photon_list import Selection, check_count
+from pulserr_validate.observe.reading.stingray_lists import restored
+from pulserr_validate.observe.reading.table import ArrayTable, Table
+from pulserr_validate.observe.reading.text_events import MAX_TEXT_BYTES
+
+_SAVE = "Save the times as FITS, HDF5, ECSV, .npy or text"
+_UNPACK = "Unpack it first"
+_PICKLE = (
+    "a Python pickle",
+    "Loading one can run any code, so none is ever read. If you trust it, load it yourself and"
+    " save it as HDF5 or ECSV",
+)
+#: Formats that are not read, by their first bytes: what each is, and what to do.
+_OTHERS: dict[bytes | tuple[bytes, ...], tuple[str, str]] = {
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"ccopy_reg\n", b"(dp0\n"): _PICKLE,
+    b"PK\x03\x04": ("a zip archive", _UNPACK),
+    b"\x28\xb5\x2f\xfd": ("compressed with Zstandard", _UNPACK),
+    b"\x1f\x9d": ("compressed with Unix compress", _UNPACK),
+    b"7z\xbc\xaf": ("a 7-Zip archive", _UNPACK),
+    b"\xd0\xcf\x11\xe0": ("an Excel workbook", "Save it as CSV"),
+    b"PAR1": ("a Parquet file", _SAVE),
+    (b"ARROW1", b"FEA1"): ("an Arrow or Feather file", _SAVE),
+    (b"CDF\x01", b"CDF\x02", b"CDF\x05"): ("a classic netCDF file, not netCDF-4", _SAVE),
+    b"\x0e\x03\x13\x01": ("an HDF4 file", _SAVE),
+    b"MATLAB ": ("a MATLAB file", _SAVE),
+    b"SR\x00\x04": ("an IDL save file", _SAVE),
+    b"root\x00": ("a ROOT file", _SAVE),
+    b"SQLite format": ("an SQLite database", _SAVE),
+    b"#ASDF": ("an ASDF file", _SAVE),
+    (b"<?xml", b"<VOTABLE"): ("XML, such as a VOTable", _SAVE),
+    (b"<!DOCTYPE", b"<!doctype", b"<html"): ("a web page", "If a download failed, fetch it again"),
+    b"version https://git-lfs": ("a Git LFS pointer", "Fetch the file itself (git lfs pull)"),
+    (b"%PDF", b"\x89PNG", b"\xff\xd8\xff"): ("a PDF or a picture", "Give the event file"),
+}
+#: Formats that are zip archives inside.
+_ZIPPED = {
+    ".npz": ("a NumPy .npz archive", "Save the times alone, with numpy.save"),
+    ".xlsx": ("an Excel workbook", "Save it as CSV"),
+    ".ods": ("an OpenDocument spreadsheet", "Save it as CSV"),
+}
+_HENDRICS_NONE = "__hen__None__type__"
+
+
+@contextmanager
+def opened(path: Path, selection: Selection) -> Iterator[list[Table] | NDArray | None]:
+    """A file's tables, or its bare array, or None if it is plain text."""
+    if not path.is_file():
+        raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
+    if path.stat().st_size == 0:
+        raise InputError(f"{path} is empty")
+    if is_fits(path):
+        with open_tables(path) as tables:
+            yield restored(tables)
+        return
+    if is_compressed(path):
+        raise InputError(f"{path} is compressed, and is not FITS. Unpack it first")
+    with path.open("rb") as stream:
+        start = stream.read(512)
+    if start.startswith(b"\x89HDF\r\n"):
+        yield restored(_hdf5_tables(path, selection))
+    elif start.startswith(b"\x93NUMPY"):
+        array = _npy_array(path, start)
+        table = as_table(array, selection, str(path))
+        yield array if table is None else [table]
+    elif b"%ECSV" in start[:64].replace(b"\0", b""):
+        yield _ecsv_tables(path, selection)
+    else:
+        _refuse_others(path, start)
+        yield None
+
+
+def _refuse_others(path: Path, start: bytes) -> None:
+    found = next((kind for mark, kind in _OTHERS.items() if start.startswith(mark)), None)
+    if start.startswith(b"PK\x03\x04"):
+        found = _ZIPPED.get(path.suffix.lower(), found)
+    elif start[257:262] == b"ustar":
+        found = ("a tar archive", _UNPACK)
+    elif path.suffix.lower() in (".p", ".pkl", ".pickle") and start[:1] in b"(c]}":
+        found = _PICKLE
+    elif path.suffix.lower() == ".json":
+        found = ("JSON", _SAVE)
+    if found:
+        raise InputError(f"{path} is {found[0]}. {found[1]}")
+
+
+@contextmanager
+def _parsing(path: Path, kind: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    # These libraries raise errors of many types on a damaged file.
+    except Exception as error:
+        raise InputError(
+            f"{path} is {kind}, but truncated or damaged: {printable(error, 160)}"
+        ) from None
+
+
+def _npy_array(path: Path, start: bytes) -> NDArray:
+    if b"'|O'" in start.partition(b"\n")[0]:
+        raise InputError(f"{path} holds {_PICKLE[0]}. {_PICKLE[1]}")
+    with _parsing(path, "a NumPy file"):
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+    check_count(str(path), len(array) if array.ndim else 0)
+    return array
+
+
+def _ecsv_tables(path: Path, selection: Selection) -> list[Table] | None:
+    lines = read_text(path, max_bytes=MAX_TEXT_BYTES).strip().split("\n")
+    with _parsing(path, "ECSV"):
+        table = as_table(AstropyTable.read(lines, format="ascii.ecsv"), selection, str(path))
+    return None if table is None else restored([table])
+
+
+def _hdf5_tables(path: Path, selection: Selection) -> list[Table]:
+    """Astropy's tables, which Stingray saves, or else the file's arrays, as HENDRICS saves them."""
+    try:
+        import h5py
+    except ImportError:
+        raise InputError(
+            f"{path} is HDF5 or netCDF, which needs h5py: pip install 'pulserr-validate[hdf5]'"
+        ) from None
+    found: dict[str, Any] = {}
+    with _parsing(path, "HDF5 or netCDF"), h5py.File(path, "r", locking=False) as file:
+        file.visititems(lambda name, item: found.update({name: item}))
+        datasets = {name: item for name, item in found.items() if isinstance(item, h5py.Dataset)}
+        for item in datasets.values():
+            if item.ndim and len(item):
+                check_count(str(path), len(item))
+        tables = []
+        for name, item in datasets.items():
+            if item.dtype.names and item.dtype.names != ("real", "imag"):
+                saved = AstropyTable.read(file, path=name, format="hdf5")
+                saved.meta.setdefault("EXTNAME", name.rpartition("/")[2].strip("_"))
+                tables.append(as_table(saved, selection, str(path)))
+        if tables:
+            return [table for table in tables if table]
+        return [_variables_table(path, datasets, dict(file.attrs))]
+
+
+def _variables_table(path: Path, datasets: dict[str, Any], attributes: dict[str, Any]) -> Table:
+    """The variables that are as long as `time` become columns, and the others keywords."""
+    values, units = {}, {}
+    for name, item in datasets.items():
+        if not _plain(item.attrs.get("NAME", "")).startswith("This is a netCDF dimension"):
+            key = name.rpartition("/")[2]
+            if key in values:
+                raise InputError(f"{path} has several variables named {printable(key)!r}. {_SAVE}")
+            values[key], units[key] = np.asarray(item[()]), _plain(item.attrs.get("units", ""))
+    for key in [name[:-2] for name in values if name.endswith("_I") and name[:-1] + "F" in values]:
+        # HENDRICS splits a number into a whole part, a fraction and a power of ten.
+        whole, part = (values.pop(key + end).astype(np.longdouble) for end in ("_I", "_F"))
+        joined = (whole + part) * 10.0 ** np.ravel(values.pop(key + "_L", 0))[0]
+        values[key] = (
+            joined.astype(float) if _plain(values.pop(key + "_k", "")) == "double" else joined
+        )
+    header = {key: _plain(value) for key, value in attributes.items()}
+    columns = {}
+    for key, array in values.items():
+        if key.lower() == "gti" and array.size > 1:
+            header[key] = array
+        elif array.size > 1:
+            columns[key] = array
+        elif array.size and str(value := _plain(array)) != _HENDRICS_NONE:
+            header[key] = value
+    rows = next((len(array) for key, array in columns.items() if key.lower() == "time"), None)
+    columns = {key: array for key, array in columns.items() if rows in (None, len(array))}
+    return ArrayTable(str(path), "", columns, header, units)
+
+
+def _plain(value: Any) -> Any:
+    """A single number or text, out of the array and the bytes that HDF5 wraps it in."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.ravel()[0]
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
