@@ -73,7 +73,7 @@ ATTRIBUTES = {
     testing.Case: "a b f0 gti profile width harmonics offset seed events search",
 }
 SEARCH_FLAGS = """FILE --frequency --f0 --fixed-fdot --period --range --harmonics=auto --method=auto
-    --fdot --fdot-range --threshold=0.001 --time --channels --energy --time-unit --column"""
+    --fdot --fdot-range --threshold=0.001 --time --gti --channels --energy --time-unit --column"""
 FLAGS = {
     "list": "",
     "run": """SUITE --out --workers --realisations --seed --engine --dry-run --scheduler --cluster

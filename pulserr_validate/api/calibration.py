@@ -57,7 +57,7 @@ def calibrate(
 
     Parameters
     ----------
-    source : path, list of paths, array, Events or stingray.EventList
+    source : path, list of paths, array, Events, stingray.EventList, astropy Time or Table
         As for `measure`.
     out : path, optional
         The run's folder; by default runs/calibration-<file>.
@@ -159,9 +159,11 @@ def _file_names(source: Any) -> list[str]:
 
 def _command(files: list[str], options: dict[str, Any]) -> str:
     """The command that does the same, for the report, or the call where no command can."""
+    if gti_file := _file_names(options.get("gti")):
+        options = options | {"gti": gti_file[0]}
     given = {name: np.asarray(value).tolist() for name, value in options.items()}
     given = {name: value for name, value in given.items() if value is not None}
-    if not files or "gti" in given:
+    if not files or ("gti" in given and not gti_file):
         shown = {name: "gti" if name == "gti" else repr(value) for name, value in given.items()}
         keywords = ", ".join(f"{name}={text}" for name, text in shown.items())
         return f"pulserr_validate.calibrate({files or 'photons'}, {keywords})"

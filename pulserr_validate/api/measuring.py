@@ -29,7 +29,7 @@ def measure(
     fdot: bool | Pair = False,
     fixed_fdot: float | None = None,
     threshold: float = 1e-3,
-    gti: ArrayLike | None = None,
+    gti: ArrayLike | Place | None = None,
     time: Pair | None = None,
     channels: Pair | None = None,
     energy: Pair | None = None,
@@ -43,8 +43,9 @@ def measure(
 
     Parameters
     ----------
-    source : path, list of paths, array, Events or stingray.EventList
-        FITS event lists or text lists of times, all of one source, or the arrival times in s.
+    source : path, list of paths, array, Events, stingray.EventList, astropy Time or Table
+        Event lists of one source (FITS, HDF5, netCDF, ECSV, .npy or text), or the arrival times:
+        in s, unless they are a quantity.
     frequency, f0, period : float, optional
         Search 1% to each side of this frequency in Hz, by either name, or of this period in s.
     range : (float, float), optional
@@ -59,14 +60,15 @@ def measure(
         A known derivative in Hz/s, which is taken out of the times and not fitted.
     threshold : float
         A peak is detected if its false-alarm probability, over all trials, is below this.
-    gti : array of shape (n, 2), optional
-        Good time intervals, on the source's clock. They narrow the source's own.
+    gti : array of shape (n, 2) or path, optional
+        Good time intervals on the source's clock, or a file of them. They narrow the source's own.
     time : (float, float), optional
         Keep these times, on the source's clock.
     channels, energy : (float, float), optional
         Keep these channels, or these energies in keV.
     time_unit : str, optional
-        The unit of the times, `gti` and `time`, if it is not "s": "ms", "us", "d" or "mjd".
+        The unit of the times, `gti` and `time`, if it is not "s": "ms", "us", "ns", "ks",
+        "min", "h", "d" or "mjd".
     column : str or int, optional
         The column of times, by its name or its number from 1.
     plot : path, optional
@@ -121,7 +123,7 @@ def measure(
 
 
 def fit_source(
-    source: Any, *, gti: ArrayLike | None = None, **options: Any
+    source: Any, *, gti: ArrayLike | Place | None = None, **options: Any
 ) -> tuple[Observation, Recovery]:
     """All that `measure` finds, given its options."""
     cuts = {each.name: options.pop(each.name, None) for each in fields(Selection)}

@@ -177,7 +177,7 @@ def test_fermi(tmp_path, system, place, barycentred):
     np.testing.assert_allclose(window - 2.592e8, [[0, 40], [50, 100]], atol=1e-7, rtol=0)
     start = observation.mjd(observation.events.gti[0, 0])
     assert start == pytest.approx(54910 + 64.184 / 86400, abs=1e-10)
-    assert (observation.time_system, observation.barycentred) == (system, barycentred)
+    assert (observation.time_system, observation.clock.barycentred) == (system, barycentred)
     assert "weights_ignored" in codes(observation)
 
 
@@ -278,7 +278,7 @@ def test_weights_are_said_to_be_ignored(tmp_path):
         ([events(), gti_table([500, 600])], {}, "no photon lies in a GTI"),
         ([events(), gti_table([])], {}, "no good time"),
         ([events(), gti_table([0, np.nan])], {}, "GTI has NaN"),
-        ([events(TIMEUNIT="fortnight")], {}, "'fortnight'"),
+        ([events(TIMEUNIT="tick")], {}, "'tick'"),
         ([events(MJDREF="soon")], {}, "MJDREF must be a number"),
         ([events(58000 + TIMES / 86400)], {}, "could be MJD"),
         ([events(more={"PHA": CHANNELS})], {"energy": (1, 2)}, "Cut by channel"),
@@ -313,5 +313,5 @@ def test_every_sample_file_of_stingray_is_read_or_refused():
             rows = fits.getval(path, "NAXIS2", ext=1)
             assert 0.95 * rows < load(path).events.times.size <= rows
         else:
-            with pytest.raises(InputError, match=r"not an event list|not a text file"):
+            with pytest.raises(InputError, match=r"not an event list|a Python pickle"):
                 load(path)
