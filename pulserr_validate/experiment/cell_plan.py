@@ -14,15 +14,18 @@ from pulserr_validate.experiment.cell import Cell, Curves
 from pulserr_validate.experiment.variables import Variable
 from pulserr_validate.model import laws
 from pulserr_validate.plugins.hangs import Realisations, spread_over, unless_hanging
+from pulserr_validate.recover.batched import batched
 from pulserr_validate.recover.estimate import NoResult
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.periodogram.batch import BatchOfCounts, values_each
 from pulserr_validate.recover.periodogram.stingray_path import StingrayPeriodogram
 from pulserr_validate.recover.request import Clock, Request
 from pulserr_validate.recover.search import Search
 from pulserr_validate.recover.tuning import DEFAULT_DRIFT
 from pulserr_validate.simulation import engines
 from pulserr_validate.simulation.engines.base import Resolution
+from pulserr_validate.simulation.engines.cells import CellEngine
 from pulserr_validate.simulation.seeds import Streams, source_name
 
 # The truth lies within this share of a range's width from its middle.
@@ -32,6 +35,8 @@ _GUESS_OFFSET = 1 / 3
 # The width of the search in ḟ, in units of 1/T².
 _FDOT_WIDTH = 8.0
 _MAX_CURVE_WIDTH = 10_000
+# A batch holds about this many numbers: enough to hide Python's calls, few enough for the cache.
+_BATCH_VALUES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -88,7 +93,9 @@ class CellPlan:
         """Realisations `start` to `stop`, each variable shaped by its `dims`."""
         source, count = self.cell.source, stop - start
         methods = [unless_hanging(method, self, self.sentinels) for method in self.methods]
-        phases = np.empty(count)
+        together = self._batched(methods)
+        alone = [index for index in range(len(methods)) if index not in together]
+        table, phases = np.empty((len(loop.FIELDS), len(methods), count)), np.empty(count)
         curves = np.full((count, self.terms, self.curves.points if self.curves else 0), np.nan)
 
         def trials() -> Iterator[loop.Trial]:
@@ -98,7 +105,14 @@ class CellPlan:
                 if self.curves:
                     self._fill_curves(self.curves, trial.narrow, curves[index])
 
-        results = loop.estimate_each(trials(), methods, folded=True)
+        for part, batch, drawn_phases in self._batches(start, stop) if together else ():
+            phases[part] = drawn_phases
+            for index, estimate in together.items():
+                table[:, index, part] = loop.estimate_batch(batch, estimate)
+        if alone or self.curves or not together:
+            found = loop.estimate_each(trials(), [methods[index] for index in alone], folded=True)
+            table[:, alone] = list(found.values())
+        results = dict(zip(loop.FIELDS, table, strict=True))
         results["phase"] = (results["phase"] - results["frequency"] * source.window.centre) % 1.0
         first_harmonic = cmath.phase(source.profile.coefficients[1]) / math.tau + 0.25
         results |= {"phase_true": (phases + first_harmonic) % 1.0, "z_curve": curves}
@@ -111,14 +125,41 @@ class CellPlan:
     def periodogram(self, realisation: int) -> Periodogram:
         return self.trial(realisation).narrow
 
+    def _batched(self, methods: Sequence[Method]) -> dict[int, batched]:
+        """The methods that run in batches, by index. Their neighbours have no say in that."""
+        if self.engine != "cells" or not self.cell.settings.harmonics:
+            return {}
+        estimates = enumerate(method.estimate for method in methods)
+        return {index: estimate for index, estimate in estimates if isinstance(estimate, batched)}
+
+    def _batches(self, start: int, stop: int) -> Iterator[tuple[slice, BatchOfCounts, Floats]]:
+        """Each batch's place among those realisations, its data, and its values of Φ."""
+        engine, streams = CellEngine(self.cell.source, self.resolution), self._streams()
+        search = self._search(0.0, 0.0)
+        values = 3 * engine.room + values_each(self.cell.source.window, search)
+        size = max(_BATCH_VALUES // values, 1)
+        for first in range(start, stop, size):
+            last = min(first + size, stop)
+            data, drawn = loop.draw_batch(engine, streams, range(first, last), offsets=2, low=-0.5)
+            batch = BatchOfCounts(data, search, self._ranges(*drawn[1:]), self._gathered)
+            yield slice(first - start, last - start), batch, drawn[0]
+
+    def _streams(self) -> Streams:
+        return Streams(self.seed, source_name(self.cell.source), self.engine)
+
+    @property
+    def _gathered(self) -> int:
+        """The harmonics that the methods will want from the pass over the data."""
+        doubled = any(method.doubles_harmonics for method in self.methods)
+        return self.cell.settings.harmonics * (2 if doubled else 1)
+
     def _draw(self, start: int, stop: int) -> Iterator[loop.Drawn]:
         engine = engines.ENGINES[self.engine](self.cell.source, self.resolution)
-        streams = Streams(self.seed, source_name(self.cell.source), self.engine)
-        return loop.draw(engine, streams, range(start, stop), offsets=2, low=-0.5)
+        return loop.draw(engine, self._streams(), range(start, stop), offsets=2, low=-0.5)
 
     def _trial(self, drawn: loop.Drawn) -> loop.Trial:
         kind = StingrayPeriodogram if self.engine == "stingray" else Periodogram
-        narrow = kind(drawn.events, self._search(*drawn.offsets))
+        narrow = kind(drawn.events, self._search(*drawn.offsets), self._gathered)
         if not any(method.takes_guess for method in self.methods):
             return loop.Trial(narrow)
         return loop.Trial(narrow, Periodogram(drawn.events, self._guess(drawn)))
@@ -133,18 +174,21 @@ class CellPlan:
         return Search(guess - reach, guess + reach, fdot_range=(-most, most) if fit_fdot else None)
 
     def _search(self, offset: float, fdot_offset: float) -> Search:
-        """A range that holds the truth, at a random place near its middle."""
+        settings = self.cell.settings
+        low, high, slowest, fastest = self._ranges(offset, fdot_offset).tolist()
+        fdot_range = (slowest, fastest) if settings.fit_fdot else None
+        return Search(low, high, settings.harmonics, fdot_range=fdot_range, settings=settings)
+
+    def _ranges(self, offset: float | Floats, fdot_offset: float | Floats) -> Floats:
+        """The ends of ranges in frequency and ḟ with the truth at random near their middle."""
         source, settings = self.cell.source, self.cell.settings
         width = settings.scan_width / source.window.span
         low = source.f0 + width * (2 * _OFFSET * offset - 0.5)
-        fdot_range = None
+        fdot, fdot_width = 0.0, 0.0
         if settings.fit_fdot:
-            fdot_width = _FDOT_WIDTH / source.window.span**2
-            slowest = source.fdot + fdot_width * (2 * _OFFSET * fdot_offset - 0.5)
-            fdot_range = (slowest, slowest + fdot_width)
-        return Search(
-            low, low + width, settings.harmonics, fdot_range=fdot_range, settings=settings
-        )
+            fdot, fdot_width = source.fdot, _FDOT_WIDTH / source.window.span**2
+        slowest = fdot + fdot_width * (2 * _OFFSET * fdot_offset - 0.5)
+        return np.array([low, low + width, slowest, slowest + fdot_width])
 
     def _fill_curves(self, curves: Curves, data: Periodogram, into: Floats) -> None:
         source, harmonics = self.cell.source, _most_harmonics(self.cell, ())

@@ -1,6 +1,7 @@
 """The one loop that draws realisations and estimates from them.
 
-Suites, calibrations, the bootstrap and the contract for methods all go through it.
+Suites, calibrations, the bootstrap and the contract for methods all go through it. Counts in cells
+can also go through it a batch at a time, which gives the same realisations.
 """
 
 import math
@@ -9,14 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulserr_validate.model.events import Events
+from pulserr_validate._util.arrays import Floats
+from pulserr_validate.model.events import CountedBatch, Events
+from pulserr_validate.recover.batched import batched
 from pulserr_validate.recover.estimate import Estimate, NoResult, Status
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.periodogram import Periodogram
-from pulserr_validate.recover.periodogram.folding import Folded, fold
+from pulserr_validate.recover.periodogram.batch import Batch
+from pulserr_validate.recover.periodogram.folding import Folded, fold, fold_each
 from pulserr_validate.simulation.engines.base import Engine
+from pulserr_validate.simulation.engines.cells import CellEngine
+from pulserr_validate.simulation.engines.uniform import first_words
 from pulserr_validate.simulation.seeds import Streams
 
+#: What is known of each realisation and method.
+FIELDS = Estimate._fields + Folded._fields
 _NOT_FOLDED = Folded(math.nan, math.nan, math.nan)
 
 
@@ -48,13 +56,30 @@ def draw(
         yield Drawn(engine.draw(rng, phase), phase, rest)
 
 
+def draw_batch(
+    engine: CellEngine, streams: Streams, indices: Iterable[int], offsets: int = 0, low: float = 0.0
+) -> tuple[CountedBatch, Floats]:
+    """What `draw` gives, all at once: the counts, and a row each for Φ and the offsets."""
+    words = first_words(streams.states(indices), 1 + offsets + 4)
+    # As numpy's `random` makes them.
+    uniform = (words[:, : 1 + offsets].T >> np.uint64(11)) * 2.0**-53 + low
+    return engine.draw_batch(words[:, 1 + offsets :], uniform[0]), uniform
+
+
+def estimate_batch(batch: Batch, estimate: batched) -> Floats:
+    """One method's results, folded, as [field of `FIELDS`, realisation]."""
+    table = estimate.table(batch)
+    frequencies, fdots = table[FIELDS.index("frequency")], table[FIELDS.index("fdot")]
+    return np.concatenate([table, fold_each(batch, frequencies, fdots)])
+
+
 def estimate_each(
     trials: Iterable[Trial], methods: Sequence[Method], folded: bool = False
 ) -> dict[str, np.ndarray]:
     """The fields of `Estimate`, and if asked of `Folded`, by name, as [method, realisation]."""
-    names = Estimate._fields + (Folded._fields if folded else ())
+    names = FIELDS if folded else Estimate._fields
     rows = [[_estimate(method, trial, folded) for method in methods] for trial in trials]
-    table = np.array(rows, dtype=float).reshape(-1, len(methods), len(names))
+    table = np.array(rows, dtype=float).reshape(len(rows), len(methods), len(names))
     return dict(zip(names, table.T, strict=True))
 
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.window import Window
 
@@ -73,6 +74,16 @@ class Events:
 
     def _sorted_times(self) -> Floats:
         return self._ordered
+
+
+class CountedBatch(NamedTuple):
+    """Counts at sorted times for many realisations: number r from `ends[r]` to `ends[r + 1]`."""
+
+    times: Floats
+    counts: Floats
+    ends: Integers
+    window: Window
+    bin_width: float
 
 
 def _read_only(array: Floats) -> Floats:

@@ -4,6 +4,11 @@ from enum import IntEnum
 from math import inf, isfinite, nan
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from pulserr_validate._util.arrays import Integers
+
 
 class Status(IntEnum):
     """Why a realisation has a result, or has none. Cubes store these numbers."""
@@ -23,6 +28,11 @@ class Status(IntEnum):
 
 #: A method's own faults, as against data in which it rightly finds no result.
 CRASHES = (Status.METHOD_RAISED, Status.INVALID_RESULT, Status.TIMED_OUT)
+
+
+def failing(status: Integers, failed: NDArray[np.bool_], reason: Status) -> Integers:
+    """A batch's statuses, with that reason where a step has failed and no earlier one has."""
+    return np.where(status, status, failed * reason.value)
 
 
 class Estimate(NamedTuple):

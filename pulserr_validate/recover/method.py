@@ -19,6 +19,8 @@ class Method:
     needs_times: bool = False
     #: Whether it may use up to `max_harmonics`, whatever the search's n.
     picks_harmonics: bool = False
+    #: Whether it needs the harmonic sums up to 2n, so that the first pass should gather them.
+    doubles_harmonics: bool = False
     #: Whether it makes its own wide search, around the middle of the range that it is given.
     takes_guess: bool = False
     #: Its rough cost: seconds for each call, further seconds for each photon (or cell) and for

@@ -1,10 +1,12 @@
 """Random streams named by what they are for, so that no result depends on who drew it or when."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import fields
 
 import numpy as np
 
+from pulserr_validate._util.arrays import Words
 from pulserr_validate.model.source import Source
 
 
@@ -21,14 +23,18 @@ class Streams:
 
         Hashing straight into the state is several times cheaper than building a generator.
         """
-        digest = hashlib.blake2b(self._name + index.to_bytes(8), digest_size=32).digest()
         self._bits.state = {
             "bit_generator": "SFC64",
-            "state": {"state": np.frombuffer(digest, dtype="<u8")},
+            "state": {"state": self.states([index])[0]},
             "has_uint32": 0,
             "uinteger": 0,
         }
         return self._generator
+
+    def states(self, indices: Iterable[int]) -> Words:
+        """The SFC64 state that each of those streams starts from, as a row of four words."""
+        hashes = [hashlib.blake2b(self._name + i.to_bytes(8), digest_size=32) for i in indices]
+        return np.frombuffer(b"".join([one.digest() for one in hashes]), "<u8").reshape(-1, 4)
 
 
 def source_name(source: Source) -> str:

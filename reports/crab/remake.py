@@ -173,7 +173,7 @@ def _peaks_figure(path: Path) -> list[str]:
             periodogram = Periodogram(events, Search(F0 - 1 / SPAN, F0 + 1 / SPAN, n))
             draw_peak(axes, peak_curves(periodogram), F0)
             axes.set_title(f"Simulated Crab, {z_name(n)}")
-            fit, top = periodogram.fit, periodogram.peak.height
+            fit, top = periodogram.fits, periodogram.peak.height
             near = fit.frequency + np.linspace(-2, 2, 401) / (np.pi * SPAN)
             curve = peak_shape(near - fit.frequency, fit.height, fit.width)
             worst = np.abs(curve - periodogram.power(near)).max() / top

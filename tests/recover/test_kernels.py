@@ -40,10 +40,10 @@ def test_cos_sin(turns):
 @given(observations())
 def test_the_scan_is_the_direct_sum_to_a_millionth_of_the_peak(observation):
     events, search = observation
-    scan = Periodogram(events, search).scan
-    points = [0, 77, 333, scan.highest - 5, scan.highest, scan.power.size - 1]
-    direct = [twins.z(events, f, search.harmonics) for f in scan.low + scan.step * np.array(points)]
-    np.testing.assert_allclose(scan.power[points], direct, rtol=0, atol=1e-6 * max(direct))
+    low, step, power, highest, _ = (field[0] for field in Periodogram(events, search).scans)
+    points = [0, 77, 333, highest - 5, highest, power.size - 1]
+    direct = [twins.z(events, f, search.harmonics) for f in low + step * np.array(points)]
+    np.testing.assert_allclose(power[points], direct, rtol=0, atol=1e-6 * max(direct))
 
 
 @given(observations(), st.booleans())
@@ -72,10 +72,13 @@ def test_the_peak_and_its_errors_are_those_of_the_direct_sums(observation, with_
 @given(st.integers(0, 1000), st.sampled_from([16, 32, 50]), st.integers(1, 6), st.integers(5, 250))
 def test_the_binned_statistic_is_stingrays(seed, bins, harmonics, density):
     events = draw(source(20, 10, 1.3, [[3, 60], [90, 150]]), seed)
-    settings = Settings(phase_bins=bins, scan_density=density)
+    settings = Settings(phase_bins=bins)
     search = Search(1.2931, 1.3079, harmonics, settings=settings)
-    ours, theirs = (kind(events, search).scan for kind in (Periodogram, StingrayPeriodogram))
-    np.testing.assert_allclose(ours.terms, theirs.terms, rtol=0, atol=1e-10 * theirs.power.max())
+    ours, theirs = (
+        kind(events, search).terms(search.low, search.high, 2 * density + 1, harmonics)
+        for kind in (Periodogram, StingrayPeriodogram)
+    )
+    np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-10 * theirs.sum(axis=0).max())
 
 
 @given(observations(most_harmonics=2), st.sampled_from(FIT_SHAPES), st.floats(0.5, 2))
@@ -83,9 +86,9 @@ def test_the_peak_fit_is_scipys(observation, shape, window):
     events, search = observation
     settings = Settings(fit_shape=shape, fit_window=window)
     search = Search(search.low, search.high, search.harmonics, settings=settings)
-    ours, theirs = (kind(events, search).fit for kind in (Periodogram, StingrayPeriodogram))
+    ours, theirs = (kind(events, search).fits for kind in (Periodogram, StingrayPeriodogram))
     assert abs(ours.frequency - theirs.frequency) < 1e-3 * theirs.aw_sigma
-    assert (ours.height, ours.width) == pytest.approx((theirs.height, theirs.width), rel=1e-4)
+    np.testing.assert_allclose([ours.height, ours.width], [theirs.height, theirs.width], rtol=1e-4)
     assert ours.frequency_error == pytest.approx(theirs.frequency_error, rel=1e-2)
 
 

@@ -38,7 +38,7 @@ def test_sound_bars_agree_with_the_law_on_a_sine(name, realisations):
 def test_rival_bars_are_their_formulas():
     periodogram = Periodogram(draw(SINE), Search(4.998, 5.002))
     sigma = {name: method.apply(periodogram).sigma for name, method in METHODS.items()}
-    width = periodogram.fit.width
+    width = periodogram.fits.width.item()
     assert sigma["peak_width"] == pytest.approx(1.5**0.5 * width)
     assert sigma["peak_fwhm"] == pytest.approx(2.78 * width, rel=2e-3)
     assert sigma["bloomfield_printed"] == pytest.approx(sigma["bloomfield"] / 160**1.5, rel=1e-3)

@@ -50,7 +50,7 @@ def test_arrival_times_follow_the_rate(name, engine):
 def test_cells_hold_the_integral_of_the_rate(name):
     pulsar = SOURCES[name]
     engine = CellEngine(pulsar)
-    times, means = engine.expected_counts(PHASE)
+    times, means, _ = engine.expected_counts(np.array([PHASE]))
     grid, fine = fine_light_curve(pulsar)
 
     def by_phase(times, weights):
@@ -64,7 +64,9 @@ def test_cells_hold_the_integral_of_the_rate(name):
 
 
 def test_the_number_of_cells_does_not_grow_with_the_photons():
-    faint, bright = (CellEngine(source(a, a / 3, 5, 2200)).expected_counts(0.1) for a in (5, 5e5))
+    faint, bright = (
+        CellEngine(source(a, a / 3, 5, 2200)).expected_counts(np.array([0.1])) for a in (5, 5e5)
+    )
     assert faint[0].size == bright[0].size < 1000
 
 
@@ -90,7 +92,9 @@ def test_each_lane_is_numpys_generator(seed, lane):
     twin = np.random.SFC64()
     twin.state = twin.state | {"state": {"state": state[lane :: uniform.LANES].copy()}}
     ours = uniform.uniforms(state, 9 * uniform.LANES)[lane :: uniform.LANES]
-    np.testing.assert_array_equal(ours, np.random.Generator(twin).random(9))
+    np.testing.assert_array_equal(
+        ours, np.floor(np.random.Generator(twin).random(9) * 2**52) / 2**52
+    )
 
 
 def test_stingray_leaves_numpys_global_stream_alone():

@@ -21,6 +21,7 @@ _ALL = (
         "sandwich",
         exact_peak.sandwich,
         "exact peak; σ from each photon's score",
+        doubles_harmonics=True,
         seconds=2e-5,
         point_seconds=1.5e-9,
     ),

@@ -1,51 +1,57 @@
 """Methods that take the exact top of the unbinned Z_n²."""
 
-import math
-
 import numpy as np
 
 from pulserr_validate._util.arrays import Floats
-from pulserr_validate.recover.estimate import Estimate
-from pulserr_validate.recover.periodogram import Periodogram
-from pulserr_validate.recover.periodogram.peak_kernels import score_products
+from pulserr_validate.recover.batched import Fields, batched
+from pulserr_validate.recover.estimate import Status, failing
+from pulserr_validate.recover.periodogram.batch import Batch
 
 
-def curvature(periodogram: Periodogram) -> Estimate:
+@batched
+def curvature(batch: Batch) -> Fields:
     """σ = √(2/|Z″|), after Ransom, Eikenberry & Middleditch (2002)."""
-    if periodogram.search.fdot_range:
-        return _with_fdot(periodogram, 2 * _inverse_curvature(periodogram))
-    return _without_fdot(periodogram, 2 / periodogram.peak.curvature[0])
+    if batch.search.fdot_range:
+        return _with_fdot(batch, *(2 * _inverse_curvature(batch)))
+    return _without_fdot(batch, 2 / batch.peaks.curvature[0])
 
 
-def sandwich(periodogram: Periodogram) -> Estimate:
+@batched
+def sandwich(batch: Batch) -> Fields:
     """σ = √(Σ g_j²)/|P″|, where g_j is photon j's score, its part of the slope of P = Σ|S_k|²."""
-    peak, sums, reach = periodogram.peak, periodogram.sums, 2 * periodogram.harmonics
-    table, response = sums.at(peak.frequency, peak.fdot, reach), sums.response(reach)
-
-    def products(p: int, q: int) -> float:
-        return score_products(table, response, p, q) * (2 / sums.photons) ** 2
-
-    if periodogram.search.fdot_range:
-        bread = _inverse_curvature(periodogram)
-        meat = np.array([[products(p, q) for q in (1, 2)] for p in (1, 2)])
-        return _with_fdot(periodogram, bread @ meat @ bread)
-    return _without_fdot(periodogram, products(1, 1) / peak.curvature[0] ** 2)
-
-
-def _inverse_curvature(periodogram: Periodogram) -> Floats:
-    ff, fd, dd = periodogram.peak.curvature
-    return np.array([[dd, -fd], [-fd, ff]]) / (ff * dd - fd * fd)
-
-
-def _without_fdot(periodogram: Periodogram, variance: float) -> Estimate:
-    peak = periodogram.peak
-    return Estimate(
-        peak.frequency, math.sqrt(variance), peak.height, harmonics=periodogram.harmonics
+    if not batch.search.fdot_range:
+        [scores] = batch.score_products([(1, 1)])
+        return _without_fdot(batch, scores / batch.peaks.curvature[0] ** 2)
+    ff, fd, dd = batch.score_products([(1, 1), (1, 2), (2, 2)])
+    # The matrix of score products, between two of [[a, b], [b, c]].
+    a, b, c = _inverse_curvature(batch)
+    return _with_fdot(
+        batch,
+        a * a * ff + 2 * a * b * fd + b * b * dd,
+        a * b * ff + (a * c + b * b) * fd + b * c * dd,
+        b * b * ff + 2 * b * c * fd + c * c * dd,
     )
 
 
-def _with_fdot(periodogram: Periodogram, covariance: Floats) -> Estimate:
-    estimate = _without_fdot(periodogram, covariance[0, 0])
-    fdot_sigma = math.sqrt(covariance[1, 1])
-    correlation = float(covariance[0, 1]) / (estimate.sigma * fdot_sigma)
-    return estimate._replace(fdot=periodogram.fdot, fdot_sigma=fdot_sigma, correlation=correlation)
+def _inverse_curvature(batch: Batch) -> Floats:
+    ff, fd, dd = batch.peaks.curvature
+    return np.array([dd, -fd, ff]) / (ff * dd - fd * fd)
+
+
+def _without_fdot(batch: Batch, variance: Floats) -> Fields:
+    return {
+        "frequency": batch.peaks.frequency,
+        "sigma": np.sqrt(variance),
+        "peak_height": batch.peaks.height,
+        "harmonics": batch.harmonics,
+        "status": batch.peaks.status,
+    }
+
+
+def _with_fdot(batch: Batch, variance: Floats, covariance: Floats, fdot_variance: Floats) -> Fields:
+    return _without_fdot(batch, variance) | {
+        "fdot": batch.peaks.fdot,
+        "fdot_sigma": np.sqrt(fdot_variance),
+        "correlation": covariance / (np.sqrt(variance) * np.sqrt(fdot_variance)),
+        "status": failing(batch.peaks.status, ~(fdot_variance > 0), Status.FIT_FAILED),
+    }

@@ -4,59 +4,69 @@ import math
 
 import numpy as np
 
-from pulserr_validate.recover.estimate import Estimate, NoResult, Status
-from pulserr_validate.recover.periodogram import Periodogram
-from pulserr_validate.recover.periodogram.peak_shape import fit_peak
+from pulserr_validate.recover.batched import Fields, batched
+from pulserr_validate.recover.periodogram.batch import Batch
 
 _FWHM_PER_WIDTH = 2.783
 
 
-def aw(periodogram: Periodogram) -> Estimate:
+@batched
+def aw(batch: Batch) -> Fields:
     """Fit A·sinc²((f − f′)/W) to the peak; σ = √3·W/√A."""
-    fit = periodogram.fit
-    fdot = periodogram.fdot if periodogram.search.fdot_range else math.nan
-    return Estimate(fit.frequency, fit.aw_sigma, fit.height, fit.width, periodogram.harmonics, fdot)
+    fits = batch.fits
+    return {
+        "frequency": fits.frequency,
+        "sigma": fits.aw_sigma,
+        "peak_height": fits.height,
+        "peak_width": fits.width,
+        "harmonics": batch.harmonics,
+        "fdot": batch.peaks.fdot if batch.search.fdot_range else math.nan,
+        "status": fits.status,
+    }
 
 
-def grid_max(periodogram: Periodogram) -> Estimate:
-    scan = periodogram.scan
-    return aw(periodogram)._replace(frequency=scan.low + scan.highest * scan.step)
+@batched
+def grid_max(batch: Batch) -> Fields:
+    scans = batch.scans
+    return aw.fields(batch) | {"frequency": scans.low + scans.highest * scans.step}
 
 
-def chang(periodogram: Periodogram) -> Estimate:
-    scan = periodogram.scan
-    sigma = math.sqrt(3 / scan.power[scan.highest]) / (math.pi * periodogram.span)
-    return aw(periodogram)._replace(sigma=sigma)
+@batched
+def chang(batch: Batch) -> Fields:
+    return aw.fields(batch) | {"sigma": np.sqrt(3 / batch.scans.top) / (math.pi * batch.span)}
 
 
-def covariance(periodogram: Periodogram) -> Estimate:
-    return aw(periodogram)._replace(sigma=periodogram.fit.frequency_error)
+@batched
+def covariance(batch: Batch) -> Fields:
+    return aw.fields(batch) | {"sigma": batch.fits.frequency_error}
 
 
-def peak_width(periodogram: Periodogram) -> Estimate:
-    return aw(periodogram)._replace(sigma=math.sqrt(1.5) * periodogram.fit.width)
+@batched
+def peak_width(batch: Batch) -> Fields:
+    return aw.fields(batch) | {"sigma": math.sqrt(1.5) * batch.fits.width}
 
 
-def peak_fwhm(periodogram: Periodogram) -> Estimate:
-    return aw(periodogram)._replace(sigma=_FWHM_PER_WIDTH * periodogram.fit.width)
+@batched
+def peak_fwhm(batch: Batch) -> Fields:
+    return aw.fields(batch) | {"sigma": _FWHM_PER_WIDTH * batch.fits.width}
 
 
-def harmonic_mean(periodogram: Periodogram) -> Estimate:
+@batched
+def harmonic_mean(batch: Batch) -> Fields:
     """One fit for each Z_k² − Z_{k−1}² around the peak of Z_n², weighted by inverse variance.
 
     A harmonic with no peak there is left out, and `harmonics` counts the rest.
     """
-    scan, settings = periodogram.scan, periodogram.search.settings
-    fits = []
-    for k, term in enumerate(scan.terms, start=1):
-        width = 1 / (math.pi * k * periodogram.span)
-        try:
-            fits.append(fit_peak(scan._replace(power=term), width, settings, periodogram.solver))
-        except NoResult:
-            continue
-    if not fits:
-        raise NoResult(Status.FIT_FAILED)
-    weights = np.array([fit.aw_sigma**-2 for fit in fits])
-    frequency = float(np.average([fit.frequency for fit in fits], weights=weights))
-    height = sum(fit.height for fit in fits)
-    return Estimate(frequency, float(weights.sum()) ** -0.5, height, harmonics=len(fits))
+    totals = np.zeros((4, batch.lows.size))
+    for fits in batch.term_fits():
+        weight = 1 / fits.aw_sigma**2
+        terms = np.array([weight, weight * fits.frequency, fits.height, np.ones_like(weight)])
+        totals += np.where(fits.status, 0.0, terms)
+    weight, weighted, height, harmonics = totals
+    return {
+        "frequency": weighted / weight,
+        "sigma": 1 / np.sqrt(weight),
+        "peak_height": height,
+        "harmonics": harmonics,
+        "status": batch.scans.status,
+    }

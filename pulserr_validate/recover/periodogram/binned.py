@@ -12,6 +12,8 @@ from pulserr_validate._util.compiled import kernel
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover.estimate import NoResult, Status
 
+_TILE = 256
+
 
 def binned_powers(
     events: Events, low: float, high: float, points: int, harmonics: int, bins: int
@@ -21,10 +23,10 @@ def binned_powers(
     if not ends or ends[0][0] == ends[-1][1]:
         raise NoResult(Status.TOO_FEW_PHOTONS)
     step = (high - low) / max(points - 1, 1)
-    entries = np.zeros((bins, points), dtype=np.uint32)
+    entries = np.zeros((bins, points + 1), dtype=np.uint32)
     for times, _ in events.chunks():
         _count_entries(times, ends[0][0], ends[-1][1], low, step, entries)
-    changes = entries.astype(float)
+    changes = entries[:, :points].astype(float)
     # After the first frequency, a photon that enters a bin has left the one before it.
     changes[:, 1:] -= np.roll(changes[:, 1:], -1, axis=0)
     profiles = changes.cumsum(axis=1)
@@ -39,28 +41,33 @@ def _count_entries(
     """Count the photons that enter each bin at each frequency.
 
     Over a range of 1/T a photon changes bin at most once for each bin, however many frequencies
-    there are, so this is much less work than folding at each.
+    there are, so this is much less work than folding at each. The last column takes the changes
+    that lie past the range.
     """
-    bins, points = entries.shape
-    flat = entries.reshape(-1)
-    stride, end = np.uint64(points), np.uint64(flat.size)
-    for time in times:
-        if time >= last:
-            continue
-        lag = time - first
-        turns = low * lag
-        place = (turns - np.floor(turns)) * bins
-        index = min(int(place), bins - 1)
-        row = np.uint64(index * points)
-        flat[row] += 1
-        speed = step * lag * bins
-        crossings = int(place - index + speed * (points - 1))
-        if crossings == 0:
-            continue
-        # Fixed point, with 32 bits of fraction, keeps the inner loop to integer additions.
-        gap = np.uint64(min(1.0 / speed, points) * 2.0**32)
-        at = np.uint64(min((index + 1 - place) / speed + 1.0, points - 1e-6) * 2.0**32)
-        for _ in range(crossings):
-            row = np.uint64(0) if row + stride == end else row + stride
-            flat[row + min(at >> np.uint64(32), stride - np.uint64(1))] += 1
-            at += gap
+    bins, stride = entries.shape
+    flat, points = entries.reshape(-1), stride - 1
+    rows, steps, gaps = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
+    places, ones = np.empty(_TILE, dtype=np.uint32), np.uint32(1)
+    for start in range(0, len(times), _TILE):
+        tile, crossings = times[start : start + _TILE], np.int32(0)
+        for j in range(len(tile)):
+            lag = tile[j] - first
+            turns = low * lag
+            place = (turns - np.floor(turns)) * bins
+            index, speed = min(np.floor(place), bins - 1.0), max(step * lag * bins, 1e-100)
+            counted = tile[j] < last
+            rows[j], gaps[j] = index * stride, 1.0 / speed
+            # The frequency's index when the photon next changes bin.
+            steps[j] = (index + 1.0 - place) * gaps[j] + 1.0 if counted else points
+            places[j] = np.int32(rows[j] + (0.0 if counted else points))
+            crossings = max(crossings, np.int32(place - index + speed * (points - 1)))
+        # The scattered increments have a loop to themselves, so that the arithmetic vectorises.
+        for _ in range(crossings + 1):
+            for j in range(len(tile)):
+                flat[places[j]] += ones
+            for j in range(len(tile)):
+                row = rows[j] + stride
+                row = row if row < len(flat) else 0.0
+                at = steps[j]
+                rows[j], steps[j] = row, at + gaps[j]
+                places[j] = np.int32(row + (at if at < points else points))

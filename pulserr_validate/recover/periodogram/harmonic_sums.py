@@ -1,120 +1,78 @@
 """The sums S_k = Σ exp(2πikφ) anywhere in a search range, from one pass over the photons."""
 
-import math
-from functools import lru_cache
-
 import numpy as np
 
 from pulserr_validate._util.arrays import Complexes, Floats
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover.estimate import NoResult, Status
-from pulserr_validate.recover.periodogram import moment_kernels
+from pulserr_validate.recover.periodogram.moments import FEWEST_PHOTONS, Blocks, Moments
 from pulserr_validate.recover.search import Search
-
-# The most that any phase may turn, in radians, between a block's centre and its photons. The
-# Taylor series is then good to 4e-7.
-_MAX_TURN = 0.35
-_FEWEST_BLOCKS = 8
-_FEWEST_PHOTONS = 3
-_MAX_INTERPOLATION_SIZE = 500_000
 
 
 class HarmonicSums:
-    """Block moments of an event list, exact for `harmonics` harmonics over the whole search.
+    """The `Moments` of one event list, exact for `harmonics` harmonics over the whole search.
 
-    Phases are those of `model.phase`, from the window's centre. Where the events are counts in
-    bins, the sums are divided by the bins' `response`.
+    The first pass goes on to harmonic `gathered`, for a caller who will need that many.
     """
 
-    def __init__(self, events: Events, search: Search, harmonics: int) -> None:
-        window = events.window
+    def __init__(self, events: Events, search: Search, harmonics: int, gathered: int = 0) -> None:
         self.events = events
         self.harmonics = harmonics
         self.frequency = 0.5 * (search.low + search.high)
         slowest, fastest = search.fdot_range or (0.0, 0.0)
         self.fdot = 0.5 * (slowest + fastest)
-        reach = search.high - self.frequency + (fastest - self.fdot) * window.span
-        widest = _MAX_TURN / (2 * math.pi * harmonics * reach)
-        self._must_sort = events.disorder > 0.5 * widest
-        widest -= 0.0 if self._must_sort else events.disorder
-        blocks = max(_FEWEST_BLOCKS, math.ceil(window.span / (2 * widest)))
-        self.half = window.span / (2 * blocks)
-        #: Of the blocks, in seconds from the window's centre.
-        self.centres = _odd_numbers(blocks) * self.half + (window.start - window.centre)
-        self._moments, self.photons = self._pass_over_photons(harmonics)
-        if self.photons < _FEWEST_PHOTONS:
+        self._blocks = Blocks.covering(events.window, search, harmonics, events.disorder)
+        self.centres, self.half = self._blocks.centres, self._blocks.half
+        self._gathered = self._pass_over_photons(max(harmonics, gathered))
+        self.photons = float(self._gathered.photons[0])
+        if self.photons < FEWEST_PHOTONS:
             raise NoResult(Status.TOO_FEW_PHOTONS)
 
     def moments(self, harmonics: int) -> Complexes:
-        """The moments at the reference, to at least that harmonic; new ones cost another pass."""
-        if harmonics >= self._moments.shape[1]:
-            self._moments = self._pass_over_photons(harmonics)[0]
-        return self._moments
+        """The moments as [block, k, m], to at least that harmonic; new ones cost another pass."""
+        if harmonics > self._gathered.harmonics:
+            self._gathered = self._pass_over_photons(harmonics)
+        return self._gathered.values[0]
 
-    def _pass_over_photons(self, harmonics: int) -> tuple[Complexes, float]:
-        moments = np.zeros((self.centres.size, harmonics + 1, moment_kernels.ORDERS), complex)
-        photons = 0.0
-        for times, counts in self.events.chunks():
-            photons += moment_kernels.accumulate(
-                np.sort(times) if self._must_sort else times, counts, self.events.window.centre,
-                self.frequency, self.fdot, self.centres, self.half, self.response(harmonics),
-                moments,
-            )  # fmt: skip
-        return moments, photons
+    def as_batch(self, harmonics: int) -> Moments:
+        """`moments`, as a batch of one."""
+        return Moments(self.moments(harmonics)[None], *self._gathered[1:])
 
-    def response(self, harmonics: int) -> Floats:
-        """How much of each harmonic, from 0 up, survives the events' binning."""
-        turns = math.pi * self.frequency * self.events.bin_width
-        angles = [turns * k for k in range(harmonics + 1)]
-        return np.array([math.sin(angle) / angle if angle else 1.0 for angle in angles])
+    def _pass_over_photons(self, harmonics: int) -> Moments:
+        events, blocks = self.events, self._blocks
+        chunks = (
+            (np.sort(times) if blocks.must_sort else times, counts, np.array([0, times.size]))
+            for times, counts in events.chunks()
+        )
+        return Moments.gather(
+            chunks, events.window.centre, np.array([self.frequency]), np.array([self.fdot]), blocks,
+            events.bin_width, harmonics,
+        )  # fmt: skip
 
     def at(self, frequency: float, fdot: float, harmonics: int) -> Complexes:
         """Σ τ^p·exp(2πikφ) as [k, p], for k from 0 to `harmonics` and p from 0 to 4."""
-        return moment_kernels.lag_sums(
-            self.moments(harmonics), self.centres, self.half,
-            frequency - self.frequency, fdot - self.fdot, harmonics,
-        )  # fmt: skip
+        return self.as_batch(harmonics).at(np.array([frequency]), np.array([fdot]), harmonics)[0]
 
     def along(self, frequencies: Floats, fdot: float, harmonics: int) -> Complexes:
         """S_k as [k − 1, frequency]."""
-        moments = self.moments(harmonics)
-        if fdot != self.fdot:
-            drift = fdot - self.fdot
-            moments = moment_kernels.retune(moments, self.centres, self.half, 0.0, drift, harmonics)
-        shifts = frequencies - self.frequency
-        return moment_kernels.shifted_sums(moments, self.centres, self.half, shifts, harmonics)
+        shifts = frequencies[None] - self.frequency
+        real, imag = self._drifted(fdot, harmonics).along(shifts, harmonics)
+        return real[0] + 1j * imag[0]
 
     def powers(self, frequencies: Floats, fdot: float, harmonics: int) -> Floats:
         """Z_k² − Z_{k−1}² as [k − 1, frequency]."""
-        sums = self.along(frequencies, fdot, harmonics)
-        return (sums * sums.conj()).real * (2 / self.photons)
+        shifts = frequencies[None] - self.frequency
+        return self._drifted(fdot, harmonics).powers(shifts, harmonics)[0]
 
     def grid_powers(
         self, low: float, high: float, points: int, fdot: float, harmonics: int
     ) -> Floats:
-        """`powers` at equal steps from `low` to `high`.
+        """`powers` at equal steps from `low` to `high`."""
+        width = (high - low) * self.events.window.span
+        return self._drifted(fdot, harmonics).grid_powers(
+            np.array([low]), np.array([high]), width, points, harmonics, summed=False
+        )[0]
 
-        Z is band-limited, so a few Chebyshev nodes give it on any finer grid, to 1e-8.
-        """
-        middle, reach = 0.5 * (low + high), 0.5 * (high - low)
-        bandwidth = 2 * math.pi * harmonics * reach * self.events.window.span
-        nodes = 8 * math.ceil((bandwidth + 6 * bandwidth ** (1 / 3) + 4) / 8)
-        if nodes >= points or nodes * points > _MAX_INTERPOLATION_SIZE:
-            return self.powers(np.linspace(low, high, points), fdot, harmonics)
-        places, matrix = _chebyshev_interpolation(nodes, points)
-        return self.powers(middle + reach * places, fdot, harmonics) @ matrix
-
-
-@lru_cache(maxsize=64)
-def _odd_numbers(count: int) -> Floats:
-    return np.arange(1.0, 2 * count, 2)
-
-
-@lru_cache(maxsize=32)
-def _chebyshev_interpolation(nodes: int, points: int) -> tuple[Floats, Floats]:
-    """Nodes in [−1, 1], and the matrix that takes values there to equally spaced points."""
-    chebyshev = np.polynomial.chebyshev
-    places = chebyshev.chebpts1(nodes)
-    to_coefficients = chebyshev.chebvander(places, nodes - 1) * (2 / nodes)
-    to_coefficients[:, 0] /= 2
-    return places, to_coefficients @ chebyshev.chebvander(np.linspace(-1, 1, points), nodes - 1).T
+    def _drifted(self, fdot: float, harmonics: int) -> Moments:
+        moments = self.as_batch(harmonics)
+        return moments if fdot == self.fdot else moments.drifted(np.array([fdot]), harmonics)

@@ -1,16 +1,17 @@
 """Kernels for block moments: sums of u^m·exp(2πikφ) over the photons of each block of time.
 
 u is the time from the block's centre in units of half a block, and φ the phase at a reference
-frequency. Moments are indexed [block, k, m]. Near the reference, the harmonic sums at any other
-frequency are a short Taylor series in them.
+frequency. Moments are indexed [realisation, block, k, m]. Near the reference, the harmonic sums at
+any other frequency are a short Taylor series in them.
 """
 
+import math
 from math import pi
 
 import numpy as np
 
-from pulserr_validate._util.arrays import Complexes, Floats
-from pulserr_validate._util.compiled import cos_sin, kernel
+from pulserr_validate._util.arrays import Complexes, Floats, Integers
+from pulserr_validate._util.compiled import cos_sin, inlined, kernel
 from pulserr_validate.model.phase import frequency_at, phase_at
 
 ORDERS = 6
@@ -18,63 +19,80 @@ ORDERS = 6
 _TILE = 512
 
 
+@inlined
+def response(harmonic: int, bin_cycles: float) -> float:
+    """The share of a harmonic that survives when counts are gathered in bins of that width."""
+    angle = pi * harmonic * bin_cycles
+    return math.sin(angle) / angle if angle else 1.0
+
+
 @kernel
 def accumulate(
-    times: Floats, counts: Floats, epoch: float, frequency: float, fdot: float, centres: Floats,
-    half: float, response: Floats, moments: Complexes,
-) -> float:  # fmt: skip
-    """Add nearly sorted photons to the moments, each harmonic over its response; count them."""
-    u, cos, sin = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
-    real, imag = np.empty(_TILE), np.empty(_TILE)
-    weighted = len(counts) > 0
-    # A literal 0 would give `_bisect` a second signature.
-    start, photons = len(times[:0]), 0.0
-    for block in range(len(centres)):
-        centre = centres[block]
-        stop = len(times)
-        if block < len(centres) - 1:
-            stop = _bisect(times, start, epoch + centre + half)
-        while start < stop:
-            size = min(_TILE, stop - start)
-            tile, weights = times[start : start + size], counts[start : start + size]
-            r0 = r1 = r2 = r3 = r4 = r5 = i0 = i1 = i2 = i3 = i4 = i5 = 0.0
-            for j in range(size):
-                lag = tile[j] - epoch
-                x, u1 = weights[j] if weighted else 1.0, (lag - centre) * (1.0 / half)
-                c, s = cos_sin(phase_at(lag, frequency, fdot))
-                u[j], cos[j], sin[j], real[j], imag[j] = u1, c, s, x * c, x * s
-                u2 = u1 * u1
-                r0, r1, r2 = r0 + x, r1 + x * u1, r2 + x * u2
-                r3, r4, r5 = r3 + x * u2 * u1, r4 + x * u2 * u2, r5 + x * u2 * u2 * u1
-            photons += r0
-            for k in range(moments.shape[1]):
-                gain = 1.0 / response[k]
-                moments[block, k, 0] += complex(gain * r0, gain * i0)
-                moments[block, k, 1] += complex(gain * r1, gain * i1)
-                moments[block, k, 2] += complex(gain * r2, gain * i2)
-                moments[block, k, 3] += complex(gain * r3, gain * i3)
-                moments[block, k, 4] += complex(gain * r4, gain * i4)
-                moments[block, k, 5] += complex(gain * r5, gain * i5)
-                if k + 1 == moments.shape[1]:
-                    break
+    times: Floats, counts: Floats, ends: Integers, epoch: float, frequencies: Floats,
+    fdots: Floats, centres: Floats, half: float, bin_width: float, moments: Complexes,
+    photons: Floats,
+) -> None:  # fmt: skip
+    """Add nearly sorted photons to `photons` and `moments`, each harmonic over its response.
+
+    Realisation r has the times from `ends[r]` to `ends[r + 1]`.
+    """
+    lags, u, cos, sin = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
+    real, imag, gains = np.empty(_TILE), np.empty(_TILE), np.empty(moments.shape[2])
+    weighted, last = len(counts) > 0, moments.shape[2] - 1
+    for r in range(len(moments)):
+        frequency, fdot, start = frequencies[r], fdots[r], ends[r]
+        for k in range(last + 1):
+            gains[k] = 1.0 / response(k, frequency * bin_width)
+        for block in range(len(centres)):
+            centre, stop = centres[block], ends[r + 1]
+            if block < len(centres) - 1:
+                stop = _bisect(times, start, stop, epoch + centre + half)
+            while start < stop:
+                size = min(_TILE, stop - start)
+                tile, weights = times[start : start + size], counts[start : start + size]
+                start += size
                 r0 = r1 = r2 = r3 = r4 = r5 = i0 = i1 = i2 = i3 = i4 = i5 = 0.0
                 for j in range(size):
-                    x, y, u1 = real[j], imag[j], u[j]
-                    real[j], imag[j] = x * cos[j] - y * sin[j], x * sin[j] + y * cos[j]
-                    u2 = u1 * u1
-                    u3, u4 = u2 * u1, u2 * u2
-                    u5 = u4 * u1
-                    r0, r1, r2 = r0 + x, r1 + x * u1, r2 + x * u2
-                    r3, r4, r5 = r3 + x * u3, r4 + x * u4, r5 + x * u5
-                    i0, i1, i2 = i0 + y, i1 + y * u1, i2 + y * u2
-                    i3, i4, i5 = i3 + y * u3, i4 + y * u4, i5 + y * u5
-            start += size
-    return photons
+                    lag = tile[j] - epoch
+                    x, u1 = weights[j] if weighted else 1.0, (lag - centre) * (1.0 / half)
+                    lags[j], u[j], real[j] = lag, u1, x
+                    x2 = x * (u1 * u1)
+                    x4 = x2 * (u1 * u1)
+                    r0, r2, r4 = r0 + x, r2 + x2, r4 + x4
+                    r1, r3, r5 = r1 + x * u1, r3 + x2 * u1, r5 + x4 * u1
+                photons[r] += r0
+                # Points of no weight fill the last vector, which is faster than stopping short.
+                while size % 8:
+                    lags[size] = u[size] = real[size] = 0.0
+                    size += 1
+                for j in range(size):
+                    c, s = cos_sin(phase_at(lags[j], frequency, fdot))
+                    cos[j], sin[j], real[j], imag[j] = c, s, real[j] * c, real[j] * s
+                for k in range(last + 1):
+                    gain = gains[k]
+                    moments[r, block, k, 0] += complex(gain * r0, gain * i0)
+                    moments[r, block, k, 1] += complex(gain * r1, gain * i1)
+                    moments[r, block, k, 2] += complex(gain * r2, gain * i2)
+                    moments[r, block, k, 3] += complex(gain * r3, gain * i3)
+                    moments[r, block, k, 4] += complex(gain * r4, gain * i4)
+                    moments[r, block, k, 5] += complex(gain * r5, gain * i5)
+                    if k == last:
+                        break
+                    for j in range(size if k else 0):
+                        x, y = real[j], imag[j]
+                        real[j], imag[j] = x * cos[j] - y * sin[j], x * sin[j] + y * cos[j]
+                    r0 = r1 = r2 = r3 = r4 = r5 = i0 = i1 = i2 = i3 = i4 = i5 = 0.0
+                    for j in range(size):
+                        x, y, u1 = real[j], imag[j], u[j]
+                        x2, y2 = x * (u1 * u1), y * (u1 * u1)
+                        x4, y4 = x2 * (u1 * u1), y2 * (u1 * u1)
+                        r0, r2, r4, i0, i2, i4 = r0 + x, r2 + x2, r4 + x4, i0 + y, i2 + y2, i4 + y4
+                        r1, r3, r5 = r1 + x * u1, r3 + x2 * u1, r5 + x4 * u1
+                        i1, i3, i5 = i1 + y * u1, i3 + y2 * u1, i5 + y4 * u1
 
 
 @kernel
-def _bisect(times: Floats, low: int, edge: float) -> int:
-    high = len(times)
+def _bisect(times: Floats, low: int, high: int, edge: float) -> int:
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if times[middle] < edge else (low, middle)
@@ -85,7 +103,7 @@ def _bisect(times: Floats, low: int, edge: float) -> int:
 def retune(
     moments: Complexes, centres: Floats, half: float, shift: float, drift: float, harmonics: int
 ) -> Complexes:
-    """The moments for a reference that is `shift` higher in frequency and `drift` in ḟ."""
+    """One realisation's moments for a reference `shift` higher in frequency and `drift` in ḟ."""
     tuned = np.empty((len(centres), harmonics + 1, ORDERS), dtype=np.complex128)
     for block in range(len(centres)):
         centre = centres[block]
@@ -114,52 +132,68 @@ def retune(
 
 @kernel
 def lag_sums(
-    moments: Complexes, centres: Floats, half: float, shift: float, drift: float, harmonics: int
+    moments: Complexes, centres: Floats, half: float, shifts: Floats, drifts: Floats, harmonics: int
 ) -> Complexes:
-    """Σ τ^p·exp(2πikφ) over all photons, as [k, p] for p up to 4, at a retuned reference."""
-    tuned = retune(moments, centres, half, shift, drift, harmonics)
-    sums = np.zeros((harmonics + 1, 5), dtype=np.complex128)
-    for block in range(len(centres)):
-        c = centres[block]
-        for k in range(harmonics + 1):
-            m0, m1 = tuned[block, k, 0], tuned[block, k, 1] * half
-            m2, m3 = tuned[block, k, 2] * half**2, tuned[block, k, 3] * half**3
-            m4 = tuned[block, k, 4] * half**4
-            sums[k, 0] += m0
-            sums[k, 1] += m1 + c * m0
-            sums[k, 2] += m2 + c * (2 * m1 + c * m0)
-            sums[k, 3] += m3 + c * (3 * m2 + c * (3 * m1 + c * m0))
-            sums[k, 4] += m4 + c * (4 * m3 + c * (6 * m2 + c * (4 * m1 + c * m0)))
+    """Σ τ^p·exp(2πikφ) over all photons, as [realisation, k, p ≤ 4], at retuned references."""
+    sums = np.zeros((len(moments), harmonics + 1, 5), dtype=np.complex128)
+    for r in range(len(moments)):
+        tuned = retune(moments[r], centres, half, shifts[r], drifts[r], harmonics)
+        for block in range(len(centres)):
+            c = centres[block]
+            for k in range(harmonics + 1):
+                m0, m1 = tuned[block, k, 0], tuned[block, k, 1] * half
+                m2, m3 = tuned[block, k, 2] * half**2, tuned[block, k, 3] * half**3
+                m4 = tuned[block, k, 4] * half**4
+                sums[r, k, 0] += m0
+                sums[r, k, 1] += m1 + c * m0
+                sums[r, k, 2] += m2 + c * (2 * m1 + c * m0)
+                sums[r, k, 3] += m3 + c * (3 * m2 + c * (3 * m1 + c * m0))
+                sums[r, k, 4] += m4 + c * (4 * m3 + c * (6 * m2 + c * (4 * m1 + c * m0)))
     return sums
 
 
 @kernel
 def shifted_sums(
-    moments: Complexes, centres: Floats, half: float, shifts: Floats, harmonics: int
-) -> Complexes:
-    """Σ exp(2πikφ) as [k − 1, shift], at each shift of the reference frequency."""
-    size = len(shifts)
-    sums = np.empty((harmonics, size), dtype=np.complex128)
-    real, imag = np.empty(size), np.empty(size)
-    for k in range(1, harmonics + 1):
-        for j in range(size):
-            real[j], imag[j] = 0.0, 0.0
+    moments: Complexes, centres: Floats, half: float, shifts: Floats, real: Floats, imag: Floats
+) -> None:
+    """Add Σ exp(2πikφ) to `real` and `imag`, [realisation, k − 1, shift], at shifted references."""
+    size = shifts.shape[1]
+    step_cos, step_sin, cos, sin = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    for r in range(len(moments)):
         for block in range(len(centres)):
-            if moments[block, 0, 0].real == 0.0:
+            if moments[r, block, 0, 0].real == 0.0:
                 continue
-            m0, m1 = moments[block, k, 0], moments[block, k, 1]
-            m2, m3 = moments[block, k, 2] * (1 / 2), moments[block, k, 3] * (1 / 6)
-            m4, m5 = moments[block, k, 4] * (1 / 24), moments[block, k, 5] * (1 / 120)
-            turns, angle = k * centres[block], 2 * pi * k * half
+            centre = centres[block]
             for j in range(size):
-                a = angle * shifts[j]
-                # Σ (ia)^m·moment/m!, in real arithmetic so that it vectorises.
-                x = m2.real - a * (m3.imag + a * (m4.real - a * m5.imag))
-                y = m2.imag + a * (m3.real - a * (m4.imag + a * m5.real))
-                x, y = m0.real - a * (m1.imag + a * x), m0.imag + a * (m1.real - a * y)
-                cos, sin = cos_sin(turns * shifts[j])
-                real[j] += x * cos - y * sin
-                imag[j] += x * sin + y * cos
-        for j in range(size):
-            sums[k - 1, j] = complex(real[j], imag[j])
-    return sums
+                c, s = cos_sin(centre * shifts[r, j])
+                step_cos[j], step_sin[j], cos[j], sin[j] = c, s, c, s
+            for k in range(1, real.shape[1] + 1):
+                m0, m1 = moments[r, block, k, 0], moments[r, block, k, 1]
+                m2, m3 = moments[r, block, k, 2] * (1 / 2), moments[r, block, k, 3] * (1 / 6)
+                m4, m5 = moments[r, block, k, 4] * (1 / 24), moments[r, block, k, 5] * (1 / 120)
+                angle = 2 * pi * k * half
+                for j in range(size):
+                    a, c, s = angle * shifts[r, j], cos[j], sin[j]
+                    # Σ (ia)^m·moment/m!, in real arithmetic so that it vectorises.
+                    x = m2.real - a * (m3.imag + a * (m4.real - a * m5.imag))
+                    y = m2.imag + a * (m3.real - a * (m4.imag + a * m5.real))
+                    x, y = m0.real - a * (m1.imag + a * x), m0.imag + a * (m1.real - a * y)
+                    real[r, k - 1, j] += x * c - y * s
+                    imag[r, k - 1, j] += x * s + y * c
+                    cos[j] = c * step_cos[j] - s * step_sin[j]
+                    sin[j] = c * step_sin[j] + s * step_cos[j]
+
+
+@kernel
+def matrix_product(rows: Floats, matrix: Floats, into: Floats) -> None:
+    """Add `rows @ matrix`, whose shared length is a multiple of 4, to `into`.
+
+    With BLAS, a row's last bits would depend on how many rows there are.
+    """
+    for r in range(len(rows)):
+        for group in range(len(matrix) // 4):
+            i = 4 * group
+            a, b, c, d = rows[r, i], rows[r, i + 1], rows[r, i + 2], rows[r, i + 3]
+            for j in range(matrix.shape[1]):
+                first = a * matrix[i, j] + b * matrix[i + 1, j]
+                into[r, j] += first + c * matrix[i + 2, j] + d * matrix[i + 3, j]

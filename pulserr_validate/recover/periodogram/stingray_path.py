@@ -1,11 +1,11 @@
 """The paper's own recovery, with `z_n_search` and `curve_fit`: an independent check on ours."""
 
 import warnings
-from math import nan
+from contextlib import suppress
 
 import numpy as np
 
-from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.recover.estimate import NoResult, Status
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import FIT_SHAPES
@@ -17,7 +17,7 @@ _SHAPES = {
 }
 
 
-def _curve_fit(x: Floats, y: Floats, shape: int) -> tuple[float, float, float, float]:
+def _curve_fit(xs: Floats, ys: Floats, sizes: Integers, shape: int, fits: Floats) -> None:
     from scipy.optimize import OptimizeWarning, curve_fit
 
     unit = _SHAPES[FIT_SHAPES[shape]]
@@ -26,13 +26,12 @@ def _curve_fit(x: Floats, y: Floats, shape: int) -> tuple[float, float, float, f
     def model(x: Floats, height: float, centre: float, width: float) -> Floats:
         return height * unit((x + 1 - centre) / width)
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", OptimizeWarning)
-        try:
+    for one in np.flatnonzero(sizes):
+        x, y = xs[one, : sizes[one]], ys[one, : sizes[one]]
+        with warnings.catch_warnings(), suppress(RuntimeError):
+            warnings.simplefilter("ignore", OptimizeWarning)
             (height, centre, width), covariance = curve_fit(model, x, y, p0=[y.max(), 1.0, 1.0])
-        except RuntimeError:
-            return nan, nan, nan, nan
-    return height, centre - 1, width, covariance[1, 1]
+            fits[:, one] = height, centre - 1, width, covariance[1, 1]
 
 
 class StingrayPeriodogram(Periodogram):

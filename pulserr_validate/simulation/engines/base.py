@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from pulserr_validate.model.events import Events
 from pulserr_validate.model.phase import phase_at
 from pulserr_validate.model.profiles import TABLE_BINS
 from pulserr_validate.model.source import Source
+
+Phase = TypeVar("Phase", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Engine(ABC):
     def draw(self, rng: np.random.Generator, phase: float) -> Events:
         """One realisation, with Φ = `phase` in cycles."""
 
-    def central_phase(self, phase: float) -> float:
+    def central_phase(self, phase: Phase) -> Phase:
         """The pulse phase at the window's centre."""
         return (self.source.f0 * self.source.window.centre + phase) % 1.0
 

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.arrays import Floats, Integers, Words
 from pulserr_validate._util.compiled import kernel
-from pulserr_validate.model.events import Chunk, Events
+from pulserr_validate.model.events import Chunk, CountedBatch, Events
 from pulserr_validate.model.phase import frequency_at, lag_at
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
@@ -22,6 +22,7 @@ from pulserr_validate.simulation.engines.base import (
     cycles_of_counts,
     phase_bins,
 )
+from pulserr_validate.simulation.engines.poisson import poisson
 
 MAX_CELLS = 5_000_000
 
@@ -48,8 +49,9 @@ class CellEngine(Engine):
 
     def __init__(self, source: Source, resolution: Resolution | None = None) -> None:
         super().__init__(source, resolution)
-        self.bins, self.block_cycles, self._room = _layout(source, self.resolution)
-        self._mean_rate = source.mean_rate
+        self.bins, self.block_cycles, self.room = _layout(source, self.resolution)
+        steps = np.linspace(0, 1, self.shares.size)
+        self._edges = np.interp(np.linspace(0, 1, self.bins + 1), steps, self.shares)
 
     @classmethod
     def objection(cls, source: Source, resolution: Resolution) -> str | None:
@@ -63,18 +65,27 @@ class CellEngine(Engine):
         return 1e-5 + 2.5e-8 * cells, cells
 
     def draw(self, rng: np.random.Generator, phase: float) -> Events:
-        times, means = self.expected_counts(phase)
-        counts = rng.poisson(means).astype(float)
-        return CountedEvents((times, counts), self.source.window, 1 / (self.bins * self.source.f0))
+        one = self.draw_batch(rng.bit_generator.random_raw(4)[None], np.array([phase]))
+        return CountedEvents((one.times, one.counts), one.window, one.bin_width)
 
-    def expected_counts(self, phase: float) -> Chunk:
-        source = self.source
-        times, means = np.empty(self._room), np.empty(self._room)
-        used = _fill_cells(
-            self.gti_phases, self.central_phase(phase), self.shares, self.bins, self.block_cycles,
-            source.f0, source.fdot, source.window.centre, self._mean_rate, times, means,
+    def draw_batch(self, seeds: Words, phases: Floats) -> CountedBatch:
+        """A realisation for each Φ, from that row of four random words."""
+        times, means, ends = self.expected_counts(phases)
+        counts = poisson(np.ascontiguousarray(seeds), means, ends)
+        return CountedBatch(
+            times, counts, ends, self.source.window, 1 / (self.bins * self.source.f0)
+        )
+
+    def expected_counts(self, phases: Floats) -> tuple[Floats, Floats, Integers]:
+        """The cells' times and mean counts, and the indices that part the realisations."""
+        source, ends = self.source, np.zeros(phases.size + 1, np.int64)
+        times, means = np.empty((2, phases.size * self.room))
+        _fill_cells(
+            self.gti_phases, self.central_phase(phases), self.shares, self._edges,
+            self.block_cycles, source.f0, source.fdot, source.window.centre, source.mean_rate,
+            times, means, ends,
         )  # fmt: skip
-        return times[:used], means[:used]
+        return times[: ends[-1]], means[: ends[-1]], ends
 
 
 def _layout(source: Source, resolution: Resolution) -> tuple[int, int, int]:
@@ -94,30 +105,34 @@ def _layout(source: Source, resolution: Resolution) -> tuple[int, int, int]:
 
 @kernel
 def _fill_cells(
-    gti_phases: Floats, origin: float, shares: Floats, bins: int, block_cycles: int, f0: float,
-    fdot: float, centre: float, mean_rate: float, times: Floats, means: Floats,
-) -> int:  # fmt: skip
-    used = 0
+    gti_phases: Floats, origins: Floats, shares: Floats, edges: Floats, block_cycles: int,
+    f0: float, fdot: float, centre: float, mean_rate: float, times: Floats, means: Floats,
+    ends: Integers,
+) -> None:  # fmt: skip
+    """`edges` has the share of a cycle's photons that arrive before each edge of a phase bin."""
+    used, bins = 0, len(edges) - 1
     width = 1.0 / bins
-    for interval in range(len(gti_phases)):
-        first, last = gti_phases[interval, 0] + origin, gti_phases[interval, 1] + origin
-        cycle = np.floor(first)
-        while cycle < last:
-            low, high = max(first - cycle, 0.0), min(last - cycle, 1.0)
-            repeats = 1
-            if low == 0.0 and high == 1.0:
-                repeats = min(block_cycles, int(last - cycle))
-                repeats -= 1 - repeats % 2
-            middle = cycle + repeats // 2 - origin
-            left, before = low, cycles_of_counts(low, shares)
-            for index in range(int(low * bins), int(np.ceil(high * bins))):
-                right = min((index + 1) * width, high)
-                after = cycles_of_counts(right, shares)
-                lag = lag_at(middle + 0.5 * (left + right), f0, fdot)
-                times[used] = centre + lag
-                local = frequency_at(lag, f0, fdot)
-                means[used] = max(after - before, 0.0) * repeats * mean_rate / local
-                used += 1
-                left, before = right, after
-            cycle += repeats
-    return used
+    for r in range(len(origins)):
+        for interval in range(len(gti_phases)):
+            first, last = gti_phases[interval, 0] + origins[r], gti_phases[interval, 1] + origins[r]
+            cycle = np.floor(first)
+            while cycle < last:
+                low, high = max(first - cycle, 0.0), min(last - cycle, 1.0)
+                repeats = 1
+                if low == 0.0 and high == 1.0:
+                    repeats = min(block_cycles, int(last - cycle))
+                    repeats -= 1 - repeats % 2
+                middle = cycle + repeats // 2 - origins[r]
+                before, after = cycles_of_counts(low, shares), cycles_of_counts(high, shares)
+                start, stop = int(low * bins), int(np.ceil(high * bins))
+                seen, cell_times, cell_means = edges[start:], times[used:], means[used:]
+                for j in range(stop - start):
+                    index = float(np.int32(start + j))
+                    left, right = max(index * width, low), min((index + 1.0) * width, high)
+                    share = max(min(seen[j + 1], after) - max(seen[j], before), 0.0)
+                    lag = lag_at(middle + 0.5 * (left + right), f0, fdot)
+                    cell_times[j] = centre + lag
+                    cell_means[j] = share * repeats * mean_rate / frequency_at(lag, f0, fdot)
+                used += stop - start
+                cycle += repeats
+        ends[r + 1] = used

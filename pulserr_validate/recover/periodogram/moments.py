@@ -1,0 +1,151 @@
+"""The block moments of a batch of realisations, and the harmonic sums that follow from them."""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pulserr_validate._util.arrays import Complexes, Floats, Integers
+from pulserr_validate.model.window import Window
+from pulserr_validate.recover.periodogram import moment_kernels
+from pulserr_validate.recover.search import Search
+
+FEWEST_PHOTONS = 3
+# The most that any phase may turn, in radians, between a block's centre and its photons. The
+# Taylor series is then good to 4e-7.
+_MAX_TURN = 0.35
+_FEWEST_BLOCKS = 8
+_MAX_INTERPOLATION_SIZE = 500_000
+
+
+class Blocks(NamedTuple):
+    """Equal blocks of time that cover a window."""
+
+    #: In seconds from the window's centre.
+    centres: Floats
+    half: float
+    #: Whether the times lie too far from their order for blocks this short.
+    must_sort: bool
+
+    @classmethod
+    def covering(cls, window: Window, search: Search, harmonics: int, disorder: float) -> Self:
+        """The fewest that are exact for that many harmonics over the whole search."""
+        slowest, fastest = search.fdot_range or (0.0, 0.0)
+        reach = 0.5 * (search.high - search.low + (fastest - slowest) * window.span)
+        widest = _MAX_TURN / (2 * math.pi * harmonics * reach)
+        must_sort = disorder > 0.5 * widest
+        widest -= 0.0 if must_sort else disorder
+        count = max(_FEWEST_BLOCKS, math.ceil(window.span / (2 * widest)))
+        half = window.span / (2 * count)
+        centres = np.arange(1.0, 2 * count, 2) * half + (window.start - window.centre)
+        return cls(centres, half, must_sort)
+
+
+class Moments(NamedTuple):
+    """Block moments, each realisation's at its own reference. Every array starts with that axis.
+
+    Phases are those of `model.phase`, from the window's centre. Where the events are counts in
+    bins, the sums are divided by the bins' response.
+    """
+
+    values: Complexes
+    photons: Floats
+    frequencies: Floats
+    fdots: Floats
+    blocks: Blocks
+    bin_width: float
+
+    @classmethod
+    def gather(
+        cls, chunks: Iterable[tuple[Floats, Floats, Integers]], epoch: float, frequencies: Floats,
+        fdots: Floats, blocks: Blocks, bin_width: float, harmonics: int,
+    ) -> Self:  # fmt: skip
+        """One pass over chunks of times, counts, and the indices that part the realisations."""
+        shape = (frequencies.size, blocks.centres.size, harmonics + 1, moment_kernels.ORDERS)
+        values, photons = np.zeros(shape, complex), np.zeros(frequencies.size)
+        for times, counts, ends in chunks:
+            moment_kernels.accumulate(
+                times, counts, ends, epoch, frequencies, fdots, blocks.centres, blocks.half,
+                bin_width, values, photons,
+            )  # fmt: skip
+        return cls(values, photons, frequencies, fdots, blocks, bin_width)
+
+    @property
+    def harmonics(self) -> int:
+        return self.values.shape[2] - 1
+
+    @property
+    def to_z(self) -> Floats:
+        """The factor that turns |S_k|² into Z_k² − Z_{k−1}²."""
+        return 2 / np.maximum(self.photons, FEWEST_PHOTONS)
+
+    def drifted(self, fdots: Floats, harmonics: int) -> Self:
+        """The moments at those values of ḟ."""
+        centres, half, _ = self.blocks
+        drifts = (fdots - self.fdots).tolist()
+        values = [
+            moment_kernels.retune(one, centres, half, 0.0, drift, harmonics)
+            for one, drift in zip(self.values, drifts, strict=True)
+        ]
+        return self._replace(values=np.array(values), fdots=fdots)
+
+    def at(self, frequencies: Floats, fdots: Floats, harmonics: int) -> Complexes:
+        """Σ τ^p·exp(2πikφ) as [realisation, k, p], for k from 0 and p from 0 to 4."""
+        return moment_kernels.lag_sums(
+            self.values, self.blocks.centres, self.blocks.half,
+            frequencies - self.frequencies, fdots - self.fdots, harmonics,
+        )  # fmt: skip
+
+    def along(self, shifts: Floats, harmonics: int) -> tuple[Floats, Floats]:
+        """The real and imaginary parts of S_k, as [realisation, k − 1, shift of frequency]."""
+        real, imag = np.zeros((2, len(shifts), harmonics, shifts.shape[1]))
+        centres, half, _ = self.blocks
+        moment_kernels.shifted_sums(self.values, centres, half, shifts, real, imag)
+        return real, imag
+
+    def powers(self, shifts: Floats, harmonics: int) -> Floats:
+        """Z_k² − Z_{k−1}² as [realisation, k − 1, shift of frequency]."""
+        real, imag = self.along(shifts, harmonics)
+        return (real * real + imag * imag) * self.to_z[:, None, None]
+
+    def grid_powers(
+        self, lows: Floats, highs: Floats, width: float, points: int, harmonics: int, summed: bool
+    ) -> Floats:
+        """`powers` at equal steps over ranges of `width`/T; if `summed`, Z_n² as the one term.
+
+        Z is band-limited, so a few Chebyshev nodes give it on any finer grid, to 1e-8.
+        """
+        places, matrix = _interpolation(math.pi * harmonics * width, points)
+        middles, reaches = 0.5 * (lows + highs) - self.frequencies, 0.5 * (highs - lows)
+        terms = self.powers(middles[:, None] + reaches[:, None] * places, harmonics)
+        if summed and harmonics > 1:
+            terms = terms.sum(axis=1, keepdims=True)
+        if matrix is None:
+            return terms
+        fine = np.zeros((*terms.shape[:2], points))
+        moment_kernels.matrix_product(
+            terms.reshape(-1, places.size), matrix, fine.reshape(-1, points)
+        )
+        return fine
+
+
+def _interpolation(bandwidth: float, points: int) -> tuple[Floats, Floats | None]:
+    """Places in [−1, 1], and the matrix that takes values there to equal steps, if they differ."""
+    nodes = 8 * math.ceil((bandwidth + 6 * bandwidth ** (1 / 3) + 4) / 8)
+    if nodes >= points or nodes * points > _MAX_INTERPOLATION_SIZE:
+        return np.linspace(-1, 1, points), None
+    return _chebyshev_interpolation(nodes, points)
+
+
+@lru_cache(maxsize=32)
+def _chebyshev_interpolation(nodes: int, points: int) -> tuple[Floats, Floats]:
+    chebyshev = np.polynomial.chebyshev
+    places = chebyshev.chebpts1(nodes)
+    to_coefficients = chebyshev.chebvander(places, nodes - 1) * (2 / nodes)
+    to_coefficients[:, 0] /= 2
+    to_steps = chebyshev.chebvander(np.linspace(-1, 1, points), nodes - 1).T
+    matrix = np.zeros((nodes, points))
+    moment_kernels.matrix_product(to_coefficients.copy(), to_steps.copy(), matrix)
+    return places, matrix
