@@ -147,5 +147,6 @@ def _chebyshev_interpolation(nodes: int, points: int) -> tuple[Floats, Floats]:
     to_coefficients[:, 0] /= 2
     to_steps = chebyshev.chebvander(np.linspace(-1, 1, points), nodes - 1).T
     matrix = np.zeros((nodes, points))
-    moment_kernels.matrix_product(to_coefficients.copy(), to_steps.copy(), matrix)
+    first, second = (np.array(one, np.float64, order="C") for one in (to_coefficients, to_steps))
+    moment_kernels.matrix_product(first, second, matrix)
     return places, matrix
