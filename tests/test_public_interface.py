@@ -63,7 +63,7 @@ ATTRIBUTES = {
     Measurement: """detected method harmonics statistic false_alarm noise photons frequency
         frequency_sigma period period_sigma fdot fdot_sigma epoch epoch_mjd time_system span
         exposure range best_peak methods aliases warnings reliable error_bar_noise to_dict""",
-    MethodResult: "frequency frequency_sigma harmonics",
+    MethodResult: "frequency frequency_sigma harmonics reliable",
     Alias: "frequency odds",
     ResultWarning: "code message",
     Prediction: """frequency_sigma period_sigma fdot_sigma law harmonics aw_sigma aw_ratio aw_holds

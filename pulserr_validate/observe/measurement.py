@@ -25,6 +25,8 @@ class MethodResult:
         The frequency and its 1σ error, in Hz; None where the method gave no result.
     harmonics : int or None
         The n of Z_n² that it used.
+    reliable : bool
+        False if its error bar is known not to hold for these photons.
 
     Examples
     --------
@@ -37,6 +39,7 @@ class MethodResult:
     frequency: float | None
     frequency_sigma: float | None
     harmonics: int | None = None
+    reliable: bool = False
 
 
 @dataclass(frozen=True)
@@ -187,7 +190,11 @@ class Measurement:
             epoch = f"MJD {self.epoch_mjd:.8f} {self.time_system or ''}".rstrip() + f"  ({epoch})"
         rows.append(("epoch", epoch))
         for name, other in self.methods.items():
-            if name != self.method:
+            if name == self.method:
+                continue
+            if other.frequency and self.reliable and not other.reliable:
+                rows.append((name, "left out: its error bar does not hold for these photons"))
+            else:
                 found = f"{rounded(other.frequency, other.frequency_sigma)} Hz"
                 if other.harmonics not in (None, self.harmonics):
                     found += f"  (Z^2_{other.harmonics})"
@@ -245,7 +252,12 @@ def measurement_of(observation: Observation, fit: Recovery) -> Measurement:
         best_peak=fit.candidate.frequency,
         methods={
             name: MethodResult(
-                _known(estimate.frequency), _known(estimate.sigma), int(estimate.harmonics) or None
+                _known(estimate.frequency),
+                _known(estimate.sigma),
+                int(estimate.harmonics) or None,
+                math.isfinite(estimate.sigma)
+                and are_reliable(warnings, name)
+                and (name == "auto" or not fit.supported.is_faint),
             )
             for name, estimate in ({method: fit.chosen} | beside).items()
         },

@@ -20,6 +20,7 @@ from pulserr_validate.recover.estimate import Estimate, NoResult, Status
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.methods import ESTIMATORS
 from pulserr_validate.recover.methods.automatic.diagnosis import Diagnosis, diagnose
+from pulserr_validate.recover.methods.harmonics import Supported, supported
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.request import Clock, Request
 from pulserr_validate.recover.search import AUTO_HARMONICS, Search, detection
@@ -68,7 +69,12 @@ class Recovery:
             return _NO_ESTIMATE
         if method.name == "auto":
             return self.diagnosis.estimate.checked()
-        return method.apply(self.periodogram)
+        return method.apply(self.supported.periodogram)
+
+    @cached_property
+    def supported(self) -> Supported:
+        """What methods other than `auto` work on."""
+        return supported(self.periodogram)
 
     @cached_property
     def chosen(self) -> Estimate:
@@ -96,7 +102,7 @@ class Recovery:
     def harmonics(self) -> int:
         if not self.detected:
             return len(self.candidate.terms)
-        return self.chosen.harmonics or self.periodogram.harmonics
+        return self.chosen.harmonics or self.supported.periodogram.harmonics
 
     @property
     def statistic(self) -> float:
@@ -109,7 +115,9 @@ class Recovery:
         """Other peaks that could be the true one, as rows of (frequency, odds against ours)."""
         if not self.detected:
             return np.empty((0, 2))
-        sandwich, curvature = (self.estimate(ESTIMATORS[m]) for m in ("sandwich", "curvature"))
+        sandwich, curvature = (
+            ESTIMATORS[m].apply(self.periodogram) for m in ("sandwich", "curvature")
+        )
         temper = self.candidate.noise
         if sandwich.status is curvature.status is Status.OK:
             temper *= max(1.0, (sandwich.sigma / curvature.sigma) ** 2)

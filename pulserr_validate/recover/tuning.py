@@ -102,6 +102,9 @@ DEAD_TIME_WAITS = 15
 HARMONIC_PENALTY = 7.0
 #: A peak below this Z may be the first harmonics of a narrow pulse, so more are let in.
 FAINT_PEAK, HARMONIC_PENALTY_IF_FAINT = 30.0, 3.0
+#: The same penalty for the other methods of `measure` (methods/harmonics.py). They take every
+#: harmonic at face value, where `auto` weighs each by its evidence.
+SUPPORTED_PENALTY = 10.0
 #: The likelihood takes over where leakage moves the peak by this many σ, or where it cuts the
 #: variance by this factor.
 LIKELIHOOD_LEAKAGE, LIKELIHOOD_GAIN = 0.08, 1.04

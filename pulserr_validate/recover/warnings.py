@@ -169,6 +169,11 @@ def _weak_signal(peak: "Diagnosis", search: "Recovery | None") -> str | None:
             "The peak is weak, so the error is not Gaussian and may be far larger than the error"
             " bar. Add data, or cut to the energies where the pulse is strongest (--energy)."
         )
+    if search and search.detected and search.request.method != "auto" and search.supported.is_faint:
+        return (
+            "The harmonics that stand clear of the noise make too low a peak for the error bar of"
+            f" {search.request.method}. Use the method auto, which weighs the faint ones too."
+        )
     return None
 
 

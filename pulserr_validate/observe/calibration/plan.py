@@ -11,6 +11,7 @@ from pulserr_validate.experiment.cell_plan import CellPlan
 from pulserr_validate.experiment.variables import RECOVERED, Variable, as_variables
 from pulserr_validate.model.events import Events
 from pulserr_validate.observe.calibration.samples import RandomSets, Sampler, Twins
+from pulserr_validate.recover.methods.harmonics import supported
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.search import Search
 from pulserr_validate.simulation.seeds import Streams
@@ -72,7 +73,7 @@ class CalibrationPlan:
             harmonics_fixed=harmonics > 0,
             settings=cell.settings,
         )
-        return loop.Trial(Periodogram(events, search))
+        return loop.Trial(supported(Periodogram(events, search)).periodogram)
 
     def _as_if_independent(self, sampler: RandomSets, frequencies: np.ndarray) -> np.ndarray:
         """A set is part of the whole, so it lies nearer to the whole's result than to the truth."""

@@ -188,7 +188,7 @@ def _coordinates(
     return xr.Coordinates(
         {
             "test": ("test", [test.label for test in tests], about("what was measured")),
-            "harmonics": ("harmonics", harmonics, about("harmonics of Z; 0 is by the H-test")),
+            "harmonics": ("harmonics", harmonics, about("harmonics of Z; 0 is as measure chooses")),
             "kind": ("test", [test.kind for test in tests], about("kind of test")),
             "T": ("test", [row[0].window.span for row in sources], about("span of a sample", "s")),
             "a": (both, [[s.a for s in row] for row in sources], about("lowest rate", "count/s")),

@@ -1,0 +1,54 @@
+"""The tail of `sandwich` with n from the H-test, and with n as `measure` chooses it."""
+
+import numpy as np
+from scipy.special import i0e, i1e
+
+from pulserr_validate import Events
+from pulserr_validate.recover.methods import ESTIMATORS
+from pulserr_validate.recover.pipeline import recover
+from pulserr_validate.recover.request import Request
+from pulserr_validate.recover.warnings import are_reliable
+
+RUNS, PHOTONS, SPAN, F0 = 1500, 3000, 100.0, 5.0
+#: Z_1², and the concentration of a von Mises pulse; 0 is a sine.
+PULSES = {
+    "sine, Z_1² = 80": (80, 0),
+    "sine, Z_1² = 35": (35, 0),
+    "pulse 0.2 cycles wide, Z_1² = 26": (26, 3),
+    "pulse 0.07 cycles wide, Z_1² = 12": (12, 30),
+}
+
+
+def photons(rng: np.random.Generator, height: float, concentration: float) -> Events:
+    resultant = i1e(concentration) / i0e(concentration) if concentration else 0.5
+    pulsed = rng.poisson(np.sqrt(height * PHOTONS / 2) / resultant)
+    if concentration:
+        angles = rng.vonmises(0, concentration, pulsed)
+    else:  # A density of 1 + cos.
+        angles = 2 * np.arcsin(2 * rng.beta(1.5, 1.5, pulsed) - 1)
+    cycles = rng.integers(0, SPAN * F0, pulsed) + (angles / (2 * np.pi) + rng.random()) % 1
+    steady = rng.uniform(0, SPAN, rng.poisson(PHOTONS - pulsed))
+    return Events(np.r_[steady, cycles / F0], [[0, SPAN]])
+
+
+def main() -> None:
+    sandwich = ESTIMATORS["sandwich"]
+    request = Request(F0 - 5 / SPAN, F0 + 5 / SPAN, estimator=sandwich)
+    for name, pulse in PULSES.items():
+        rng, rows = np.random.default_rng(2), []
+        for _ in range(RUNS):
+            found = recover(photons(rng, *pulse), request)
+            if found.detected:
+                both = sandwich.apply(found.periodogram), found.chosen
+                far = [not abs(each.frequency - F0) < 3 * each.sigma for each in both]
+                rows.append([*far, are_reliable(found.warnings, "sandwich")])
+        by_h_test, chosen, reliable = np.transpose(rows)
+        print(
+            f"| {name} | {len(rows):,} | {by_h_test.mean():.1%} | {chosen.mean():.1%} |"
+            f" {chosen[reliable].mean():.1%} of {reliable.sum():,} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
