@@ -11,6 +11,7 @@ import numpy as np
 
 from pulserr_validate._util.paths import local_path
 from pulserr_validate.errors import InputError
+from pulserr_validate.keywords import converted
 from pulserr_validate.model.profiles import PROFILES
 from pulserr_validate.recover.search import MAX_HARMONICS
 
@@ -29,6 +30,7 @@ def one_of(**options: Any) -> tuple[str, Any]:
 def spin(**options: Any) -> float:
     """The frequency in Hz, from the one of `frequency`, `f0` and `period` that is given."""
     name, value = one_of(**options)
+    value = converted(name, value)
     return 1 / positive(name, value) if name == "period" else positive(name, value)
 
 

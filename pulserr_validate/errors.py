@@ -2,7 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from difflib import get_close_matches
+
+from pulserr_validate.hints import hint
+
+#: The kinds of name that stand for a quantity, which the field may have other words for.
+_QUANTITIES = ("key", "coordinate", "dimension", "name", "parameter", "argument", "option")
 
 
 class InputError(ValueError):
@@ -43,9 +47,7 @@ def located(place: object) -> Iterator[None]:
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one that is."""
-    by_folded = {choice.casefold(): choice for choice in known}
-    nearest = get_close_matches(str(name).casefold(), by_folded, n=1)
-    if nearest:
-        return InputError(f"unknown {kind} {name!r}: did you mean {by_folded[nearest[0]]!r}?")
-    return InputError(f"unknown {kind} {name!r}: choose from {', '.join(by_folded.values())}")
+    """The error for a name that is not among `known`, with what was likely meant."""
+    choices = list(dict.fromkeys(known))
+    advice = hint(str(name), choices, is_quantity=kind in _QUANTITIES)
+    return InputError(f"unknown {kind} {name!r}: {advice or 'choose from ' + ', '.join(choices)}")

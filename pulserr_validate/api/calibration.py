@@ -19,10 +19,12 @@ from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.clusters.choice import choose_cluster
 from pulserr_validate.execute.runner import execute_all
+from pulserr_validate.keywords import public
 from pulserr_validate.observe.calibration.run_plan import NAME, calibration
 from pulserr_validate.observe.measurement import measurement_of
 from pulserr_validate.store import resume
 from pulserr_validate.store.folder import RUNS
+from pulserr_validate.units import has_units
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -36,6 +38,7 @@ class NotDetected(InputError):
     """There is no pulsation, and so no error bar to check."""
 
 
+@public("time", "gti")
 def calibrate(
     source: Any,
     *,
@@ -161,9 +164,10 @@ def _command(files: list[str], options: dict[str, Any]) -> str:
     """The command that does the same, for the report, or the call where no command can."""
     if gti_file := _file_names(options.get("gti")):
         options = options | {"gti": gti_file[0]}
-    given = {name: np.asarray(value).tolist() for name, value in options.items()}
+    with_units = {name for name, value in options.items() if has_units(value)}
+    given = {k: v if k in with_units else np.asarray(v).tolist() for k, v in options.items()}
     given = {name: value for name, value in given.items() if value is not None}
-    if not files or ("gti" in given and not gti_file):
+    if not files or with_units or ("gti" in given and not gti_file):
         shown = {name: "gti" if name == "gti" else repr(value) for name, value in given.items()}
         keywords = ", ".join(f"{name}={text}" for name, text in shown.items())
         return f"pulserr_validate.calibrate({files or 'photons'}, {keywords})"

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pulserr_validate._util.paths import local_path
 from pulserr_validate.arguments import Pair, Place, writable
 from pulserr_validate.errors import InputError, located
+from pulserr_validate.keywords import public
 from pulserr_validate.observe.curves import curves_of
 from pulserr_validate.observe.measurement import Measurement, measurement_of
 from pulserr_validate.observe.reading.observation import Observation, load
@@ -17,6 +18,7 @@ from pulserr_validate.observe.request import make_request
 from pulserr_validate.recover.pipeline import Recovery, recover
 
 
+@public("time", "gti")
 def measure(
     source: Any,
     *,

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from pulserr_validate._util.text import resolve
 from pulserr_validate.arguments import Place, fixed_harmonics, names_a_file, number, one_of, spin
 from pulserr_validate.errors import InputError
+from pulserr_validate.keywords import public
 from pulserr_validate.model import planning, profiles
 from pulserr_validate.model.planning import Prediction
 from pulserr_validate.model.source import Source
@@ -17,6 +18,7 @@ from pulserr_validate.suite.profile_files import profile_from_file
 MAX_GTIS = 10_000
 
 
+@public()
 def predict(
     *,
     a: float,

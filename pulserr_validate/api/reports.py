@@ -13,6 +13,7 @@ from pulserr_validate.analyse.cube import analyse
 from pulserr_validate.api.examples import examples
 from pulserr_validate.arguments import Place
 from pulserr_validate.experiment.methods import METHODS
+from pulserr_validate.keywords import public
 from pulserr_validate.reporting import folders
 from pulserr_validate.reporting.blocks import Format
 from pulserr_validate.reporting.document import run_document
@@ -71,6 +72,7 @@ class Report:
         return self.folder / HTML.page
 
 
+@public()
 def report(folder: Place, *, markdown: Place | None = None) -> Report:
     """Analyse and draw a run from its cube alone, whether or not it has finished.
 

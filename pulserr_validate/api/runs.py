@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pulserr_validate._util.paths import local_path
 from pulserr_validate.errors import InputError, RunError
 from pulserr_validate.execute.clusters.choice import choose_cluster
+from pulserr_validate.keywords import public
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 Place = str | PathLike[str]
 
 
+@public("grid")
 def run(
     suite: Place | Mapping[str, Any],
     *,

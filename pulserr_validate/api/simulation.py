@@ -6,6 +6,7 @@ from typing import Any
 
 from pulserr_validate.arguments import Place, spin, whole_number, writable
 from pulserr_validate.errors import InputError
+from pulserr_validate.keywords import converted
 from pulserr_validate.observe.event_file import simulated_file, source_of
 
 
@@ -61,7 +62,7 @@ def simulate(
     path = writable(path)
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists: choose another name, or overwrite it (--overwrite)")
-    seed = whole_number("seed", seed, 0, 2**63 - 1)
+    seed = whole_number("seed", converted("seed", seed), 0, 2**63 - 1)
     if any(value is not None for value in (f0, frequency, period)):
         f0 = spin(f0=f0, frequency=frequency, period=period)
     elif keys.get("cycles_per_root_n") is None:

@@ -1,14 +1,16 @@
 """The `pulserr` command: gathers the commands and turns errors into exit statuses."""
 
+import re
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from pulserr_validate import __version__
 from pulserr_validate.cli.commands import methods, observations, planning, runs, simulation
-from pulserr_validate.errors import InputError, RunError
+from pulserr_validate.errors import InputError, RunError, unknown
 
 app = typer.Typer(
     add_completion=False,
@@ -17,6 +19,24 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+class _Command(TyperCommand):
+    """A command whose hint for an unknown option goes by meaning, and not by spelling alone."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:
+            # The class is Click's or Typer's private copy of it, depending on their versions.
+            if type(error).__name__ != "NoSuchOption":
+                raise
+            name = vars(error)["option_name"]
+        known = [flag for each in self.params for flag in each.opts if flag.startswith("--")]
+        if not re.match(r"-[\d.]", name):
+            return ctx.fail(str(unknown("option", name, known)))
+        advice = ". A known derivative goes after --fixed-fdot" * ("--fixed-fdot" in known)
+        return ctx.fail(f"a negative number follows no option that takes one{advice}")
 
 
 def _print_version(wanted: bool) -> None:
@@ -39,12 +59,12 @@ def _overview(
     """
 
 
-app.command("list")(runs.list_suites)
+app.command("list", cls=_Command)(runs.list_suites)
 for _command in (
     runs.run, runs.status, runs.report, observations.measure, observations.calibrate,
     planning.predict, simulation.simulate, methods.check_method,
 ):  # fmt: skip
-    app.command()(_command)
+    app.command(cls=_Command)(_command)
 
 
 def main() -> None:

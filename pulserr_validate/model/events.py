@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.window import Window
+from pulserr_validate.units import in_units
 
 #: Times, and the count at each; the counts are empty where each time is one photon.
 Chunk = tuple[Floats, Floats]
@@ -44,7 +45,7 @@ class Events:
     bin_width = 0.0
 
     def __init__(self, times: ArrayLike, gti: ArrayLike | Window | None = None) -> None:
-        ordered = np.sort(np.asarray(times, dtype=float), axis=None)
+        ordered = np.sort(np.asarray(in_units("times", times, "s"), dtype=float), axis=None)
         if ordered.size and not np.isfinite(ordered[[0, -1]]).all():
             raise InputError("arrival times must be finite")
         if gti is None:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pulserr_validate._util.arrays import Complexes, Floats
 from pulserr_validate.errors import InputError
+from pulserr_validate.units import in_units
 
 
 class Window:
@@ -18,6 +19,7 @@ class Window:
     """
 
     def __init__(self, gti: ArrayLike) -> None:
+        gti = in_units("gti", gti, "s")
         try:
             intervals = np.array(gti, dtype=float)
         except (TypeError, ValueError):

@@ -16,6 +16,7 @@ from pulserr_validate.model.events import Events
 from pulserr_validate.plugins.sources import is_local
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.search import Search
+from pulserr_validate.units import in_units
 
 #: A function of this module, which takes the user's as its first argument.
 Call = Callable[..., Any]
@@ -103,13 +104,16 @@ def check_signature(function: Callable[..., Any]) -> None:
 
 def call_profile(function: Callable[..., Any], phases: Floats) -> Floats:
     with failing_cleanly():
-        return np.asarray(function(phases), dtype=float)
+        return np.asarray(in_units("a profile", function(phases), "1"), dtype=float)
 
 
 def _hertz(value: Any) -> float:
     if np.ma.is_masked(value):
         return np.nan
-    number = np.asarray(value.to_value("Hz") if hasattr(value, "to_value") else value)
+    try:
+        number = np.asarray(in_units("it", value, "Hz"))
+    except InputError as error:
+        raise Failure(Status.INVALID_RESULT, f"returned {value}, but {error}") from None
     if number.dtype.kind not in "fiu":
         raise TypeError
     return float(number.item())

@@ -9,20 +9,63 @@ import xarray as xr
 
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.recover.search import AUTO_HARMONICS
+from pulserr_validate.suite.axes import tidy
 from pulserr_validate.suite.keys import KEYS
+from pulserr_validate.units import has_units, in_units
+
+#: Keys whose values are in the unit of the key that holds them.
+_WITHIN_A_KEY = ("lin", "log")
+_UNITS = {name: key.units or "1" for name, key in KEYS.items()} | {"gti": "s", "timeout": "s"}
 
 
-def plain(value: Any) -> Any:
-    """The value in dicts, lists and built-in scalars alone. None counts as not given."""
+def plain(value: Any, name: Any = "a value", unit: str = "1") -> Any:
+    """The value in dicts, lists and built-in scalars alone. None counts as not given.
+
+    Quantities are converted to `unit`, or within a mapping to the unit of their key.
+    """
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items() if item is not None}
-    if hasattr(value, "unit"):
-        raise InputError(f"give plain numbers, in seconds, hertz and counts per second: {value}")
+        return {
+            key: plain(item, *_name_and_unit(key, value, name, unit))
+            for key, item in value.items()
+            if item is not None
+        }
+    if isinstance(value, xr.DataArray):
+        value = _with_its_unit(value, name, unit)
+    if isinstance(value, list | tuple | range):
+        return [plain(item, name, unit) for item in value]
+    if has_units(value):
+        numbers = in_units(name, value, unit)
+        # Without the conversion's rounding, a cell has the seed that it has in a file.
+        value = numbers if unit == "1" or name == "gti" else np.vectorize(tidy, "d")(numbers)
+    elif hasattr(value, "magnitude"):
+        raise InputError(f"{name} must be a plain number or an astropy quantity, not {value}")
     if hasattr(value, "__array__"):
         value = np.asarray(value).tolist()
-    if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return plain(value, name, unit) if isinstance(value, list) else value
     return str(value) if isinstance(value, PurePath) else value
+
+
+def _name_and_unit(key: Any, table: Mapping, name: Any, unit: str) -> tuple[Any, str]:
+    if key in _WITHIN_A_KEY:
+        return name, unit
+    if name == "curves" and key in ("low", "high") and not table.get("relative", True):
+        return key, "Hz"
+    if key == "reference":
+        return key, _UNITS.get(str(table.get("along")), "1")
+    return key, _UNITS.get(key, "1")
+
+
+def _with_its_unit(array: xr.DataArray, name: Any, unit: str) -> Any:
+    """An array's values. Xarray's way to give them a unit is the attribute `units`."""
+    stated = array.attrs.get("units") or unit
+    if stated == unit or has_units(array.data) or array.dtype.kind not in "fiu":
+        return array.data
+    from astropy import units
+
+    try:
+        return units.Quantity(array.values, stated)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is in {stated!r}, which is not a unit that is known") from None
 
 
 def grid_tables(grid: Any) -> dict[str, Any]:
@@ -38,7 +81,7 @@ def grid_tables(grid: Any) -> dict[str, Any]:
     for name, coordinate in grid.items():
         if name not in (*KEYS, "case"):
             raise InputError(f"grid: {unknown('coordinate', name, [*KEYS, 'case'])}")
-        values = plain(coordinate)
+        values = plain(coordinate, name, _UNITS.get(str(name), "1"))
         if name == "harmonics":
             values = _with_auto(values)
         if coordinate.dims == ("case",):

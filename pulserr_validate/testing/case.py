@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pulserr_validate.experiment import loop
+from pulserr_validate.keywords import converted
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.profiles import named_profile
 from pulserr_validate.model.source import Source
@@ -14,6 +15,7 @@ from pulserr_validate.model.window import Window
 from pulserr_validate.recover.search import Search
 from pulserr_validate.simulation.engines.photons import PhotonEngine
 from pulserr_validate.simulation.seeds import Streams, source_name
+from pulserr_validate.units import has_units
 
 # On a clock of about a microsecond, times move to a mission's epoch without being rounded.
 _TICK = 2.0**-20
@@ -57,6 +59,12 @@ class Case:
     harmonics: int = 1
     offset: float = 0.21
     seed: int = 0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if has_units(value := getattr(self, field.name)):
+                plain = np.asarray(converted(field.name, value)).tolist()
+                object.__setattr__(self, field.name, plain)
 
     def __repr__(self) -> str:
         given = [

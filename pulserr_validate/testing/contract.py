@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, Phase, Verbosity
 from hypothesis.errors import NoSuchExample
 
 from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.keywords import public
 from pulserr_validate.plugins.calls import Failure
 from pulserr_validate.plugins.methods import DEFAULT_TIMEOUT, MAX_TIMEOUT
 from pulserr_validate.testing.case import Case
@@ -27,6 +28,7 @@ _REALISATIONS = 300
 _LEAST_REALISATIONS = 100
 
 
+@public()
 def check_method(
     method: Callable[..., Any] | str,
     *,

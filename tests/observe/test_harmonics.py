@@ -62,7 +62,10 @@ def test_an_error_bar_that_is_known_to_fail_is_not_printed():
 
 def test_a_faint_peak_is_unreliable_for_the_other_methods():
     sines = (with_powers([(1, 22)], seed) for seed in range(50))
-    results = (measure(t, gti=GTI, frequency=F0, method="aw", threshold=0.1) for t in sines)
-    result = next(each for each in results if each.detected and 22 < each.statistic < 29)
+    options = {"gti": GTI, "range": (F0 - 1 / SPAN, F0 + 1 / SPAN), "threshold": 0.1}
+    results = ((times, measure(times, **options)) for times in sines)
+    times, by_auto = next((t, each) for t, each in results if each.reliable and each.statistic < 29)
+    assert not by_auto.methods["aw"].reliable
+    result = measure(times, method="aw", **options)
     assert not result.reliable
     assert "Use the method auto" in result.warnings[0].message

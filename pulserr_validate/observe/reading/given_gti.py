@@ -10,6 +10,7 @@ from astropy.time import Time
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate._util.tables import NoNumbers, TextTable
 from pulserr_validate._util.wording import printable
+from pulserr_validate.arguments import ordered_pair
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.window import Window, union
 from pulserr_validate.observe.reading.event_tables import intervals
@@ -27,6 +28,7 @@ from pulserr_validate.observe.reading.photon_list import (
 from pulserr_validate.observe.reading.table import ArrayTable, Table
 from pulserr_validate.observe.reading.text_events import headings_of, stated_unit
 from pulserr_validate.observe.reading.time_axis import TimeAxis, time_axis
+from pulserr_validate.units import has_units, on_clock
 
 _MAX_TEXT_BYTES = 1 << 24
 _STARTS = {"start", "tstart", "starts", "begin", "tbeg", "from"}
@@ -41,9 +43,13 @@ class Limit(NamedTuple):
     barycentred: bool
 
 
-def limit_of(rows: Any, photons: PhotonList, selection: Selection) -> Limit:
-    """Bare rows, which are on the clock of the column that was asked for, or else of TIME."""
+def limit_of(rows: Any, photons: PhotonList, selection: Selection, name: str = "gti") -> Limit:
+    """Rows, or the one pair of `time`, on the clock of the column that was asked for, or else of TIME."""
     seconds = TIME_UNITS[selection.time_unit or "s"]
+    if has_units(rows):
+        rows, seconds = on_clock(name, rows, seconds, photons.mjdref, photons.time_system), 1.0
+    if name == "time":
+        rows = [ordered_pair(name, rows)]
     return Limit(Window(rows).gti * seconds - photons.origin, selection.column is not None)
 
 

@@ -76,8 +76,8 @@ def load(
     first = lists[0]
     seconds = TIME_UNITS[selection.time_unit or "s"]
     limits = [] if gti is None else [given_gti(gti, first, selection)]
-    if selection.time:
-        limits.append(limit_of([selection.time], first, selection))
+    if selection.time is not None:
+        limits.append(limit_of(selection.time, first, selection, "time"))
     kept = []
     for part in lists:
         own = [rows if barycentred else part.carried_over(rows) for rows, barycentred in limits]

@@ -16,6 +16,7 @@ from pulserr_validate.arguments import Pair, ordered_pair
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.model.window import union
+from pulserr_validate.units import has_units
 
 DAY = 86400.0
 MAX_PHOTONS = 200_000_000
@@ -58,7 +59,8 @@ class Selection:
 
     def __post_init__(self) -> None:
         for name in ("time", "channels", "energy"):
-            if (value := getattr(self, name)) is not None:
+            # Times with units wait for the source's clock.
+            if (value := getattr(self, name)) is not None and not has_units(value):
                 object.__setattr__(self, name, ordered_pair(name, value, strict=name == "time"))
         if self.time_unit is not None:
             if (unit := unit_named(self.time_unit)) is None:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from pulserr_validate.errors import InputError, unknown
+from pulserr_validate.units import in_units
 
 #: As a number of harmonics: choose it by the H-test.
 AUTO_HARMONICS = 0
@@ -96,6 +97,8 @@ class Search:
     settings: Settings = field(default=Settings(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
+        for name, unit in (("low", "Hz"), ("high", "Hz"), ("harmonics", "1")):
+            object.__setattr__(self, name, in_units(name, getattr(self, name), unit))
         if not -math.inf < self.low < self.high < math.inf:
             raise InputError(f"a search needs low < high, not {self.low:g} and {self.high:g}")
         if not AUTO_HARMONICS <= self.harmonics <= MAX_HARMONICS:
