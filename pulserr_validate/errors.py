@@ -50,4 +50,5 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with what was likely meant."""
     choices = list(dict.fromkeys(known))
     advice = hint(str(name), choices, is_quantity=kind in _QUANTITIES)
-    return InputError(f"unknown {kind} {name!r}: {advice or 'choose from ' + ', '.join(choices)}")
+    shown = repr(name) if isinstance(name, str) else name
+    return InputError(f"unknown {kind} {shown}: {advice or 'choose from ' + ', '.join(choices)}")

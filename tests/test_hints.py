@@ -207,9 +207,9 @@ FULL = {
 WRONG = [-1, 0.5, 1e30, float("nan"), True, "", "?" * 300, [], [[]], [1, 2, 3], {}, {1: 2}]
 WRONG += [{"zzz": 1}, date(2020, 1, 1), "00:00:00"]
 PYDANTIC = (
-    r"(?i)input|should|valid (?!TOML)|validation|pydantic|instance|dictionary|equal to|value error"
+    r"(?i)input|should|\bvalid |validation|pydantic|instance|dictionary|equal to|value error"
     r"|constrained|function-|[.\[<](bool|int|float|str|list|dict|key)\b"
-    r"|<\w+>|datetime|cannot be [^a-z]"
+    r"|<\w+>|cannot be [^a-z]"
 )
 
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from pydantic import ValidationError
 
 from pulserr_validate.analyse.across_cells import source_kinds
 from pulserr_validate.analyse.cell_metrics import PULL_CENTRES, CellMetrics
@@ -27,6 +26,7 @@ from pulserr_validate.metrics.samples import TO_COMPUTE
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.claims.references import check_references
+from pulserr_validate.suite.validation import validate
 
 _JUDGES: dict[str, Callable[..., CheckResult | PowerLawResult]] = {
     "check": judge_check,
@@ -87,11 +87,9 @@ def _by_method(analysis: Analysis, summarise: Callable[[xr.Dataset], Any]) -> di
 def _stored_suite(cube: xr.Dataset) -> tuple[dict[str, Any], Claims, Curves | None]:
     try:
         suite = json.loads(cube.attrs["suite"])
-        claims = Claims.model_validate(suite)
+        claims = validate(Claims, suite)
         return suite, claims, Curves(**suite["curves"]) if suite.get("curves") else None
-    except ValidationError as error:
-        first = error.errors()[0]
-        place = ".".join(map(str, first["loc"]))
-        raise InputError(f"the cube's suite is not valid at {place}: {first['msg']}") from None
+    except InputError as error:
+        raise InputError(f"the cube's suite is not valid: {error}") from None
     except (KeyError, TypeError, ValueError):
         raise InputError("the cube has no readable attribute 'suite'") from None

@@ -7,10 +7,11 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ValidationError
+from pydantic import AfterValidator, BaseModel
 
 from pulserr_validate.errors import InputError
 from pulserr_validate.store.folder import CUBE, MANIFEST
+from pulserr_validate.suite.validation import validate
 
 _ATTACHED = ("figures", "tables")
 #: Names with a meaning in a collection's folder or its Markdown, which no suite there may take.
@@ -39,11 +40,11 @@ def read_manifest(folder: Path) -> Manifest | None:
     if not path.is_file():
         return None
     try:
-        return Manifest.model_validate_json(path.read_bytes())
-    except ValidationError as error:
-        fault = error.errors()[0]
-        place = "".join(f"{key}: " for key in fault["loc"][:1])
-        raise InputError(f"{path} is damaged: {place}{fault['msg']}") from None
+        return validate(Manifest, json.loads(path.read_bytes()))
+    except InputError as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} is damaged: it is not JSON") from None
 
 
 def json_file(content: object) -> bytes:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ class Grid:
     base: Row
     axes: list[Axis]
     keep: str | None
+    #: The value of every key, for each cell that is kept.
+    rows: list[Row]
 
 
 def build_grid(shared: Row, axes: list[Axis], defaults: Row, keep: str | None, seed: int) -> Grid:
@@ -57,7 +59,10 @@ def build_grid(shared: Row, axes: list[Axis], defaults: Row, keep: str | None, s
             made[index] = cells.make(rows[index])
         except InputError as error:
             raise InputError(f"grid{table.place(index)}: {error}") from None
-    return Grid(table.dims, table.shape, table.coordinates(), made, defaults | shared, axes, keep)
+    kept_rows = list(compress(rows, kept))
+    return Grid(
+        table.dims, table.shape, table.coordinates(), made, defaults | shared, axes, keep, kept_rows
+    )
 
 
 def _check_keys(shared: Row, axes: list[Axis]) -> None:

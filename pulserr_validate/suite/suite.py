@@ -17,6 +17,7 @@ from pulserr_validate.suite.axes import Axis, Row, read_axes
 from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.claims.references import check_references
 from pulserr_validate.suite.grid import Grid, build_grid
+from pulserr_validate.suite.idle_keys import warn_of_idle_keys
 from pulserr_validate.suite.keys import KEYS
 from pulserr_validate.suite.profiles import LabelledProfile, ProfileReader
 from pulserr_validate.suite.schema import SuiteFile
@@ -75,6 +76,7 @@ def build_suite(data: dict[str, Any], folder: Path) -> Suite:
     names = [method.name for method in methods]
     curves = Curves(**dict(file.curves)) if file.curves else None
     check_references(file, methods=names, coords=grid.coords, curves=curves)
+    warn_of_idle_keys(grid.rows, methods)
     title = file.title or file.name
     # The tables of keys stay as written: their order is that of the dimensions.
     tables = {name: data[name] for name in ("grid", "draw", "case") if data.get(name)}

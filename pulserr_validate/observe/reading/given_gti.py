@@ -44,7 +44,7 @@ class Limit(NamedTuple):
 
 
 def limit_of(rows: Any, photons: PhotonList, selection: Selection, name: str = "gti") -> Limit:
-    """Rows, or the one pair of `time`, on the clock of the column that was asked for, or else of TIME."""
+    """Rows, or the pair of `time`, on the clock of the column asked for, or else of TIME."""
     seconds = TIME_UNITS[selection.time_unit or "s"]
     if has_units(rows):
         rows, seconds = on_clock(name, rows, seconds, photons.mjdref, photons.time_system), 1.0
