@@ -30,7 +30,8 @@ SIGNATURES = {
             workers=None client=None scheduler=None cluster=None mpi=False interface=None
             dry_run=False progress=True""",
         "status": "folder",
-        "report": "folder * markdown=None",
+        "report": "folder * markdown=None workers=None client=None scheduler=None cluster=None "
+        "mpi=False interface=None",
         "measure": """source * frequency=None f0=None period=None range=None harmonics='auto'
             method='auto' fdot=False fixed_fdot=None
             threshold=0.001 gti=None time=None channels=None energy=None time_unit=None
@@ -79,7 +80,7 @@ FLAGS = {
     "run": """SUITE --out --workers --realisations --seed --engine --dry-run --scheduler --cluster
         --mpi --interface""",
     "status": "DIR",
-    "report": "DIR --markdown",
+    "report": "DIR --markdown --workers --scheduler --cluster --mpi --interface",
     "measure": f"{SEARCH_FLAGS} --json --plot",
     "calibrate": f"""{SEARCH_FLAGS} --segment --realisations=500 --seed=1 --out --workers
         --scheduler --cluster""",

@@ -1,16 +1,22 @@
 """Reading a cube a few cells at a time, so that its size does not matter."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pulserr_validate.metrics.samples import VARIABLES, Samples
+from pulserr_validate._util.spread import Spread, here
+
+Arrays = Mapping[str, NDArray]
 
 #: How many values of each variable a block holds, unless one cell alone has more.
 BLOCK_VALUES = 500_000
+#: The rough cost of reading one value and working on it.
+VALUE_SECONDS = 1e-7
 
 #: The dimensions that follow the grid's, in the order that blocks have them.
 INNER_DIMS = ("method", "term", "point", "batch", "realisation")
@@ -32,40 +38,89 @@ def loaded(variable: xr.Variable) -> xr.Variable:
     return variable.to_base_variable().compute(scheduler="synchronous")
 
 
-def blocks(cube: xr.Dataset, names: Iterable[str]) -> Iterator[tuple[slice, dict[str, NDArray]]]:
-    """Runs of cells in C order, each with those variables as arrays of (cell, inner dims)."""
-    variables, dims = {name: cube[name].variable for name in names}, grid_dims(cube)
-    shape = [cube.sizes[dim] for dim in dims]
-    per_cell = max(variable.size for variable in variables.values()) // math.prod(shape)
-    start = 0
-    for index in _regions(shape, max(1, BLOCK_VALUES // max(per_cell, 1))):
-        region = dict(zip(dims, index, strict=True))
-        cells = math.prod(part.stop - part.start for part in index)
-        block = {}
-        for name, variable in variables.items():
-            inner = [dim for dim in INNER_DIMS if dim in variable.dims]
-            values = loaded(variable.isel(region)).transpose(*dims, *inner).values
-            block[name] = np.ascontiguousarray(values).reshape(cells, *values.shape[len(dims) :])
-        yield slice(start, start + cells), block
-        start += cells
+class _Block(NamedTuple):
+    """Some consecutive cells: their place in the cube, and their rows of the table of cells."""
+
+    region: dict[str, slice]
+    cells: Arrays
 
 
-def sample_blocks(
-    cube: xr.Dataset, cells: Mapping[str, NDArray], names: Iterable[str] = VARIABLES
-) -> Iterator[Samples]:
-    """The realisations of each block, for those variables. `cells` has a row for each cell."""
-    for run, block in blocks(cube, (name for name in names if name in cube)):
-        yield Samples(block, {name: column[run] for name, column in cells.items()})
+def apply_to_blocks(
+    function: Callable[[Arrays, Arrays], Sequence[NDArray]],
+    cube: xr.Dataset,
+    names: Iterable[str],
+    cells: Arrays,
+    *,
+    dims: Sequence[Sequence[str]],
+    spread: Spread = here,
+    summed_over: Sequence[slice] = (slice(None),),
+) -> list[NDArray]:
+    """An array function's results for every cell, each as (cell, its `dims`), in C order.
+
+    The function takes a block's variables of those `names`, as (cell, inner dims), and its rows of
+    `cells`. It sees all of a cell's realisations, unless its results are `summed_over` parts.
+    """
+    variables = {name: cube[name].variable for name in names if name in cube}
+    grid = {dim: cube.sizes[dim] for dim in grid_dims(cube)}
+    sizes = [variable.size for variable in variables.values()]
+    per_cell = max(sizes) // math.prod(grid.values()) // len(summed_over)
+    stored = next(iter(variables.values())).chunksizes
+    chunks = [stored[dim][0] if dim in stored else 1 for dim in grid]
+    blocks, start = [], 0
+    for index in _regions([*grid.values()], chunks, max(1, BLOCK_VALUES // max(per_cell, 1))):
+        stop = start + math.prod(side.stop - side.start for side in index)
+        region = dict(zip(grid, index, strict=True))
+        rows = {name: column[start:stop] for name, column in cells.items()}
+        blocks += [_Block(region | {"realisation": part}, rows) for part in summed_over]
+        start = stop
+    task = partial(_apply, function, variables, tuple(grid), dims)
+    found, parts = spread(task, blocks, VALUE_SECONDS * sum(sizes)), len(summed_over)
+    return [
+        np.concatenate([reduce(np.add, each[i : i + parts]) for i in range(0, len(each), parts)])
+        for each in zip(*found, strict=True)
+    ]
 
 
-def _regions(shape: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:
+def _read(variables: Mapping[str, xr.Variable], block: _Block) -> list[xr.Variable]:
+    """A block's part of each variable, in memory. Every pass through a cube reads it here."""
+    return [loaded(each.isel(block.region, missing_dims="ignore")) for each in variables.values()]
+
+
+def _apply(
+    function: Callable[[Arrays, Arrays], Sequence[NDArray]],
+    variables: Mapping[str, xr.Variable],
+    grid: Sequence[str],
+    dims: Sequence[Sequence[str]],
+    block: _Block,
+) -> list[NDArray]:
+    box = [block.region[dim].stop - block.region[dim].start for dim in grid]
+    read = [each.transpose(*grid, ...) for each in _read(variables, block)]
+
+    def flat(array: NDArray) -> NDArray:
+        return np.ascontiguousarray(array).reshape(math.prod(box), *array.shape[len(box) :])
+
+    def on_grid(*arrays: NDArray) -> NDArray | tuple[NDArray, ...]:
+        # Cells without results are NaN throughout, which is no cause for a warning.
+        with np.errstate(all="ignore"):
+            found = function(dict(zip(variables, map(flat, arrays), strict=True)), block.cells)
+        shaped = tuple(array.reshape((*box, *array.shape[1:])) for array in found)
+        return shaped if len(shaped) > 1 else shaped[0]
+
+    inner = [[dim for dim in INNER_DIMS if dim in each.dims] for each in read]
+    found = xr.apply_ufunc(on_grid, *read, input_core_dims=inner, output_core_dims=dims)
+    return [flat(each.values) for each in (found if len(dims) > 1 else [found])]
+
+
+def _regions(shape: Sequence[int], chunks: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:
+    """Boxes of at most so many cells, in C order, of whole stored chunks where those fit."""
     if not shape:
         yield ()
     elif step := most // math.prod(shape[1:]):
+        step = step - step % chunks[0] or step
         whole = [slice(0, size) for size in shape[1:]]
         for first in range(0, shape[0], step):
             yield slice(first, min(first + step, shape[0])), *whole
     else:
         for first in range(shape[0]):
-            for rest in _regions(shape[1:], most):
+            for rest in _regions(shape[1:], chunks[1:], most):
                 yield slice(first, first + 1), *rest

@@ -1,18 +1,20 @@
 """One pass through a cube: every metric and count, for each cell and method."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from pulserr_validate._util.arrays import Floats, Integers
-from pulserr_validate.analyse.blocks import blocks, grid_dims, loaded
+from pulserr_validate._util.spread import Spread, here
+from pulserr_validate.analyse.blocks import Arrays, apply_to_blocks, grid_dims, loaded
 from pulserr_validate.analyse.cells import CellTable
-from pulserr_validate.metrics.samples import TO_COMPUTE, VARIABLES, Samples
+from pulserr_validate.metrics.samples import TO_COMPUTE, Samples
 from pulserr_validate.metrics.statistics import Mask, Statistic
-from pulserr_validate.metrics.table import METRICS
+from pulserr_validate.metrics.table import METRICS, variables_of
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.suite.claims.vocabulary import PREDICTIONS
 
@@ -31,28 +33,26 @@ class CellMetrics:
     pulls: Integers
     #: As `Analysis.curves`.
     curves: xr.Dataset | None = None
+    #: Where further passes through the cube are made.
+    spread: Spread = here
 
     @classmethod
-    def of(cls, cube: xr.Dataset) -> "CellMetrics":
-        cells = CellTable.of(cube)
-        shape = (len(cells), cube.sizes["method"])
-        metrics = {name: Statistic(*np.full((3, *shape), np.nan)) for name in METRICS}
-        statuses = np.zeros((*shape, len(Status)), np.int64)
-        pulls = np.zeros((*shape, len(PULL_CENTRES)), np.int64)
-        for run, block in blocks(cube, (n for n in VARIABLES if n in cube)):
-            statuses[run] = _tally(block["status"], len(Status))
-            is_kept = statuses[run, 0, Status.SKIPPED] == 0
-            if not (kept := run.start + np.flatnonzero(is_kept)).size:
-                continue
-            results = {name: block[name][is_kept] for name in block}
-            samples = Samples(results, cells.take(kept).values)
-            for name, whole in metrics.items():
-                figures = METRICS[name].compute(samples).diluted(samples.independent)
-                for column, part in zip(whole, figures, strict=True):
-                    column[kept] = part
-            bins = np.rint((samples.pull - PULL_CENTRES[0]) / PULL_STEP)
-            pulls[kept] = _tally(bins.clip(0, len(PULL_CENTRES) - 1), len(PULL_CENTRES))
-        return cls(cube, cells, metrics, statuses, pulls)
+    def of(
+        cls, cube: xr.Dataset, names: Iterable[str] = METRICS, spread: Spread = here
+    ) -> "CellMetrics":
+        """The metrics of those names, and the counts. Only the variables they need are read."""
+        cells, names = CellTable.of(cube), list(names)
+        figures, statuses, pulls = apply_to_blocks(
+            partial(_measured, names),
+            cube,
+            variables_of(["coverage", *names]),
+            cells.values,
+            dims=[("method", "metric", "part"), ("method", "status"), ("method", "pull")],
+            spread=spread,
+        )
+        parts = np.ascontiguousarray(figures.transpose(2, 3, 0, 1))
+        metrics = {name: Statistic(*each) for name, each in zip(names, parts, strict=True)}
+        return cls(cube, cells, metrics, statuses, pulls, spread=spread)
 
     @cached_property
     def dims(self) -> tuple[str, ...]:
@@ -120,6 +120,24 @@ class CellMetrics:
             if name in self.cube and name not in table.coords
         }
         return table.assign_coords(known).assign_coords(skipped=self.on_grid(self.skipped))
+
+
+def _measured(names: Sequence[str], block: Arrays, cells: Arrays) -> tuple[NDArray, ...]:
+    """A block's metrics, and its counts of statuses and of pulls. Skipped cells have no metrics."""
+    statuses = _tally(block["status"], len(Status))
+    figures = np.full((*statuses.shape[:2], len(names), len(Statistic._fields)), np.nan)
+    pulls = np.zeros((*statuses.shape[:2], len(PULL_CENTRES)), np.int64)
+    if (is_kept := statuses[:, 0, Status.SKIPPED] == 0).any():
+        kept = slice(None) if is_kept.all() else is_kept
+        samples = Samples(*({name: x[kept] for name, x in each.items()} for each in (block, cells)))
+        for index, name in enumerate(names):
+            for part, values in enumerate(
+                METRICS[name].compute(samples).diluted(samples.independent)
+            ):
+                figures[kept, :, index, part] = values
+        bins = np.rint((samples.pull - PULL_CENTRES[0]) / PULL_STEP)
+        pulls[kept] = _tally(bins.clip(0, len(PULL_CENTRES) - 1), len(PULL_CENTRES))
+    return figures, statuses, pulls
 
 
 def _tally(codes: Floats, size: int) -> Integers:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pulserr_validate._util.spread import Spread, here
 from pulserr_validate.analyse.across_cells import source_kinds
 from pulserr_validate.analyse.cell_metrics import PULL_CENTRES, CellMetrics
 from pulserr_validate.analyse.claims.checks import judge_check
@@ -39,12 +40,12 @@ _JUDGES: dict[str, Callable[..., CheckResult | PowerLawResult]] = {
 }
 
 
-def analyse(cube: xr.Dataset) -> Analysis:
+def analyse(cube: xr.Dataset, spread: Spread = here) -> Analysis:
     """Measure every cell, and judge the claims of the suite that the cube's attributes hold."""
     suite, claims, kept = _stored_suite(cube)
     # Cells without results are NaN throughout, which is no cause for a warning.
     with np.errstate(all="ignore"):
-        stats = CellMetrics.of(cube)
+        stats = CellMetrics.of(cube, spread=spread)
         grid = stats.on_grid(stats.skipped).coords
         check_references(claims, methods=stats.methods, coords=grid, curves=kept)
         stats = replace(stats, curves=curve_moments(stats, kept)) if kept else stats

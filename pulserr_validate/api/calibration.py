@@ -106,7 +106,7 @@ def calibrate(
         workers=workers, client=client, scheduler=scheduler, cluster=cluster
     ) as chosen:
         failure = compute(source, folder, chosen, progress=progress, **sampling, **options)
-    return reported(folder, failure)
+        return reported(folder, failure, chosen)
 
 
 def compute(

@@ -4,14 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
 
 from pulserr_validate._util.paths import local_path
+from pulserr_validate._util.spread import Spread, here
 from pulserr_validate.analyse.cube import analyse
 from pulserr_validate.api.examples import examples
 from pulserr_validate.arguments import Place
+from pulserr_validate.execute.clusters.base import Cluster
+from pulserr_validate.execute.clusters.choice import choose_cluster
+from pulserr_validate.execute.on_workers import OnWorkers
 from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.keywords import public
 from pulserr_validate.reporting import folders
@@ -22,9 +26,11 @@ from pulserr_validate.reporting.index import index_document, joint_summary
 from pulserr_validate.reporting.markdown import MARKDOWN, check_markdown_folder
 from pulserr_validate.reporting.repeat import suite_files, without_paths
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.reporting.style import styled
 from pulserr_validate.store.cube import open_cube
 from pulserr_validate.store.folder import CUBE, MANIFEST
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Summary = dict[str, Any]
 _SUMMARY = "summary.json"
@@ -73,7 +79,17 @@ class Report:
 
 
 @public()
-def report(folder: Place, *, markdown: Place | None = None) -> Report:
+def report(
+    folder: Place,
+    *,
+    markdown: Place | None = None,
+    workers: int | None = None,
+    client: "Client | None" = None,
+    scheduler: Place | None = None,
+    cluster: Place | None = None,
+    mpi: bool = False,
+    interface: str | None = None,
+) -> Report:
     """Analyse and draw a run from its cube alone, whether or not it has finished.
 
     Writes report.html, summary.json, repeat.toml, figures/*.pdf and tables/*.csv into `folder`.
@@ -87,6 +103,9 @@ def report(folder: Place, *, markdown: Place | None = None) -> Report:
         The folder of a run or of a collection.
     markdown : str or path, optional
         A folder into which to write the report as well, as a README.md with PNG figures.
+    workers, client, scheduler, cluster, mpi, interface : optional
+        Where the workers are, as for `run`. The report is the same with any of them. Local
+        workers and a queue's jobs are started only for a cube that is large enough to need them.
 
     Returns
     -------
@@ -102,15 +121,38 @@ def report(folder: Place, *, markdown: Place | None = None) -> Report:
     1
     """
     folder = Path(folder).expanduser()
-    copy = None if markdown is None else local_path(markdown)
+    with choose_cluster(
+        workers=workers,
+        client=client,
+        scheduler=scheduler,
+        cluster=cluster,
+        mpi=mpi,
+        interface=interface,
+    ) as chosen:
+        if mpi:
+            chosen.begin()
+        chosen.prepare(folder)
+        return report_on(chosen, folder, None if markdown is None else local_path(markdown))
+
+
+def report_on(cluster: Cluster, folder: Path, copy: Path | None = None) -> Report:
+    """Write a report with a cluster's workers. A queue's jobs are ended before the drawing."""
     manifest = folders.read_manifest(folder)
+    members = manifest.members if manifest else [""]
     if copy:
-        for member in ("", *(manifest.members if manifest else ())):
+        for member in {"", *members}:
             check_markdown_folder(copy / member)
-    with styled():
-        if manifest:
-            return Report(folder, _report_collection(folder, manifest, copy))
-        return Report(folder, _report_run(folder, copy)[HTML])
+    begun = [member for member in members if not manifest or (folder / member / CUBE).exists()]
+    spread: Spread = OnWorkers(cluster, folder)
+    drafts = {member: _judged(folder / member, copy and copy / member, spread) for member in begun}
+    if cluster.is_charged:
+        # A dozen figures would keep every other job waiting.
+        cluster.__exit__()
+        spread = here
+    written = {member: _drawn(drafts.pop(member), spread) for member in begun}
+    if manifest:
+        return Report(folder, _report_collection(folder, manifest, copy, written))
+    return Report(folder, written[""][HTML])
 
 
 def describe_collection(
@@ -123,36 +165,53 @@ def describe_collection(
     folders.write_files(folder, {MANIFEST: folders.json_file(manifest.model_dump())})
 
 
-def analysed_run(cube: xr.Dataset) -> Run:
+def analysed_run(cube: xr.Dataset, spread: Spread = here) -> Run:
     """The cube, with its analysis and all else that its figures draw."""
-    run = Run(cube, analyse(cube), {name: method.summary for name, method in METHODS.items()})
+    summaries = {name: method.summary for name, method in METHODS.items()}
+    run = Run(cube, analyse(cube, spread), summaries)
     return replace(run, examples=partial(examples, run))
 
 
-def _report_run(folder: Path, copy: Path | None) -> dict[Format, Summary]:
-    """Write a run's report, and its Markdown copy, which names no absolute path."""
-    cube = open_cube(folder)
-    public = without_paths(cube) if copy else cube
-    if copy and public is not cube:
-        return _write_run(cube, {HTML: folder}) | _write_run(public, {MARKDOWN: copy})
-    return _write_run(cube, _places(folder, copy))
+class _Draft(NamedTuple):
+    """A run whose verdicts are written in these places, and whose pages are still to come."""
+
+    run: Run
+    summary: Summary
+    places: dict[Format, Path]
 
 
-def _write_run(cube: xr.Dataset, places: dict[Format, Path]) -> dict[Format, Summary]:
-    run = analysed_run(cube)
-    summary = run.analysis.summary()
-    # The verdicts first, so that they survive whatever stops the slower drawing.
-    for place in places.values():
-        folders.write_files(place, suite_files(run) | {_SUMMARY: folders.json_file(summary)})
-    document = run_document(run, summary, [image for form in places for image in form.images])
-    for form, place in places.items():
-        folders.replace_report(place, form.page, form.files(document))
-    return dict.fromkeys(places, summary)
+def _judged(folder: Path, copy: Path | None, spread: Spread) -> list[_Draft]:
+    """Write a run's verdicts, so that they survive whatever stops the slower drawing."""
+    cube = open_cube(folder, spread)
+    versions = [(cube, _places(folder, copy))]
+    # The Markdown copy names no absolute path.
+    if copy and (public := without_paths(cube)) is not cube:
+        versions = [(cube, {HTML: folder}), (public, {MARKDOWN: copy})]
+    drafts = []
+    for version, places in versions:
+        run = analysed_run(version, spread)
+        summary = run.analysis.summary()
+        for place in places.values():
+            folders.write_files(place, suite_files(run) | {_SUMMARY: folders.json_file(summary)})
+        drafts.append(_Draft(run, summary, places))
+    return drafts
 
 
-def _report_collection(folder: Path, manifest: folders.Manifest, copy: Path | None) -> Summary:
-    begun = [member for member in manifest.members if (folder / member / CUBE).exists()]
-    written = {member: _report_run(folder / member, copy and copy / member) for member in begun}
+def _drawn(drafts: Sequence[_Draft], spread: Spread) -> dict[Format, Summary]:
+    for run, summary, places in drafts:
+        images = [image for form in places for image in form.images]
+        document = run_document(run, summary, images, spread)
+        for form, place in places.items():
+            folders.replace_report(place, form.page, form.files(document))
+    return {form: draft.summary for draft in drafts for form in draft.places}
+
+
+def _report_collection(
+    folder: Path,
+    manifest: folders.Manifest,
+    copy: Path | None,
+    written: dict[str, dict[Format, Summary]],
+) -> Summary:
     summaries = {}
     for form, place in reversed(_places(folder, copy).items()):
         runs = {member: written.get(member, {}).get(form) for member in manifest.members}

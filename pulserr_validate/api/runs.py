@@ -122,14 +122,14 @@ def run(
 
             return forecast(_planned(loaded, folder), folder, chosen)
         failures = compute(loaded, folder, chosen, progress=progress)
-    return reported(folder, failures)
+        return reported(folder, failures, chosen)
 
 
-def reported(folder: Path, failures: str) -> "Report":
+def reported(folder: Path, failures: str, cluster: "Cluster") -> "Report":
     """The report of a run that has ended. If batches failed, it is written, and then they raise."""
-    from pulserr_validate.api.reports import report
+    from pulserr_validate.api.reports import report_on
 
-    result = report(folder)
+    result = report_on(cluster, folder)
     if failures:
         raise RunError(f"{failures}\nThe report on the rest: {result.page}")
     return result

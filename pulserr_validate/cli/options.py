@@ -29,6 +29,8 @@ ClusterFile = Annotated[
 ]
 Frequency = Annotated[float | None, option("F", "The same as --f0.")]
 Period = Annotated[float | None, option("P", "Or the period, in s.")]
+Mpi = Annotated[bool, flag("--mpi", "Use the ranks of mpirun.")]
+Interface = Annotated[str | None, option("NAME", "With --mpi: the network interface, such as ib0.")]
 Harmonics = Annotated[str, option("N|auto", "The n of Z^2_n.")]
 Steady = Annotated[float, option("RATE", "The steady rate, in counts/s.", "--a")]
 Profile = Annotated[str, option("NAME", "sine, rect, gauss, two_peaks, or a file with a table.")]

@@ -1,16 +1,20 @@
 """Fills a run's cube: finds what is missing, computes it, and looks again."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pulserr_validate._util.spread import Spread
 from pulserr_validate._util.wording import counted, duration_text
 from pulserr_validate.errors import RunError
+from pulserr_validate.execute import tasks
 from pulserr_validate.execute.batches import Backlog
 from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.dispatch import Round
+from pulserr_validate.execute.on_workers import OnWorkers
 from pulserr_validate.execute.pool import WorkerPool
 from pulserr_validate.execute.progress import Progress
 from pulserr_validate.execute.tasks import FailedSpan
@@ -18,7 +22,7 @@ from pulserr_validate.experiment import moments
 from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.store import schema
-from pulserr_validate.store.chunks import CHECKSUM, Chunks, Piece, spans_of
+from pulserr_validate.store.chunks import Chunks, Piece
 from pulserr_validate.store.folder import CUBE, locked, record_failures
 from pulserr_validate.store.layout import Block, Span
 from pulserr_validate.store.resume import changed_libraries, check, check_folder
@@ -46,7 +50,7 @@ def execute_all(run_plans: Mapping[Path, RunPlan], cluster: Cluster, *, progress
 
 
 def execute(run_plan: RunPlan, folder: Path, cluster: Cluster, *, progress: bool = True) -> int:
-    """Compute whatever `folder` lacks of the plan. If it lacks nothing, no cluster starts.
+    """Compute whatever `folder` lacks of the plan. No cluster starts only to check a small cube.
 
     Returns the number of realisations computed.
     Raises `InputError` if the folder cannot be used, `BatchesFailed` if all but some batches were
@@ -61,8 +65,9 @@ def execute(run_plan: RunPlan, folder: Path, cluster: Cluster, *, progress: bool
             check_folder(run_plan, folder)
             sweep(folder)
             with scratch_in(folder) as scratch:
-                (schema.update if (folder / CUBE).exists() else schema.create)(run_plan, scratch)
-                return _fill(run_plan, folder, scratch, cluster, shown)
+                is_new = not (folder / CUBE).exists()
+                (schema.create if is_new else schema.update)(run_plan, scratch)
+                return _fill(run_plan, folder, scratch, cluster, shown, is_new=is_new)
     except BatchesFailed:
         raise
     except (RunError, OSError) as error:
@@ -72,9 +77,26 @@ def execute(run_plan: RunPlan, folder: Path, cluster: Cluster, *, progress: bool
         ) from error
 
 
-def _fill(run_plan: RunPlan, folder: Path, scratch: Path, cluster: Cluster, shown: Progress) -> int:
+def _fill(
+    run_plan: RunPlan,
+    folder: Path,
+    scratch: Path,
+    cluster: Cluster,
+    shown: Progress,
+    *,
+    is_new: bool,
+) -> int:
     chunks = Chunks(folder / CUBE)
-    work = _missing(run_plan, chunks, chunks.blocks, scratch)
+    missing = partial(_missing, run_plan, chunks, folder, OnWorkers(cluster, folder))
+    # A new cube holds nothing, so only its blocks with skipped cells need a visit.
+    work = {
+        block: [
+            Span(cell, block.realisations.start, block.realisations.stop) for cell in block.cells
+        ]
+        for block in chunks.blocks
+        if is_new and run_plan.is_kept[block.cells].all()
+    }
+    work |= missing([block for block in chunks.blocks if block not in work])
     wanted = _size(work)
     shown.say(_opening(run_plan, wanted))
     record_failures(scratch, [])
@@ -95,7 +117,7 @@ def _fill(run_plan: RunPlan, folder: Path, scratch: Path, cluster: Cluster, show
         # Removing this folder stops a worker that was thought dead from overwriting newer results.
         with scratch_in(folder) as workers_scratch:
             failures = Round(run_plan, backlog, workers_scratch, pool, shown).run()
-        work = _missing(run_plan, chunks, list(work), scratch)
+        work = missing(list(work))
         fruitless = fruitless + 1 if _size(work) >= before else 0
     shown.say(
         f"computed {counted(wanted - _size(work), 'realisation')} in {duration_text(shown.elapsed)}"
@@ -110,26 +132,16 @@ def _fill(run_plan: RunPlan, folder: Path, scratch: Path, cluster: Cluster, show
     return wanted
 
 
-def _missing(run_plan: RunPlan, chunks: Chunks, blocks: Sequence[Block], scratch: Path) -> Work:
-    """The spans that are not whole in the store. Skipped cells are marked on the way."""
-    work = {}
-    for block in blocks:
-        done, damaged, unreadable = chunks.integrity(block)
-        missing = ~done
-        if run_plan.moments_only:
-            starts = np.arange(0, missing.shape[1], moments.GROUP)
-            groups = np.logical_or.reduceat(missing, starts, axis=1)
-            missing = groups.repeat(moments.GROUP, axis=1)[:, : missing.shape[1]]
-        spans = spans_of(block, missing)
-        skipped = [span for span in spans if run_plan.plans[span.cell] is None]
-        if skipped or unreadable or damaged.any():
-            blank = {name: variable.fill for name, variable in run_plan.variables.items()}
-            marks = [Piece(span, blank | {CHECKSUM: 0}, final=False) for span in spans]
-            marks += [Piece(span, {"status": Status.SKIPPED}) for span in skipped]
-            chunks.write(block, marks, scratch)
-        if spans := [span for span in spans if run_plan.plans[span.cell] is not None]:
-            work[block] = spans
-    return work
+def _missing(
+    run_plan: RunPlan, chunks: Chunks, folder: Path, spread: Spread, blocks: Sequence[Block]
+) -> Work:
+    """The spans of those blocks that are not whole in the store."""
+    blank = {name: variable.fill for name, variable in run_plan.variables.items()}
+    items = [(block, run_plan.is_kept[block.cells]) for block in blocks]
+    with scratch_in(folder) as scratch:
+        survey = partial(tasks.survey, scratch, blank, run_plan.moments_only)
+        found = spread(survey, items, chunks.seconds_to_verify(blocks))
+    return {block: spans for block, spans in zip(blocks, found, strict=True) if spans}
 
 
 def _size(work: Work) -> int:

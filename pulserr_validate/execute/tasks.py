@@ -1,18 +1,21 @@
-"""What runs on a worker: computing a batch, and saving batches into their block."""
+"""What runs on a worker: computing a batch, saving batches, and finding what a block lacks."""
 
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from pulserr_validate import __version__
 from pulserr_validate.errors import RunError
 from pulserr_validate.execute.payloads import TaskPayload
 from pulserr_validate.experiment import moments
 from pulserr_validate.experiment.run_plan import Plan
-from pulserr_validate.store.chunks import Chunks, Piece
+from pulserr_validate.recover.estimate import Status
+from pulserr_validate.store.chunks import CHECKSUM, Chunks, Piece, spans_of
 from pulserr_validate.store.folder import CUBE
 from pulserr_validate.store.layout import Block, Span
 
@@ -79,6 +82,28 @@ def save(scratch: Path, block: Block, *batches: Computed) -> Saved:
         [failure for batch in batches for failure in batch.failures],
         [batch.slowness for batch in batches if batch.slowness is not None],
     )
+
+
+def survey(
+    scratch: Path, blank: Mapping[str, float], moments_only: bool, place: tuple[Block, np.ndarray]
+) -> list[Span]:
+    """The spans that a block lacks, given which of its cells are kept.
+
+    Skipped cells are marked on the way, and what is damaged is set to `blank`.
+    """
+    chunks, (block, is_kept) = Chunks(scratch.parent / CUBE), place
+    done, damaged, unreadable = chunks.integrity(block)
+    missing = ~done
+    if moments_only:
+        starts = np.arange(0, missing.shape[1], moments.GROUP)
+        groups = np.logical_or.reduceat(missing, starts, axis=1)
+        missing = groups.repeat(moments.GROUP, axis=1)[:, : missing.shape[1]]
+    wanted, skipped = (spans_of(block, missing & rows[:, None]) for rows in (is_kept, ~is_kept))
+    if skipped or unreadable or damaged.any():
+        marks = [Piece(span, {**blank, CHECKSUM: 0}, final=False) for span in wanted + skipped]
+        marks += [Piece(span, {"status": Status.SKIPPED}) for span in skipped]
+        chunks.write(block, marks, scratch)
+    return wanted
 
 
 def error_text(error: BaseException) -> str:

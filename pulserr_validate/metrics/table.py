@@ -1,7 +1,8 @@
 """Every metric: its name, its meaning, its scale and the function that computes it."""
 
 import math
-from collections.abc import Callable
+from collections import UserDict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from enum import Enum
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.metrics import statistics
-from pulserr_validate.metrics.samples import Samples
+from pulserr_validate.metrics.samples import VARIABLES, Samples
 from pulserr_validate.metrics.statistics import Statistic, share
 from pulserr_validate.model.laws import MAD_PER_SIGMA
 from pulserr_validate.recover.warnings import UNRELIABLE, WarningFlag
@@ -226,3 +227,23 @@ METRICS: dict[str, Metric] = {
     "coverage_fdot": _coverage_of_fdot(1, _ONE_SIGMA),
     "coverage_2sigma_fdot": _coverage_of_fdot(2, _TWO_SIGMA),
 }
+
+
+def variables_of(metrics: Iterable[str]) -> list[str]:
+    """The cube's variables that those metrics read, found by computing them for one realisation.
+
+    >>> variables_of(["mad", "mad_b"])
+    ['status', 'frequency', 'b_fit']
+    """
+    read: set[str] = set()
+
+    class Watched(UserDict[str, Floats]):
+        def __getitem__(self, name: str) -> Floats:
+            read.add(name)
+            return np.zeros((1, 1) if name == "phase_true" else (1, 1, 1))
+
+    samples = Samples(Watched(dict.fromkeys(VARIABLES, np.empty(0))), {})
+    with np.errstate(all="ignore"):
+        for name in metrics:
+            METRICS[name].compute(samples)
+    return [name for name in VARIABLES if name in read]

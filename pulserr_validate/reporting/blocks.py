@@ -90,9 +90,11 @@ class Plot:
 
     name: str
     caption: str
-    figure: Figure
-    #: The figure's files by format. The registry fills them in.
+    #: None once the registry has made `images` of it, which are all that a worker sends back.
+    figure: Figure | None
+    #: The figure's files by format, and its width and height in inches.
     images: Mapping[str, bytes] = field(default_factory=dict)
+    size: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

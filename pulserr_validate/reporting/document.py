@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from pulserr_validate._util.spread import Spread, here
 from pulserr_validate._util.wording import counted, listed
 from pulserr_validate.reporting import registry, verdicts
 from pulserr_validate.reporting.blocks import Document, Section
@@ -10,7 +11,9 @@ from pulserr_validate.reporting.run import Run
 from pulserr_validate.reporting.verdicts import Summary
 
 
-def run_document(run: Run, summary: Summary, formats: Sequence[str]) -> Document:
+def run_document(
+    run: Run, summary: Summary, formats: Sequence[str], spread: Spread = here
+) -> Document:
     """The report of one run, with its plots in those of `images.FORMATS`."""
     findings = verdicts.findings(summary)
     facts = [
@@ -19,7 +22,7 @@ def run_document(run: Run, summary: Summary, formats: Sequence[str]) -> Document
         counted(len(run.methods), "method"),
     ]
     sections = [Section("verdicts", "Verdicts", findings)] if findings else []
-    sections += [*registry.sections(run, formats), repeat_section(run)]
+    sections += [*registry.sections(run, formats, spread), repeat_section(run)]
     return document(summary, run.suite.get("description", ""), facts, sections)
 
 

@@ -4,15 +4,23 @@ import pkgutil
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
+from threading import Lock
 
+from pulserr_validate._util.spread import Spread, here
 from pulserr_validate.errors import unknown
-from pulserr_validate.reporting import figures, images
+from pulserr_validate.reporting import figures, images, style
 from pulserr_validate.reporting.blocks import Block, Paragraph, Plot, Section
 from pulserr_validate.reporting.run import Run
 from pulserr_validate.reporting.text import one_line
 
 Draw = Callable[[Run], Iterable[Block]]
+
+#: The rough cost of a section: of one with few cells, and more for each cell and method.
+_SECTION_SECONDS, _CELL_SECONDS = 0.3, 1e-4
+#: Matplotlib's settings are those of the whole process, and a worker may have several threads.
+_DRAWING = Lock()
 
 
 @dataclass(frozen=True)
@@ -58,16 +66,19 @@ def check_figures(names: Iterable[str]) -> None:
             raise unknown("figure", name, _registered())
 
 
-def sections(run: Run, formats: Sequence[str] = ()) -> list[Section]:
-    """Draw every figure that applies to the run, in those formats. Call it in `style.styled`."""
+def sections(run: Run, formats: Sequence[str] = (), spread: Spread = here) -> list[Section]:
+    """Draw every figure that applies to the run, in those formats."""
     known, asked = _registered(), list(run.suite.get("figures") or ())
     names = dict.fromkeys([*asked, *(name for name in known if not known[name].on_request)])
+    order = sorted(known.keys() & names, key=lambda n: (known[n].order, [*names].index(n)))
+    seconds = len(order) * (_SECTION_SECONDS + _CELL_SECONDS * run.cells["finished"].size)
     drawn = []
-    for name in sorted(known.keys() & names, key=lambda n: (known[n].order, [*names].index(n))):
-        section = _section(name, run, formats)
+    for section, warning in spread(partial(_section, run, formats), order, seconds):
+        if warning:
+            warnings.warn(warning, RuntimeWarning, stacklevel=1)
         if section.blocks:
             drawn.append(section)
-        elif name in asked:
+        elif section.name in asked:
             note = "This run does not hold the results that this figure needs."
             drawn.append(replace(section, blocks=[Paragraph(note)]))
     if missing := [name for name in asked if name not in known]:
@@ -76,21 +87,26 @@ def sections(run: Run, formats: Sequence[str] = ()) -> list[Section]:
     return drawn
 
 
-def _section(name: str, run: Run, formats: Sequence[str]) -> Section:
+def _section(run: Run, formats: Sequence[str], name: str) -> tuple[Section, str | None]:
     """Draw one section. An error costs only the rest of it, and shows there and as a warning."""
-    entry, blocks = _REGISTERED[name], []
+    entry, blocks = _registered()[name], list[Block]()
     try:
-        for block in entry.draw(run):
-            if isinstance(block, Plot):
-                block = replace(block, images={x: images.render(block.figure, x) for x in formats})
-            blocks.append(block)
+        with _DRAWING, style.styled():
+            for block in entry.draw(run):
+                blocks.append(_rendered(block, formats))
     except Exception as error:
         # Only the kind goes onto the page, which may be published: the words could hold a path.
         note = f"The figure {name!r} could not be drawn: {type(error).__name__}"
-        warnings.warn(f"{note}: {one_line(error)}", RuntimeWarning, stacklevel=1)
         blocks.append(Paragraph(f"{note}. That is a fault in pulserr-validate.", prominent=True))
-        return Section(name, entry.title, blocks, broken=True)
-    return Section(name, entry.title, blocks)
+        return Section(name, entry.title, blocks, broken=True), f"{note}: {one_line(error)}"
+    return Section(name, entry.title, blocks), None
+
+
+def _rendered(block: Block, formats: Sequence[str]) -> Block:
+    if not (isinstance(block, Plot) and block.figure and formats):
+        return block
+    files = {form: images.render(block.figure, form) for form in formats}
+    return replace(block, figure=None, images=files, size=tuple(block.figure.get_size_inches()))
 
 
 def _registered() -> dict[str, _Registered]:

@@ -7,6 +7,8 @@ matches. So a write may be cut off anywhere, and any file lost, with no ledger t
 import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import cached_property
+from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +20,7 @@ from pulserr_validate.store.layout import Block, Span, blocks
 from pulserr_validate.store.scratch import put
 
 CHECKSUM = "checksum"
+_BYTE_SECONDS = 4e-9
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -48,13 +51,21 @@ class Chunks:
         checksum = group[CHECKSUM]
         self.attrs = dict(group.attrs)
         self.shape: tuple[int, ...] = checksum.shape
-        self.blocks = list(blocks(checksum.shape, checksum.chunks))
         if missing := {"method", "engine_used"} - set(group.array_keys()):
             raise KeyError(missing.pop())
         self._covered: list[str] = checksum.attrs["covers"].split()
         # Written in this order, so that a reader seldom sees a status before its data.
         names = [*sorted(self._covered, key=lambda name: name == "status"), CHECKSUM]
         self._arrays: dict[str, Any] = {name: group[name] for name in names}
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return list(blocks(self.shape, self._arrays[CHECKSUM].chunks))
+
+    def seconds_to_verify(self, blocks: Iterable[Block]) -> float:
+        """The rough cost of `integrity` for all of those blocks."""
+        share = sum(len(one.cells) * len(one.realisations) for one in blocks) / prod(self.shape)
+        return share * _BYTE_SECONDS * sum(array.nbytes for array in self._arrays.values())
 
     def integrity(self, block: Block) -> Integrity:
         unreadable: list[str] = []

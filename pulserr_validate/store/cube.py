@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pulserr_validate._util.spread import Spread, here
 from pulserr_validate.errors import InputError
 from pulserr_validate.experiment import moments
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.store import zarr_files
 from pulserr_validate.store.chunks import CHECKSUM, Chunks
 from pulserr_validate.store.folder import CUBE, not_a_run
+from pulserr_validate.store.layout import Block
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -72,7 +75,7 @@ def intact_chunks(folder: Path) -> Chunks:
     return chunks
 
 
-def open_cube(folder: str | Path) -> "xr.Dataset":
+def open_cube(folder: str | Path, spread: Spread = here) -> "xr.Dataset":
     """The cube, lazily, once its checksums have been verified.
 
     Its variables have the names that suites use, not those of `STORED_AS`.
@@ -85,21 +88,28 @@ def open_cube(folder: str | Path) -> "xr.Dataset":
     chunks = intact_chunks(folder) if (folder / CUBE / CHECKSUM).is_dir() else None
     _check_readable(folder)
     with _metadata_checked(folder):
-        cube = xr.open_zarr(folder / CUBE, zarr_format=3)
+        cube = xr.open_zarr(folder.absolute() / CUBE, zarr_format=3)
     cube = cube.rename_vars(
         {stored: name for name, stored in STORED_AS.items() if stored in cube and name not in cube}
     )
     if chunks is None:
         return cube
-    unfinished = {}
-    for block in chunks.blocks:
-        done, damaged, unreadable = chunks.integrity(block)
-        if unreadable or damaged.any():
-            raise _damaged(folder, "its results")
-        if not done.all():
-            corner = (*(side.start for side in block.box), block.realisations.start)
-            unfinished[corner] = np.packbits(done)
+    verify = partial(_verified, folder.absolute() / CUBE)
+    found = spread(verify, chunks.blocks, chunks.seconds_to_verify(chunks.blocks))
+    if not all(is_sound for is_sound, _ in found):
+        raise _damaged(folder, "its results")
+    unfinished = {
+        (*(side.start for side in block.box), block.realisations.start): done
+        for block, (_, done) in zip(chunks.blocks, found, strict=True)
+        if done is not None
+    }
     return _frozen(cube, unfinished) if unfinished else cube
+
+
+def _verified(cube: Path, block: Block) -> tuple[bool, np.ndarray | None]:
+    """Whether a block is free of damage and, unless all are, the bits of what is done."""
+    done, damaged, unreadable = Chunks(cube).integrity(block)
+    return not (unreadable or damaged.any()), None if done.all() else np.packbits(done)
 
 
 def _frozen(cube: "xr.Dataset", unfinished: dict[tuple[int, ...], np.ndarray]) -> "xr.Dataset":

@@ -25,7 +25,7 @@ from pulserr_validate.experiment.cell_plan import CellPlan
 from pulserr_validate.store.folder import locked
 from pulserr_validate.suite.loading import load_suite
 from tests.execute.programs import SUITE, started
-from tests.execute.toys import toy_run_plan
+from tests.execute.toys import NoCluster, toy_run_plan
 
 SMALL = tomllib.loads(SUITE)
 FALSE_CLAIM = """
@@ -324,7 +324,7 @@ def test_a_cube_of_format_1_is_still_read_and_reused(tmp_path):
     state = pv.status(tmp_path)
     assert (state.complete, state.done) == (True, 120)
     (check,) = pv.report(tmp_path).summary["checks"]
-    assert execute(plan_run(load_suite(FORMAT_1.with_suffix(".toml"))), tmp_path, None) == 0
+    assert execute(plan_run(load_suite(FORMAT_1.with_suffix(".toml"))), tmp_path, NoCluster()) == 0
     cube = xr.open_zarr(tmp_path / "cube.zarr").sel({"method": "aw"})
     covered = abs(cube["frequency"] - cube["f0"]) < cube["frequency_sigma"]
     assert check["value"] == pytest.approx(float(covered.sum()) / 120)

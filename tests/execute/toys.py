@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.experiment.cell import Curves
 from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.experiment.variables import CURVES, RECOVERED
@@ -93,3 +94,12 @@ def assert_whole(folder, realisations, cells=range(6)):
     stored = xr.open_zarr(folder / "cube.zarr", chunks=None)["frequency"].values.reshape(6, 2, -1)
     for cell in cells:
         np.testing.assert_array_equal(stored[cell], frequencies(cell, range(realisations)))
+
+
+class NoCluster(Cluster):
+    """For a run that must start no workers."""
+
+    start_seconds = 1.0
+
+    def _connect(self):
+        raise AssertionError("workers were started")

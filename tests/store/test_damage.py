@@ -9,7 +9,7 @@ import pulserr_validate as pv
 from benchmarks.faults import digests
 from pulserr_validate.execute.runner import execute
 from pulserr_validate.store.cube import open_cube
-from tests.execute.toys import logged, toy_run_plan
+from tests.execute.toys import NoCluster, logged, toy_run_plan
 
 
 def flip_a_bit(path):
@@ -65,5 +65,5 @@ def test_harmed_metadata_of_a_variable_are_mended(out, cluster, variable, harm):
     execute(toy_run_plan(), out, cluster)
     before = digests(out)
     HARM[harm](out / "cube.zarr" / variable / "zarr.json")
-    execute(toy_run_plan(), out, None)
+    execute(toy_run_plan(), out, NoCluster())
     assert digests(out) == before

@@ -25,14 +25,14 @@ from pulserr_validate.store.cube import open_cube
 from pulserr_validate.store.layout import Span
 from pulserr_validate.store.scratch import scratch_in
 from tests.execute import toys
-from tests.execute.toys import MOMENTS, logged, toy_run_plan
+from tests.execute.toys import MOMENTS, NoCluster, logged, toy_run_plan
 
 
 def test_a_complete_run_is_left_alone_and_starts_no_cluster(out, cluster, log):
     execute(toy_run_plan(), out, cluster)
     before = digests(out)
     (out / "cube.zarr" / "a" / "zarr.0123.partial").write_text("of a client that was killed")
-    execute(toy_run_plan(log=log), out, None)
+    execute(toy_run_plan(log=log), out, NoCluster())
     assert not logged(log)
     assert digests(out) == before
 
@@ -124,7 +124,7 @@ def test_a_disk_that_fills_at_any_write_of_an_extension_loses_nothing(
         assert (status == Status.OK).sum() == 2 * pv.status(out).done
         room[0] = 1000
         if open_cube(out).sizes["realisation"] == 40:
-            execute(toy_run_plan(40), out, None)
+            execute(toy_run_plan(40), out, NoCluster())
             assert open_cube(out).sizes["realisation"] == 40
         execute(toy_run_plan(90, log=log), out, cluster)
         assert all(realisation >= 40 for _, realisation in logged(log))

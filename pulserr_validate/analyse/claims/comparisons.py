@@ -1,22 +1,22 @@
 """Claims that cells agree with those at a reference value of one dimension."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+import xarray as xr
 
 from pulserr_validate._util.arrays import Floats, Integers
-from pulserr_validate.analyse.blocks import sample_blocks
+from pulserr_validate.analyse.blocks import Arrays, apply_to_blocks
 from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.cells import label
 from pulserr_validate.analyse.claims.evidence import CellEvidence
 from pulserr_validate.analyse.claims.outcomes import bounded_result
 from pulserr_validate.analyse.results import CheckResult, Need
 from pulserr_validate.metrics import statistics
-from pulserr_validate.metrics.samples import VARIABLES, Samples
+from pulserr_validate.metrics.samples import Samples
 from pulserr_validate.metrics.statistics import MEDIAN_SPAN, Mask, Statistic
-from pulserr_validate.metrics.table import METRICS, Scale
+from pulserr_validate.metrics.table import METRICS, Scale, variables_of
 from pulserr_validate.suite.claims import Comparison
 
 #: Two distributions are compared by their CDFs at these quantiles of both together.
@@ -26,6 +26,8 @@ LEVELS = np.array([0.025, 0.16, 0.33, 0.5, 0.67, 0.84, 0.975])
 # scatter among this many batches of realisations, if each has enough.
 _BATCHES = 20
 _LEAST_BATCH = 15
+# Marks the names of the reference side, where a block holds both.
+_BASE = "base "
 
 
 def judge_comparison(claim: Comparison, stats: CellMetrics) -> CheckResult:
@@ -43,8 +45,7 @@ def judge_comparison(claim: Comparison, stats: CellMetrics) -> CheckResult:
         if claim.metric:
             found = {name: _contrast(claim.metric, side, base, pairs)}
         else:
-            differences = map(_cdf_difference, side.draws(str(claim.of)), base.draws(str(claim.of)))
-            found = by_level(name, Statistic.joined(differences))
+            found = by_level(name, _cdf_contrast(str(claim.of), side, base))
         for part, figures in found.items():
             parts[part] = CellEvidence(stats.cells.take(side.cells), figures, claim.scale).take(
                 pairs
@@ -102,20 +103,29 @@ class _Side:
         engine = cells.values.get("engine_used", np.zeros(len(cells)))
         return np.all([each[self.cells] == each[other.cells] for each in (cells.source, engine)], 0)
 
-    def draws(self, name: str) -> Iterator[Floats]:
-        """Blocks of (cell, realisation): NaN if not computed, and infinite if without a result."""
-        for samples in self._samples(["status", name]):
-            values = samples.frequency_error if name == "frequency" else samples.recovered(name)
-            yield np.where(samples.finished & ~samples.succeeded, np.inf, values)[:, 0]
+    @property
+    def plane(self) -> xr.Dataset:
+        return self.stats.cube.isel({self.claim.along: self.position} | {"method": [self.method]})
+
+    @property
+    def rows(self) -> Arrays:
+        return self.stats.cells.take(self.cells).values
 
     def by_batch(self, metric: str) -> Floats:
         """The metric as (cell, batch)."""
-        found = [METRICS[metric].compute(each.split(_BATCHES)).value for each in self._samples()]
-        return np.concatenate(found).reshape(-1, _BATCHES)
+        return apply_to_blocks(
+            partial(_by_batch, metric),
+            self.plane,
+            variables_of([metric]),
+            self.rows,
+            dims=[["hand"]],
+            spread=self.stats.spread,
+        )[0]
 
-    def _samples(self, names: Iterable[str] = VARIABLES) -> Iterator[Samples]:
-        plane = self.stats.cube.isel({self.claim.along: self.position} | {"method": [self.method]})
-        return sample_blocks(plane, self.stats.cells.take(self.cells).values, names)
+
+def _by_batch(metric: str, block: Arrays, cells: Arrays) -> list[Floats]:
+    found = METRICS[metric].compute(Samples(block, cells).split(_BATCHES))
+    return [found.value.reshape(-1, _BATCHES)]
 
 
 def _contrast(metric: str, side: _Side, base: _Side, wanted: Mask) -> Statistic:
@@ -137,7 +147,32 @@ def _contrast(metric: str, side: _Side, base: _Side, wanted: Mask) -> Statistic:
     return Statistic(value, error, trials)
 
 
-def _cdf_difference(ours: Floats, theirs: Floats) -> Statistic:
+def _cdf_contrast(name: str, side: _Side, base: _Side) -> Statistic:
+    """The difference of the two sides' CDFs of a variable, as (cell, level)."""
+    theirs = {
+        _BASE + key: base.plane[key].variable for key in ("status", name) if key in base.plane
+    }
+    found = apply_to_blocks(
+        partial(_cdf_difference, name),
+        side.plane.assign(theirs),
+        ["status", name, *theirs],
+        {**side.rows, _BASE + "f0": base.rows["f0"]},
+        dims=[["level"]] * 3,
+        spread=side.stats.spread,
+    )
+    return Statistic(*found)
+
+
+def _draws(name: str, block: Arrays, cells: Arrays, prefix: str = "") -> Floats:
+    """A side's values as (cell, realisation): NaN if not computed, infinite if without a result."""
+    own = {key: block[prefix + key] for key in ("status", name) if prefix + key in block}
+    samples = Samples(own, {"f0": cells[prefix + "f0"]})
+    values = samples.frequency_error if name == "frequency" else samples.recovered(name)
+    return np.where(samples.finished & ~samples.succeeded, np.inf, values)[:, 0]
+
+
+def _cdf_difference(name: str, block: Arrays, cells: Arrays) -> Statistic:
+    ours, theirs = _draws(name, block, cells), _draws(name, block, cells, _BASE)
     both = np.concatenate([ours, theirs], axis=-1)
     points = statistics.quantiles(np.where(np.isinf(both), np.nan, both), LEVELS)[..., None]
     first, second, joint = (

@@ -1,6 +1,7 @@
 """How far the MAD of a short run strays from that of a long one."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,28 +9,31 @@ import pandas as pd
 import xarray as xr
 
 from pulserr_validate._util.arrays import Floats, Integers
-from pulserr_validate.analyse.blocks import one_cell, sample_blocks
+from pulserr_validate.analyse.blocks import Arrays, apply_to_blocks, one_cell
 from pulserr_validate.analyse.cell_metrics import CellMetrics
-from pulserr_validate.analyse.cells import CellTable
 from pulserr_validate.analyse.claims.evidence import CellEvidence
 from pulserr_validate.analyse.claims.outcomes import bounded_result
 from pulserr_validate.analyse.results import CheckResult
 from pulserr_validate.metrics import statistics
+from pulserr_validate.metrics.samples import Samples
 from pulserr_validate.metrics.statistics import Statistic
 from pulserr_validate.suite.claims import Convergence
 
 
-def _short_runs(cube: xr.Dataset, method: int, size: int) -> Iterator[Floats]:
-    """Blocks of (cell, run): the MAD of each whole run of `size` realisations, over the cell's."""
-    cube = cube.isel(method=[method])
-    for samples in sample_blocks(cube, CellTable.of(cube).values, ["status", "frequency"]):
-        count, total = samples.status.shape[0], samples.status.shape[-1]
-        whole, shape = slice(total - total % size), (count, total // size, size)
-        errors = abs(samples.frequency_error[:, 0, whole]).reshape(shape)
-        finished = samples.finished[:, 0, whole].reshape(shape)
-        with np.errstate(all="ignore"):
-            ratios = statistics.median(errors).value / samples.mad().value
-        yield np.where(finished.all(axis=-1), ratios, np.nan)
+def _short_runs(samples: Samples, size: int) -> Floats:
+    """The MAD of each whole run of `size` realisations over the cell's, as (cell, run)."""
+    count, total = samples.status.shape[0], samples.status.shape[-1]
+    whole, shape = slice(total - total % size), (count, total // size, size)
+    errors = abs(samples.frequency_error[:, 0, whole]).reshape(shape)
+    finished = samples.finished[:, 0, whole].reshape(shape)
+    with np.errstate(all="ignore"):
+        ratios = statistics.median(errors).value / samples.mad().value
+    return np.where(finished.all(axis=-1), ratios, np.nan)
+
+
+def _share_settled(size: int, within: float, block: Arrays, cells: Arrays) -> Statistic:
+    ratios = _short_runs(Samples(block, cells), size)
+    return statistics.share(abs(ratios - 1) <= within, ~np.isnan(ratios))
 
 
 class Settling(NamedTuple):
@@ -49,8 +53,10 @@ def settling(cube: xr.Dataset, cells: Iterable[int], method: str, sizes: Integer
         errors = abs(cell["frequency"].values[0] - cell["f0"].values)
         medians = pd.Series(errors).expanding().median().to_numpy()
         running.append(medians / medians[-1])
+        block = {name: cell[name].values[None] for name in ("status", "frequency")}
+        samples = Samples(block, {"f0": cell["f0"].values[None]})
         for found, size in zip(strays, sizes, strict=True):
-            found += [ratios.ravel() for ratios in _short_runs(cell, 0, size)]
+            found.append(_short_runs(samples, size).ravel())
     spread = np.array([np.nanstd(np.concatenate(found)) for found in strays])
     # A short run is part of the whole, so it strays from that a little less than from the truth.
     return Settling(np.array(running), spread / np.sqrt(1 - sizes / cube.sizes["realisation"]))
@@ -58,10 +64,15 @@ def settling(cube: xr.Dataset, cells: Iterable[int], method: str, sizes: Integer
 
 def judge_convergence(claim: Convergence, stats: CellMetrics) -> CheckResult:
     method, chosen = stats.method_index(claim.method), stats.select(claim.where)
-    figures = Statistic.joined(
-        statistics.share(abs(ratios - 1) <= claim.within, ~np.isnan(ratios))
-        for ratios in _short_runs(stats.cube, method, claim.realisations)
+    found = apply_to_blocks(
+        partial(_share_settled, claim.realisations, claim.within),
+        stats.cube.isel(method=[method]),
+        ["status", "frequency"],
+        stats.cells.values,
+        dims=[[]] * 3,
+        spread=stats.spread,
     )
+    figures = Statistic(*found)
     return bounded_result(
         claim,
         {"": CellEvidence(stats.cells, figures, claim.scale).take(chosen)},

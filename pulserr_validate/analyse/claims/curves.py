@@ -1,15 +1,14 @@
 """Z at the frequencies that a suite keeps: its moments, and the claims on it."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import reduce
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
 from pulserr_validate._util.arrays import Floats
-from pulserr_validate.analyse.blocks import blocks, loaded
+from pulserr_validate.analyse.blocks import Arrays, apply_to_blocks, loaded
 from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.cells import CellTable
 from pulserr_validate.analyse.claims.comparisons import LEVELS, by_level
@@ -28,15 +27,12 @@ _SUMS = ("z_count", "z_sum", "z_square_sum")
 def curve_moments(stats: CellMetrics, kept: Curves) -> xr.Dataset:
     """The dataset of `Analysis.curves`."""
     cube = stats.cube
+    apply = partial(apply_to_blocks, cells={}, dims=[("term", "point")] * 3, spread=stats.spread)
     if "z_curve" in cube:
-        count, total, squares = reduce(np.add, map(_sums_of_curves, pieces(cube)))
+        count, total, squares = apply(_sums_of_curves, cube, ["z_curve"], summed_over=pieces(cube))
     else:
         alike = cube.assign(z_count=cube["z_count"].broadcast_like(cube["z_sum"]))
-        sums = [
-            [block[name].sum(axis=-1, dtype=float) for name in _SUMS]
-            for _, block in blocks(alike, _SUMS)
-        ]
-        count, total, squares = np.concatenate(sums, axis=1)
+        count, total, squares = apply(_sums_of_batches, alike, _SUMS)
     mean = total / count
     sd = np.sqrt((squares - total * mean).clip(min=0) / (count - 1))
     # The error of an SD depends on the kurtosis; a gamma distribution's is at least a χ²'s.
@@ -65,7 +61,7 @@ def judge_curve(claim: CurveCheck, stats: CellMetrics) -> CheckResult:
         points = _with_curves(stats.cells.take(owner), flat)
         law = points.evaluate(claim.law)
         if claim.statistic == "distribution":
-            found = by_level(name, _cdf_excess(stats.cube, term, law))
+            found = by_level(name, _cdf_excess(stats, term, law))
         else:
             figures = flat[claim.statistic], flat[f"{claim.statistic}_error"], flat["count"]
             found = {name: Statistic(*figures).over(law)}
@@ -101,22 +97,22 @@ def term_name(term: int) -> str:
     return name.translate(str.maketrans("0123456789n", "₀₁₂₃₄₅₆₇₈₉ₙ"))
 
 
-def pieces(cube: xr.Dataset) -> Iterator[xr.Dataset]:
-    """The cube, a few realisations at a time, as one cell's curves may not fit in memory."""
+def pieces(cube: xr.Dataset) -> list[slice]:
+    """The realisations, a few at a time, as one cell's curves may not fit in memory."""
     step = max(1, _PIECE_VALUES // (cube.sizes["term"] * cube.sizes["point"]))
     # A power of two does not cut across the stored chunks.
     step = 1 << (step.bit_length() - 1)
-    for start in range(0, cube.sizes["realisation"], step):
-        yield cube.isel(realisation=slice(start, start + step))
+    return [slice(start, start + step) for start in range(0, cube.sizes["realisation"], step)]
 
 
-def _sums_of_curves(cube: xr.Dataset) -> Floats:
-    """The values of `_SUMS`, as (sum, cell, term, point)."""
-    sums = []
-    for _, block in blocks(cube, ["z_curve"]):
-        z = np.fmax(block["z_curve"], 0, dtype=float)
-        sums.append([statistics.count(block["z_curve"]), z.sum(axis=-1), np.vecdot(z, z)])
-    return np.concatenate(sums, axis=1)
+def _sums_of_curves(block: Arrays, _cells: Arrays) -> list[Floats]:
+    """The values of `_SUMS`, each as (cell, term, point)."""
+    z = np.fmax(block["z_curve"], 0, dtype=float)
+    return [statistics.count(block["z_curve"]), z.sum(axis=-1), np.vecdot(z, z)]
+
+
+def _sums_of_batches(block: Arrays, _cells: Arrays) -> list[Floats]:
+    return [block[name].sum(axis=-1, dtype=float) for name in _SUMS]
 
 
 def _frequencies(stats: CellMetrics, kept: Curves) -> Floats:
@@ -132,17 +128,26 @@ def _with_curves(cells: CellTable, flat: dict) -> CellTable:
     return replace(cells, values=cells.values | extra, labels=(*cells.labels, "f"))
 
 
-def _cdf_excess(cube: xr.Dataset, term: int, means: Floats) -> Statistic:
+def _cdf_excess(stats: CellMetrics, term: int, means: Floats) -> Statistic:
     """The share of Z below each quantile of its law, less the level: (cell and point, level)."""
-    harmonics = CellTable.of(cube).values["harmonics"]
-    freedom = 2.0 * (harmonics if term == 0 else np.ones_like(harmonics))[:, None, None]
-    shift = means.reshape(len(harmonics), -1, 1) - freedom
-    points = special.chndtrix(LEVELS, freedom, np.where(shift > -1e-9, shift.clip(min=0), np.nan))
-    found = []
-    for run, block in blocks(cube.isel(term=term), ["z_curve"]):
-        z, limits = block["z_curve"][:, :, None], points[run][..., None]
-        below = statistics.share(z <= limits, ~np.isnan(z + limits))
-        error = np.maximum(below.error, np.sqrt(LEVELS * (1 - LEVELS) / below.trials))
-        excess = Statistic(below.value - LEVELS, error, below.trials)
-        found.append(Statistic(*(part.reshape(-1, len(LEVELS)) for part in excess)))
-    return Statistic.joined(found)
+    harmonics = stats.cells.values["harmonics"]
+    freedom = 2.0 * (harmonics if term == 0 else np.ones_like(harmonics))
+    found = apply_to_blocks(
+        _excess_in_block,
+        stats.cube.isel(term=term),
+        ["z_curve"],
+        {"freedom": freedom[:, None, None], "mean": means.reshape(len(harmonics), -1, 1)},
+        dims=[("point", "level")] * 3,
+        spread=stats.spread,
+    )
+    return Statistic(*(part.reshape(-1, len(LEVELS)) for part in found))
+
+
+def _excess_in_block(block: Arrays, cells: Arrays) -> Statistic:
+    shift = cells["mean"] - cells["freedom"]
+    shift = np.where(shift > -1e-9, shift.clip(min=0), np.nan)
+    limits = special.chndtrix(LEVELS, cells["freedom"], shift)[..., None]
+    z = block["z_curve"][:, :, None]
+    below = statistics.share(z <= limits, ~np.isnan(z + limits))
+    error = np.maximum(below.error, np.sqrt(LEVELS * (1 - LEVELS) / below.trials))
+    return Statistic(below.value - LEVELS, error, below.trials)

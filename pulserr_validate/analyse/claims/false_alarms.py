@@ -1,12 +1,13 @@
 """The H statistic at the kept frequencies, and claims on how often it passes a threshold."""
 
 import math
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from pulserr_validate._util.arrays import Floats
-from pulserr_validate.analyse.blocks import loaded, one_cell
+from pulserr_validate.analyse.blocks import VALUE_SECONDS, loaded, one_cell
 from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.claims.curves import pieces
 from pulserr_validate.analyse.claims.evidence import CellEvidence
@@ -23,9 +24,13 @@ from pulserr_validate.suite.expressions import parse
 
 def exceedances(cube: xr.Dataset, cell: int, thresholds: Floats) -> Statistic:
     """How often H = max(Z_m² − 4m + 4) exceeds each threshold, over a cell's kept frequencies."""
-    shares = []
-    for piece in pieces(one_cell(cube, cell).isel(term=slice(1, None))):
-        z = loaded(piece["z_curve"].variable).transpose("term", "point", "realisation").values
+    shares, terms = [], one_cell(cube, cell).isel(term=slice(1, None))
+    for piece in pieces(terms):
+        z = (
+            loaded(terms["z_curve"].variable.isel(realisation=piece))
+            .transpose("term", "point", "realisation")
+            .values
+        )
         h = np.fmax.reduce(np.cumsum(z - 4, axis=0), axis=0) + 4
         shares.append((h[:, ~np.isnan(h[0])] > thresholds[:, None, None]).mean(axis=1))
     with np.errstate(all="ignore"):
@@ -39,7 +44,9 @@ def exceedances(cube: xr.Dataset, cell: int, thresholds: Floats) -> Statistic:
 
 def judge_false_alarm(claim: FalseAlarm, stats: CellMetrics) -> CheckResult:
     chosen, thresholds = stats.select(claim.where), np.array(claim.thresholds)
-    found = [exceedances(stats.cube, cell, thresholds) for cell in chosen]
+    seconds = VALUE_SECONDS * stats.cube["z_curve"].size * len(chosen) / len(stats.cells)
+    in_cell = partial(exceedances, stats.cube, thresholds=thresholds)
+    found = stats.spread(in_cell, chosen.tolist(), seconds)
     rates = Statistic(*np.reshape(found, (len(chosen), 3, len(thresholds))).swapaxes(0, 1))
     rows, ratios, parts = [], [], []
     for index, threshold in enumerate(claim.thresholds):

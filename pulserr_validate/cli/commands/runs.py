@@ -6,7 +6,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pulserr_validate.cli.interrupts import resumable
-from pulserr_validate.cli.options import ClusterFile, Scheduler, Workers, argument, flag, option
+from pulserr_validate.cli.options import (
+    ClusterFile,
+    Interface,
+    Mpi,
+    Scheduler,
+    Workers,
+    argument,
+    flag,
+    option,
+)
 from pulserr_validate.cli.output import conclude, print_line
 
 if TYPE_CHECKING:
@@ -39,10 +48,8 @@ def run(
     ] = False,
     scheduler: Scheduler = None,
     cluster: ClusterFile = None,
-    mpi: Annotated[bool, flag("--mpi", "Use the ranks of mpirun.")] = False,
-    interface: Annotated[
-        str | None, option("NAME", "With --mpi: the network interface, such as ib0.")
-    ] = None,
+    mpi: Mpi = False,
+    interface: Interface = None,
 ) -> None:
     """Run a suite, judge its claims and write its report. The same command resumes."""
     options = dict(locals())
@@ -61,11 +68,17 @@ def report(
     markdown: Annotated[
         Path | None, option("DIR", "Also write the report there, as Markdown with PNGs.")
     ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: ClusterFile = None,
+    mpi: Mpi = False,
+    interface: Interface = None,
 ) -> None:
     """Analyse and draw a run again, from its cube alone."""
+    options = dict(locals())
     from pulserr_validate.api import reports
 
-    conclude(reports.report(folder, markdown=markdown))
+    conclude(reports.report(**options))
 
 
 def status(

@@ -35,6 +35,10 @@ class Cluster(ABC):
     hint = ""
     #: How many workers to expect, if that is known beforehand.
     workers: int | None = None
+    #: Less work than this, in seconds on one core, is done before new workers could help.
+    start_seconds = 0.0
+    #: Whether its workers cost their owner something while they wait, as a queue's jobs do.
+    is_charged = False
 
     def __init__(self) -> None:
         self._cleanup = ExitStack()
@@ -48,6 +52,10 @@ class Cluster(ABC):
     @cached_property
     def client(self) -> "Client":
         return self._connect()
+
+    def is_worth_using(self, seconds: float) -> bool:
+        """Whether its workers are there already, or worth starting for that much work."""
+        return "client" in vars(self) or seconds >= self.start_seconds
 
     @abstractmethod
     def _connect(self) -> "Client": ...

@@ -22,6 +22,7 @@ class Local(Cluster):
 
     hint = "The worker processes may have printed why they cannot start."
     workers: int
+    start_seconds = 10.0
 
     def __init__(self, workers: int | None = None) -> None:
         from dask.system import CPU_COUNT

@@ -28,6 +28,9 @@ ASK_SECONDS = 30.0
 
 
 class Queue(Cluster):
+    start_seconds = WORTH_A_WORKER_SECONDS
+    is_charged = True
+
     def __init__(self, path: Path, workers: int | None) -> None:
         super().__init__()
         self._file = file = read_queue_file(path)

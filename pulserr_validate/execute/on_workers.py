@@ -1,0 +1,94 @@
+"""Shares the passes through a cube, and the drawing of its report, among a cluster's workers."""
+
+import pickle
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING, Any
+from uuid import uuid4
+
+import cloudpickle
+
+from pulserr_validate._util.spread import here
+from pulserr_validate.execute.clusters.base import Cluster
+from pulserr_validate.execute.progress import Progress
+from pulserr_validate.store.scratch import scratch_in
+
+if TYPE_CHECKING:
+    from distributed import Future
+
+    from pulserr_validate.execute.pool import WorkerPool
+
+
+@dataclass(frozen=True)
+class OnWorkers:
+    """The `Spread` of a cluster, for the run in `folder`.
+
+    Workers are not started for less work than their start takes. While there are none, this
+    process goes on with the work itself, as it does with an item that failed on a worker.
+    """
+
+    cluster: Cluster
+    folder: Path
+
+    def __call__(
+        self, function: Callable[[Any], Any], items: Sequence[Any], seconds: float
+    ) -> list[Any]:
+        if not len(items) or not self.cluster.is_worth_using(seconds):
+            return here(function, items, seconds)
+        from pulserr_validate.execute.pool import WorkerPool
+
+        with ExitStack() as held:
+            try:
+                scratch = held.enter_context(scratch_in(self.folder))
+            except OSError:
+                # Workers are checked by writing there. The caller will say what it cannot write.
+                return here(function, items, seconds)
+            pool = WorkerPool(self.cluster, scratch, Progress("", 0, 0.0, shown=False))
+            return _shared(function, items, seconds, pool)
+
+
+def _shared(
+    function: Callable[[Any], Any], items: Sequence[Any], seconds: float, pool: "WorkerPool"
+) -> list[Any]:
+    # Pickled once for all tasks. Dask would also search the arguments for arrays of its own.
+    pickled, name = cloudpickle.dumps(function), f"share-{uuid4().hex}"
+    waiting = list(reversed(range(len(items))))
+    running: dict[Future, int] = {}
+    ended: SimpleQueue[Future] = SimpleQueue()
+    results: dict[int, Any] = {}
+    try:
+        while waiting or running:
+            threads = pool.poll(seconds * len(waiting) / len(items))
+            if not threads:
+                while running:
+                    future, index = running.popitem()
+                    future.release()
+                    waiting.append(index)
+                index = waiting.pop()
+                results[index] = function(items[index])
+                continue
+            while waiting and len(running) < 2 * threads:
+                index = waiting.pop()
+                item = cloudpickle.dumps(items[index])
+                future = pool.submit(_call, pickled, item, key=(name, uuid4().hex))
+                future.add_done_callback(ended.put)
+                running[future] = index
+            with suppress(Empty):
+                if (future := ended.get(timeout=0.25)) in running:
+                    index = running.pop(future)
+                    answer = None if pool.error_of(future) else pool.result_of(future)
+                    future.release()
+                    results[index] = (
+                        function(items[index]) if answer is None else pickle.loads(answer)
+                    )
+    finally:
+        for future in running:
+            future.release()
+    return [results[index] for index in range(len(items))]
+
+
+def _call(function: bytes, item: bytes) -> bytes:
+    return cloudpickle.dumps(pickle.loads(function)(pickle.loads(item)))
