@@ -8,6 +8,8 @@ from functools import partial
 from importlib import import_module
 from threading import Lock
 
+import dask
+
 from pulserr_validate._util.spread import Spread, here
 from pulserr_validate.errors import unknown
 from pulserr_validate.reporting import figures, images, style
@@ -19,7 +21,7 @@ Draw = Callable[[Run], Iterable[Block]]
 
 #: The rough cost of a section: of one with few cells, and more for each cell and method.
 _SECTION_SECONDS, _CELL_SECONDS = 0.3, 1e-4
-#: Matplotlib's settings are those of the whole process, and a worker may have several threads.
+#: Matplotlib's and Dask's settings are those of the whole process, and a worker may have several threads.
 _DRAWING = Lock()
 
 
@@ -91,7 +93,8 @@ def _section(run: Run, formats: Sequence[str], name: str) -> tuple[Section, str 
     """Draw one section. An error costs only the rest of it, and shows there and as a warning."""
     entry, blocks = _registered()[name], list[Block]()
     try:
-        with _DRAWING, style.styled():
+        # On a worker, Dask would hand the reading of the cube to the cluster, and wait for itself.
+        with _DRAWING, style.styled(), dask.config.set(scheduler="synchronous"):
             for block in entry.draw(run):
                 blocks.append(_rendered(block, formats))
     except Exception as error:

@@ -26,6 +26,7 @@ SUITE = {
     "methods": ["aw", "sandwich"],
     "realisations": 320,
     "grid": {"a": [100, 200, 400], "b": 40, "f0": 5, "T": 300},
+    "figures": ["residuals"],
     "curves": {"points": 5, "low": -1, "high": 1},
     "comparison": [
         {"name": "by a metric", "metric": "mad", **AGREE},
@@ -107,10 +108,10 @@ def report_files(folder):
 def test_a_report_is_the_same_bytes_on_workers_and_without(cluster, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(blocks, "BLOCK_VALUES", 700)
-    folder = pv.run(SUITE, workers=2, progress=False).folder
+    folder = pv.run(SUITE, workers=1, progress=False).folder
     on_processes = report_files(folder)
     assert any(name.endswith(".pdf") for name in on_processes)
-    for options in ({"workers": 1}, {"client": cluster.client}):
+    for options in ({"workers": 2}, {"client": cluster.client}):
         pv.report(folder, **options)
         assert report_files(folder) == on_processes
 

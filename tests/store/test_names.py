@@ -113,10 +113,6 @@ def test_such_a_cube_is_refused_once_a_disk_has_merged_its_folders(tmp_path, mon
     # Such a disk answers to both names, but lists only one.
     listing = Path.iterdir
     monkeypatch.setattr(Path, "iterdir", lambda path: (p for p in listing(path) if p.name != "A"))
-    for use in (
-        pv.status,
-        pv.report,
-        lambda out: execute(run_plan_of_format_1(40), out, NoCluster()),
-    ):
+    for use in (pv.status, pv.report, lambda out: execute(run_plan_of_format_1(40), out, None)):
         with pytest.raises(pv.InputError, match="'A' and 'a' are one folder"):
             use(tmp_path)
