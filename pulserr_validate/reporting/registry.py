@@ -21,7 +21,7 @@ Draw = Callable[[Run], Iterable[Block]]
 
 #: The rough cost of a section: of one with few cells, and more for each cell and method.
 _SECTION_SECONDS, _CELL_SECONDS = 0.3, 1e-4
-#: Matplotlib's and Dask's settings are those of the whole process, and a worker may have several threads.
+#: Matplotlib's and Dask's settings are the whole process's, and a worker may have several threads.
 _DRAWING = Lock()
 
 
