@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import i0e, i1e
 
-from pulserr_validate import Events
+from pulserr_validate import Events, Search
 from pulserr_validate.recover.methods import ESTIMATORS
-from pulserr_validate.recover.pipeline import recover
-from pulserr_validate.recover.request import Request
-from pulserr_validate.recover.warnings import are_reliable
+from pulserr_validate.recover.methods.harmonics import supported
+from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.search import AUTO_HARMONICS
 
 RUNS, PHOTONS, SPAN, F0 = 1500, 3000, 100.0, 5.0
 #: Z_1², and the concentration of a von Mises pulse; 0 is a sine.
@@ -32,20 +32,19 @@ def photons(rng: np.random.Generator, height: float, concentration: float) -> Ev
 
 
 def main() -> None:
-    sandwich = ESTIMATORS["sandwich"]
-    request = Request(F0 - 5 / SPAN, F0 + 5 / SPAN, estimator=sandwich)
+    search = Search(F0 - 1 / SPAN, F0 + 1 / SPAN, AUTO_HARMONICS)
     for name, pulse in PULSES.items():
         rng, rows = np.random.default_rng(2), []
         for _ in range(RUNS):
-            found = recover(photons(rng, *pulse), request)
-            if found.detected:
-                both = sandwich.apply(found.periodogram), found.chosen
-                far = [not abs(each.frequency - F0) < 3 * each.sigma for each in both]
-                rows.append([*far, are_reliable(found.warnings, "sandwich")])
-        by_h_test, chosen, reliable = np.transpose(rows)
+            by_h_test = Periodogram(photons(rng, *pulse), search)
+            chosen = supported(by_h_test)
+            both = map(ESTIMATORS["sandwich"].apply, (by_h_test, chosen.periodogram))
+            far = [not abs(each.frequency - F0) < 3 * each.sigma for each in both]
+            rows.append([*far, not chosen.is_faint])
+        first, second, clear = np.transpose(rows)
         print(
-            f"| {name} | {len(rows):,} | {by_h_test.mean():.1%} | {chosen.mean():.1%} |"
-            f" {chosen[reliable].mean():.1%} of {reliable.sum():,} |",
+            f"| {name} | {first.mean():.1%} | {second.mean():.1%} |"
+            f" {second[clear].mean():.1%} of {clear.sum():,} |",
             flush=True,
         )
 
