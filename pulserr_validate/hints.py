@@ -14,8 +14,8 @@ _FROM_RATIO = "For a sine it is b/a, and the rms pulsed fraction is b/(√2·a).
 #: what a user must know. Where none of the names is on offer, there is no hint.
 _MEANINGS: dict[str, dict[str, str]] = {
     "frequency frequencies freq f f0 fo nu nu0 spin spin_frequency pulse_frequency spin_rate": {
-        "f0": "",
         "frequency": "",
+        "f0": "",
     },
     "period periods P p p0 P0 spin_period pulse_period": {
         "period": "",

@@ -82,7 +82,7 @@ def test_a_name_in_a_claim(claim, right):
     [
         (pv.predict, [], "pulsed_fraction", "b"),
         (pv.predict, [], "exposure", "T"),
-        (pv.measure, ["x.evt"], "freq", "f0"),
+        (pv.measure, ["x.evt"], "freq", "frequency"),
         (pv.measure, ["x.evt"], "fddot", None),
         (pv.calibrate, ["x.evt"], "pdot", "fixed_fdot"),
         (pv.simulate, ["x.evt"], "pulsed_fraction", "b_over_a"),

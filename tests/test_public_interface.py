@@ -63,7 +63,8 @@ ATTRIBUTES = {
     RunStatus: "folder running total done failed damaged no_result failures members complete",
     Measurement: """detected method harmonics statistic false_alarm noise photons frequency
         frequency_sigma period period_sigma fdot fdot_sigma epoch epoch_mjd time_system span
-        exposure range best_peak methods aliases warnings reliable error_bar_noise to_dict""",
+        exposure range best_peak methods aliases warnings reliable error_bar_noise
+        fdot_fixed to_dict""",
     MethodResult: "frequency frequency_sigma harmonics reliable",
     Alias: "frequency odds",
     ResultWarning: "code message",

@@ -94,8 +94,9 @@ class Measurement:
     period, period_sigma : float or None
         The same for the period, in s.
     fdot, fdot_sigma : float or None
-        The frequency's derivative and its 1σ error, in Hz/s; None unless it was fitted. A fixed
-        derivative has no error.
+        The frequency's derivative and its 1σ error, in Hz/s; None unless it was fitted or fixed.
+    fdot_fixed : bool
+        Whether the derivative was taken as known, and so has no error.
     epoch : float
         When the frequency holds: the mean time of the exposure, in s on the source's clock.
     epoch_mjd, time_system : float or None, str or None
@@ -135,6 +136,7 @@ class Measurement:
     period_sigma: float | None
     fdot: float | None
     fdot_sigma: float | None
+    fdot_fixed: bool
     epoch: float
     epoch_mjd: float | None
     time_system: str | None
@@ -179,10 +181,10 @@ class Measurement:
             ("period", f"{rounded(self.period, self.period_sigma)} s"),
         ]
         if self.fdot is not None:
-            held = "  (fixed)" if self.frequency_sigma and not self.fdot_sigma else ""
+            held = "  (fixed)" * self.fdot_fixed
             rows.append(("fdot", f"{rounded(self.fdot, self.fdot_sigma)} Hz/s{held}"))
         rows.append(("reliable", "yes" if self.reliable else "no: see the warnings"))
-        if self.error_bar_noise not in (None, 1):
+        if self.error_bar_noise is not None and round(self.error_bar_noise, 2) != 1:
             variance = f"{self.error_bar_noise:,.2f} times Poisson's variance"
             rows.append(("noise", f"the error bar is scaled for {variance}"))
         epoch = f"{self.epoch:.3f} s"
@@ -243,6 +245,7 @@ def measurement_of(observation: Observation, fit: Recovery) -> Measurement:
         period_sigma=frequency and sigma and sigma / frequency**2,
         fdot=float(fit.fdot) if has_fdot else fit.held_fdot if fit.detected else None,
         fdot_sigma=_known(fit.chosen.fdot_sigma) if has_fdot else None,
+        fdot_fixed=fit.held_fdot is not None,
         epoch=float(observation.origin + window.centre),
         epoch_mjd=observation.mjd(window.centre),
         time_system=observation.time_system or None,

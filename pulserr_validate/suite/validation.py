@@ -76,7 +76,7 @@ def _message(model: type[BaseModel], place: Place, findings: list[Any]) -> str:
     elif kind in ("too_short", "string_too_short") and not given:
         text = "is empty"
     elif forms := [_must_be(found) for found in findings if found["type"] in _MUST_BE]:
-        text = f"must be {' or '.join(dict.fromkeys(forms))}, not {_as_written(given)}"
+        text = f"must be {', or '.join(dict.fromkeys(forms))}, not {_as_written(given)}"
     else:
         text = f"cannot be {_as_written(given)}"
     where = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place)

@@ -65,6 +65,12 @@ def test_the_advice_goes_beyond_what_was_tried(options):
     assert "--fdot," not in advice
 
 
+def test_a_fitted_derivative_is_not_called_fixed():
+    result = measure(drifting(0), f0=F0, fdot=(-5e-6, 5e-6), harmonics=1, method="aw")
+    assert result.fdot is not None
+    assert not result.fdot_fixed
+
+
 def test_no_error_bar_is_no_success(tmp_path):
     np.savetxt(path := tmp_path / "times.txt", drifting(0))
     flank = ["--range", str(F0 + 0.2 / SPAN), str(F0 + 0.6 / SPAN), "--harmonics", "1"]
