@@ -28,7 +28,7 @@ SIGNATURES = {
         "list": "",
         "run": """suite * out=None realisations=None seed=None engine=None grid=None methods=None
             workers=None client=None scheduler=None cluster=None mpi=False interface=None
-            dry_run=False progress=True""",
+            overwrite=False dry_run=False progress=True""",
         "status": "folder",
         "report": "folder * markdown=None workers=None client=None scheduler=None cluster=None "
         "mpi=False interface=None",
@@ -79,7 +79,7 @@ SEARCH_FLAGS = """FILE --frequency --f0 --fixed-fdot --period --range --harmonic
 FLAGS = {
     "list": "",
     "run": """SUITE --out --workers --realisations --seed --engine --dry-run --scheduler --cluster
-        --mpi --interface""",
+        --mpi --interface --overwrite""",
     "status": "DIR",
     "report": "DIR --markdown --workers --scheduler --cluster --mpi --interface",
     "measure": f"{SEARCH_FLAGS} --json --plot",

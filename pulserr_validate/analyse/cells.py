@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.analyse.blocks import grid_dims, loaded
 from pulserr_validate.experiment import stages
+from pulserr_validate.experiment.variables import CELL_HASH
 from pulserr_validate.metrics.statistics import Mask
 from pulserr_validate.recover.search import AUTO_HARMONICS
 from pulserr_validate.suite.claims.vocabulary import PREDICTIONS
@@ -26,7 +27,7 @@ _MOST_LEVELS = 24
 _OF_THE_SOURCE = ("profile", *SOURCE_KEYS, "b1", "exposure", "epoch", "photons")
 # Regimes that no coordinate need follow, though the laws' validity does.
 _DERIVED = ("cycles", "A", "photons", "cycles / sqrt(photons)", "b1 / mean_rate")
-_NO_REGIMES = (*PREDICTIONS, "effective_realisations", stages.USED)
+_NO_REGIMES = (*PREDICTIONS, "effective_realisations", CELL_HASH, stages.USED)
 
 
 @dataclass(frozen=True)

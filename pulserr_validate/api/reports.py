@@ -27,7 +27,8 @@ from pulserr_validate.reporting.markdown import MARKDOWN, check_markdown_folder
 from pulserr_validate.reporting.repeat import suite_files, without_paths
 from pulserr_validate.reporting.run import Run
 from pulserr_validate.store.cube import open_cube
-from pulserr_validate.store.folder import CUBE, MANIFEST
+from pulserr_validate.store.folder import MANIFEST, has_cube
+from pulserr_validate.store.swap import undisturbed
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -142,14 +143,19 @@ def report_on(cluster: Cluster, folder: Path, copy: Path | None = None) -> Repor
     if copy:
         for member in {"", *members}:
             check_markdown_folder(copy / member)
-    begun = [member for member in members if not manifest or (folder / member / CUBE).exists()]
+    begun = [member for member in members if not manifest or has_cube(folder / member)]
     spread: Spread = OnWorkers(cluster, folder)
-    drafts = {member: _judged(folder / member, copy and copy / member, spread) for member in begun}
-    if cluster.is_charged:
-        # A dozen figures would keep every other job waiting.
-        cluster.__exit__()
-        spread = here
-    written = {member: _drawn(drafts.pop(member), spread) for member in begun}
+
+    def write() -> dict[str, dict[Format, Summary]]:
+        nonlocal spread
+        drafts = {name: _judged(folder / name, copy and copy / name, spread) for name in begun}
+        if cluster.is_charged and spread is not here:
+            # A dozen figures would keep every other job waiting.
+            cluster.__exit__()
+            spread = here
+        return {member: _drawn(drafts.pop(member), spread) for member in begun}
+
+    written = undisturbed([folder / member for member in begun], write)
     if manifest:
         return Report(folder, _report_collection(folder, manifest, copy, written))
     return Report(folder, written[""][HTML])

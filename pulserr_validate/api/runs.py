@@ -40,13 +40,14 @@ def run(
     cluster: Place | None = None,
     mpi: bool = False,
     interface: str | None = None,
+    overwrite: bool = False,
     dry_run: bool = False,
     progress: bool = True,
 ) -> "Report | Forecast":
     """Run a suite into a folder, judge its claims and write its report.
 
-    A folder that holds an earlier run of the suite is resumed or extended, never overwritten. The
-    results are the same wherever the workers are.
+    A folder that holds an earlier run is resumed or grown: only what it lacks is computed. The
+    results are those of a fresh run, wherever the workers are.
 
     Parameters
     ----------
@@ -74,6 +75,9 @@ def run(
         Use the ranks of mpirun.
     interface : str, optional
         With `mpi`, the network interface, such as "ib0".
+    overwrite : bool
+        Give up the stored results that this suite would replace or has no place for, such as those
+        of an edited method. All others are still reused. Without it, such a run is refused.
     dry_run : bool
         Write nothing, and return the run's cost.
     progress : bool
@@ -120,8 +124,8 @@ def run(
         if dry_run:
             from pulserr_validate.execute.forecast import forecast
 
-            return forecast(_planned(loaded, folder), folder, chosen)
-        failures = compute(loaded, folder, chosen, progress=progress)
+            return forecast(_planned(loaded, folder, overwrite), folder, chosen)
+        failures = compute(loaded, folder, chosen, overwrite=overwrite, progress=progress)
         return reported(folder, failures, chosen)
 
 
@@ -184,7 +188,9 @@ def list() -> dict[str, str]:
     return {name: read_toml(path).get("title", "") for name, path in bundled().items()}
 
 
-def _planned(loaded: "Suite | Collection", folder: Path) -> "dict[Path, RunPlan]":
+def _planned(
+    loaded: "Suite | Collection", folder: Path, overwrite: bool = False
+) -> "dict[Path, RunPlan]":
     """Each suite's run plan, by its folder, after every check that needs no work."""
     from pulserr_validate.execute.from_suite import check_claims, plan_run
     from pulserr_validate.store import resume
@@ -199,7 +205,7 @@ def _planned(loaded: "Suite | Collection", folder: Path) -> "dict[Path, RunPlan]
         from pulserr_validate.reporting.registry import check_figures
 
         check_figures(figures)
-    run_plans = {place: plan_run(suite) for place, suite in suites.items()}
+    run_plans = {place: plan_run(suite, overwrite=overwrite) for place, suite in suites.items()}
     for place, suite in suites.items():
         check_claims(suite, run_plans[place])
     resume.check(run_plans)
@@ -240,14 +246,19 @@ def _check_member_names(members: Sequence[str], folder: Path) -> None:
 
 
 def compute(
-    loaded: "Suite | Collection", folder: Path, cluster: "Cluster", *, progress: bool = True
+    loaded: "Suite | Collection",
+    folder: Path,
+    cluster: "Cluster",
+    *,
+    overwrite: bool = False,
+    progress: bool = True,
 ) -> str:
     """Fill a run's cubes, without a report. Returns a message if batches kept failing."""
     from pulserr_validate.execute.runner import execute_all
     from pulserr_validate.store.folder import locked
 
     cluster.prepare(folder)
-    run_plans = _planned(loaded, folder)
+    run_plans = _planned(loaded, folder, overwrite)
     with ExitStack() as held:
         if folder not in run_plans:
             from pulserr_validate.api.reports import describe_collection

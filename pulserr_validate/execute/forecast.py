@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 from pulserr_validate._util.wording import counted, duration_text, size_text
 from pulserr_validate.execute.clusters.base import Cluster
-from pulserr_validate.experiment.run_plan import RunPlan
-from pulserr_validate.store.resume import stored_realisations
+from pulserr_validate.experiment.run_plan import GrowingPlan, RunPlan
+from pulserr_validate.store.resume import Reused, begun_text, reused, would_lose
 
 
 @dataclass(frozen=True)
@@ -67,12 +68,11 @@ def forecast(planned: Mapping[Path, RunPlan], folder: Path, cluster: Cluster) ->
         "size": f"at most {size_text(size)}",
         "folder": str(folder),
     }
-    stored = [(one, stored_realisations(one, place)) for place, one in planned.items()]
-    if done := sum(count for _, count in stored):
-        left = sum(one.core_seconds * (1 - count / one.size) for one, count in stored)
-        rest = f"the rest takes {_time(left, cluster)}" if left else "only the report is left"
-        rows["stored"] = f"{counted(done, 'realisation')}; {rest}"
+    rows |= _stored(planned, cluster)
     lines = [*map(_described, run_plans), *(f"{key:<13}{value}" for key, value in rows.items())]
+    for place, run_plan in planned.items():
+        whose = f"{run_plan.name}: " * (len(planned) > 1)
+        lines += [f"{'overwrites':<13}{whose}{loss}" for loss in would_lose(run_plan, place)]
     if script := cluster.job_script(folder):
         lines += ["", "The script of each job:", "", script.rstrip()]
     return Forecast(
@@ -85,6 +85,32 @@ def forecast(planned: Mapping[Path, RunPlan], folder: Path, cluster: Cluster) ->
         script,
         "\n".join(lines),
     )
+
+
+def _stored(planned: Mapping[Path, RunPlan], cluster: Cluster) -> dict[str, str]:
+    """The rows on what the folders already hold, if that is anything."""
+    stored = [(one, reused(one, place)) for place, one in planned.items()]
+    done = sum(counts.whole.sum() for _, counts in stored)
+    begun = [text for one, counts in stored if (text := begun_text(one, counts))]
+    if not (done or begun):
+        return {}
+    left = sum(one.size for one in planned.values()) - done
+    if not left:
+        return {"stored": f"{counted(done, 'realisation')}; only the report is left"}
+    seconds = sum(_seconds_left(one, counts) for one, counts in stored)
+    return {
+        "stored": f"{counted(done, 'realisation')}; the rest takes {_time(seconds, cluster)}",
+        "to compute": "; ".join([counted(left, "realisation"), *begun]),
+    }
+
+
+def _seconds_left(run_plan: RunPlan, counts: Reused) -> float:
+    seconds = float(run_plan.seconds @ (run_plan.realisations - counts.whole))
+    for cell, method in zip(*counts.results.nonzero(), strict=True):
+        plan = cast(GrowingPlan, run_plan.plans[cell])
+        saved = plan.only([method]).seconds - plan.only([]).seconds
+        seconds -= saved * counts.results[cell, method]
+    return seconds
 
 
 def _time(core_seconds: float, cluster: Cluster) -> str:

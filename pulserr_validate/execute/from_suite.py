@@ -4,12 +4,13 @@ import json
 
 from pulserr_validate.errors import located
 from pulserr_validate.experiment.cell_plan import CellPlan, plan_cells
+from pulserr_validate.experiment.identity import cell_hash
 from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.suite.claims.references import check_selections
 from pulserr_validate.suite.suite import Suite
 
 
-def plan_run(suite: Suite) -> RunPlan:
+def plan_run(suite: Suite, *, overwrite: bool = False) -> RunPlan:
     cells = suite.grid.cells
     kept = [cell for cell in cells if cell is not None]
     plans = iter(plan_cells(kept, suite.methods, suite.seed, suite.curves))
@@ -20,10 +21,16 @@ def plan_run(suite: Suite) -> RunPlan:
         methods=[method.name for method in suite.methods],
         plans=[None if cell is None else next(plans) for cell in cells],
         realisations=suite.realisations,
-        attrs={"suite": json.dumps(suite.resolved()), "seed": suite.seed},
+        attrs={
+            "suite": json.dumps(suite.resolved()),
+            "seed": suite.seed,
+            "files": json.dumps(suite.files),
+        },
         identity=suite.identity(),
         curves=suite.curves,
         expected_curve=CellPlan.expected_curve if suite.curves else None,
+        cell_hash=cell_hash,
+        overwrite=overwrite,
     )
 
 

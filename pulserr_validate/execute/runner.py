@@ -21,11 +21,11 @@ from pulserr_validate.execute.tasks import FailedSpan
 from pulserr_validate.experiment import moments
 from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.recover.estimate import Status
-from pulserr_validate.store import schema
+from pulserr_validate.store import carried, schema
 from pulserr_validate.store.chunks import Chunks, Piece
-from pulserr_validate.store.folder import CUBE, locked, record_failures
+from pulserr_validate.store.folder import CUBE, has_cube, locked, record_failures
 from pulserr_validate.store.layout import Block, Span
-from pulserr_validate.store.resume import changed_libraries, check, check_folder
+from pulserr_validate.store.resume import changed_libraries, check, prepare
 from pulserr_validate.store.scratch import scratch_in, sweep
 
 #: What is still missing after this many rounds in a row that saved nothing has failed.
@@ -62,12 +62,15 @@ def execute(run_plan: RunPlan, folder: Path, cluster: Cluster, *, progress: bool
             locked(folder),
             Progress(run_plan.name, run_plan.size, run_plan.core_seconds, shown=progress) as shown,
         ):
-            check_folder(run_plan, folder)
             sweep(folder)
             with scratch_in(folder) as scratch:
-                is_new = not (folder / CUBE).exists()
-                (schema.create if is_new else schema.update)(run_plan, scratch)
-                return _fill(run_plan, folder, scratch, cluster, shown, is_new=is_new)
+                is_new = not has_cube(folder)
+                for line in prepare(run_plan, scratch):
+                    shown.say(line)
+                completing = carried.completing(run_plan, folder / CUBE)
+                computed = _fill(completing, folder, scratch, cluster, shown, is_new=is_new)
+                carried.clear(folder / CUBE)
+                return computed
     except BatchesFailed:
         raise
     except (RunError, OSError) as error:

@@ -89,6 +89,10 @@ class CellPlan:
         expected[0] = np.nansum(expected[1:], axis=0)
         return expected
 
+    def only(self, methods: Sequence[int]) -> "CellPlan":
+        """The same data, with only the methods of those indices, which may be none."""
+        return replace(self, methods=tuple(self.methods[index] for index in methods))
+
     def run(self, start: int, stop: int) -> dict[str, np.ndarray]:
         """Realisations `start` to `stop`, each variable shaped by its `dims`."""
         source, count = self.cell.source, stop - start

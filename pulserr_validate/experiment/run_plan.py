@@ -38,6 +38,13 @@ class Plan(Protocol):
     def run(self, start: int, stop: int) -> Mapping[str, np.ndarray]: ...
 
 
+class GrowingPlan(Plan, Protocol):
+    """A plan of a run that can grow."""
+
+    def only(self, methods: Sequence[int]) -> Plan:
+        """The same data, with only the methods of those indices, which may be none."""
+
+
 @dataclass(frozen=True)
 class RunPlan:
     name: str
@@ -49,15 +56,24 @@ class RunPlan:
     realisations: int
     #: Attributes of the cube. They may change between runs into one folder.
     attrs: Mapping[str, Any] = field(default_factory=dict)
-    #: All that decides the data, as flat JSON. It may not change between runs into one folder.
+    #: All that decides the data, as flat JSON. Without `cell_hash`, a folder keeps it for good.
     identity: Mapping[str, Any] = field(default_factory=dict)
     curves: Curves | None = None
     #: With curves: gives a plan's mean curve by the law, as [term, point].
     expected_curve: Callable[[Any], np.ndarray] | None = None
+    #: Gives a text that plans share if their data are the same. With it, the run can grow.
+    cell_hash: Callable[[Any], str] | None = None
+    #: Whether stored results that the plan has no place for may be given up.
+    overwrite: bool = False
 
     @cached_property
     def kept(self) -> list[Plan]:
         return [plan for plan in self.plans if plan is not None]
+
+    @cached_property
+    def hashes(self) -> list[str]:
+        """The `cell_hash` of each cell; empty where it is skipped."""
+        return [self.cell_hash(plan) if plan and self.cell_hash else "" for plan in self.plans]
 
     @cached_property
     def seconds(self) -> np.ndarray:

@@ -67,7 +67,8 @@ CURVES = {"z_curve": Variable("1", "Z statistic", dims=("realisation", "term", "
 EXPECTED_CURVE = Variable(
     "1", "mean of the Z statistic, by the law", "float64", dims=("term", "point")
 )
-
+#: Says which stored cell is which when a run grows.
+CELL_HASH = "cell_hash"
 
 PREDICTED = {
     name: Variable(law.units, law.meaning, "float64", dims=()) for name, law in LAWS.items()

@@ -42,6 +42,14 @@ class UserCode:
     #: Where to look for what was not shipped.
     folders: tuple[str, ...] = ()
 
+    @property
+    def files(self) -> dict[str, str]:
+        """A hash of each of its source files, by the file's name."""
+        texts: dict[str, list[str]] = {}
+        for source in self.sources.values():
+            texts.setdefault(Path(source.path).name, []).append(source.text)
+        return {name: fingerprint(sorted(texts[name])) for name in sorted(texts)}
+
     def load(self) -> Callable[..., Any]:
         """The function. This changes imports for good, so call it in a process of its own."""
         sys.meta_path.insert(0, ShippedSources(self.sources))

@@ -51,11 +51,13 @@ class Chunks:
         checksum = group[CHECKSUM]
         self.attrs = dict(group.attrs)
         self.shape: tuple[int, ...] = checksum.shape
-        if missing := {"method", "engine_used"} - set(group.array_keys()):
+        self.names = set(group.array_keys())
+        if missing := {"method", "engine_used"} - self.names:
             raise KeyError(missing.pop())
-        self._covered: list[str] = checksum.attrs["covers"].split()
+        #: The variables that hold results.
+        self.covered: list[str] = checksum.attrs["covers"].split()
         # Written in this order, so that a reader seldom sees a status before its data.
-        names = [*sorted(self._covered, key=lambda name: name == "status"), CHECKSUM]
+        names = [*sorted(self.covered, key=lambda name: name == "status"), CHECKSUM]
         self._arrays: dict[str, Any] = {name: group[name] for name in names}
 
     @cached_property
@@ -70,7 +72,7 @@ class Chunks:
     def integrity(self, block: Block) -> Integrity:
         unreadable: list[str] = []
         claimed = self.read(block, CHECKSUM, unreadable)
-        values = {name: self.read(block, name, unreadable) for name in self._covered}
+        values = {name: self.read(block, name, unreadable) for name in self.covered}
         done = claimed == self._checksums(block, values) if claimed.any() else claimed != 0
         return Integrity(done, (claimed != 0) & ~done, bool(unreadable))
 
@@ -115,6 +117,9 @@ class Chunks:
         """A small variable, whole and flat."""
         return np.ravel(self._group[name][...])
 
+    def size_of(self, name: str) -> int:
+        return self._group[name].size
+
     def _dims(self, name: str) -> tuple[str, ...]:
         """The dimensions that follow the grid's."""
         return zarr_files.dims_of(self._arrays[name])[len(self.shape) - 1 :]
@@ -139,7 +144,7 @@ class Chunks:
         """A multiply-and-shift hash of each realisation's bits. It is never 0, which means none."""
         length = len(block.realisations)
         total = np.zeros((len(block.cells), length), dtype=np.uint64)
-        for name in self._covered:
+        for name in self.covered:
             dims, array = self._dims(name), values[name]
             along = "batch" if "batch" in dims else "realisation"
             words = np.moveaxis(array.view(f"u{array.itemsize}"), 1 + dims.index(along), 1)

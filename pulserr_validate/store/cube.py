@@ -14,7 +14,7 @@ from pulserr_validate.experiment import moments
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.store import zarr_files
 from pulserr_validate.store.chunks import CHECKSUM, Chunks
-from pulserr_validate.store.folder import CUBE, not_a_run
+from pulserr_validate.store.folder import CUBE, has_cube, not_a_run
 from pulserr_validate.store.layout import Block
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ STORED_AS = {"A": "peak_height_law"}
 def _check_readable(folder: Path) -> None:
     """Refuse a folder without a cube that this version can read safely."""
     cube = folder / CUBE
-    if not cube.is_dir():
+    if not (has_cube(folder) and cube.is_dir()):
         raise not_a_run(folder)
     try:
         found = zarr_files.read_attrs(cube)["format_version"]
@@ -84,9 +84,9 @@ def open_cube(folder: str | Path, spread: Spread = here) -> "xr.Dataset":
     import xarray as xr
 
     folder = Path(folder)
+    _check_readable(folder)
     # A cube that was made by other means has nothing to verify.
     chunks = intact_chunks(folder) if (folder / CUBE / CHECKSUM).is_dir() else None
-    _check_readable(folder)
     with _metadata_checked(folder):
         cube = xr.open_zarr(folder.absolute() / CUBE, zarr_format=3)
     cube = cube.rename_vars(

@@ -18,6 +18,8 @@ from pulserr_validate.store.scratch import SCRATCH, put
 #: Where runs go unless they are told otherwise.
 RUNS = Path("runs")
 CUBE = "cube.zarr"
+#: A whole new cube, for the instant in which it takes the place of the earlier one.
+GROWN = ".grown.zarr"
 FAILURES = "failures.json"
 #: Marks the folder of a collection, whose suites lie in its subfolders.
 MANIFEST = "collection.json"
@@ -34,10 +36,19 @@ _NO_FLOCK = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP}
 _RUNS_SHOWN = 8
 
 
+def has_cube(folder: Path) -> bool:
+    """Whether the folder has a cube. A swap of cubes that is half done is first finished."""
+    if not (folder / CUBE).exists():
+        with suppress(OSError):
+            (folder / GROWN).rename(folder / CUBE)
+    return (folder / CUBE).exists()
+
+
 def check_usable(folder: Path, marker: str = CUBE, *, beside: Collection[str] = ()) -> None:
     """Refuse a folder that has no `marker` but holds anything other than the names `beside`."""
     try:
-        if (folder / marker).exists() or not folder.exists():
+        marked = has_cube(folder) if marker == CUBE else (folder / marker).exists()
+        if marked or not folder.exists():
             return
         if not folder.is_dir():
             raise InputError(f"{folder} is a file: choose another folder with --out")

@@ -1,20 +1,21 @@
-"""Decides whether a run may continue the cube that a folder holds."""
+"""Decides what becomes of the cube that a folder holds: it is resumed, grown, or left alone."""
 
-import json
 import shutil
 from collections.abc import Mapping, Sequence
 from os.path import commonpath
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from pulserr_validate import __version__
-from pulserr_validate._util.wording import counted, size_text
+import numpy as np
+
+from pulserr_validate._util.wording import counted, listed, printable, size_text
 from pulserr_validate.errors import InputError
 from pulserr_validate.experiment.run_plan import RunPlan
-from pulserr_validate.store.cube import open_chunks
-from pulserr_validate.store.folder import CUBE, check_usable
-
-_SHOWN = 5
+from pulserr_validate.experiment.variables import CELL_HASH
+from pulserr_validate.store import carried, losses, schema, swap
+from pulserr_validate.store.earlier import NONE, Earlier, json_object
+from pulserr_validate.store.folder import CUBE, check_usable, has_cube
+from pulserr_validate.store.growth import regrow
 
 
 class DifferentSuite(InputError):
@@ -23,11 +24,143 @@ class DifferentSuite(InputError):
     keys: Sequence[str] = ()
 
 
+class WouldLose(InputError):
+    """A run would replace or drop stored results, and has no leave to."""
+
+
+class Reused(NamedTuple):
+    """What a folder has of a plan, as counts for each of the plan's cells."""
+
+    #: The realisations that need no more work.
+    whole: np.ndarray
+    #: The others that have some results already, and those results, as [cell, method].
+    begun: np.ndarray
+    results: np.ndarray
+
+
 def check(run_plans: Mapping[Path, RunPlan]) -> None:
     """Refuse, before any work, runs that do not fit their folders or, together, the disk."""
+    lines = []
     for folder, run_plan in run_plans.items():
-        check_folder(run_plan, folder)
+        check_usable(folder)
+        if (earlier := _to_regrow(run_plan, folder)) and not run_plan.overwrite:
+            lines += _listed_losses(folder, losses.losses(earlier))
+    _refuse(lines)
     _check_room(run_plans)
+
+
+def prepare(run_plan: RunPlan, scratch: Path) -> list[str]:
+    """Give the locked folder of `scratch` the plan's cube. Returns what the user should be told."""
+    folder = scratch.parent
+    check_usable(folder)
+    swap.abandon(folder)
+    lost = []
+    if not has_cube(folder):
+        schema.create(run_plan, scratch)
+    elif earlier := _to_regrow(run_plan, folder):
+        lost = losses.losses(earlier)
+        if not run_plan.overwrite:
+            _refuse(_listed_losses(folder, lost))
+        regrow(earlier, scratch)
+    else:
+        schema.update(run_plan, scratch)
+    told = [f"overwriting {loss}" for loss in lost]
+    if (folder / CUBE / carried.CARRIED).exists() and (
+        text := begun_text(run_plan, reused(run_plan, folder))
+    ):
+        told.append(text)
+    return told
+
+
+def would_lose(run_plan: RunPlan, folder: Path) -> list[str]:
+    """A sentence for each set of stored results that the plan would replace or drop."""
+    earlier = _to_regrow(run_plan, folder)
+    return losses.losses(earlier) if earlier else []
+
+
+def reused(run_plan: RunPlan, folder: Path) -> Reused:
+    """What need not be computed. Every checksum is verified."""
+    cells, methods = len(run_plan.plans), len(run_plan.methods)
+    counts = Reused(*(np.zeros(shape, int) for shape in (cells, cells, (cells, methods))))
+    if not has_cube(folder):
+        return counts
+    if earlier := _to_regrow(run_plan, folder):
+        sources, columns, stays_whole = earlier.cells, earlier.methods, earlier.stays_whole
+    else:
+        earlier, stays_whole = Earlier(run_plan, folder), True
+        sources, columns = np.where(run_plan.is_kept, np.arange(cells), NONE), np.arange(methods)
+    for block in earlier.chunks.blocks:
+        found = np.flatnonzero((block.cells.start <= sources) & (sources < block.cells.stop))
+        if found.size:
+            held, rows = earlier.held(block), sources[found] - block.cells.start
+            wanted = np.array(block.realisations) < run_plan.realisations
+            whole = held.whole[rows] & wanted & stays_whole
+            results = held.results[rows][:, columns] & (columns != NONE)[:, None]
+            results &= (wanted & ~whole)[:, None]
+            counts.whole[found] += whole.sum(axis=1)
+            counts.begun[found] += results.any(axis=1).sum(axis=1)
+            counts.results[found] += results.sum(axis=2)
+    return counts
+
+
+def begun_text(run_plan: RunPlan, counts: Reused) -> str:
+    """Says which methods' results are reused in realisations that need more work, if any are."""
+    names = [
+        printable(run_plan.methods[i], 200) for i in np.flatnonzero(counts.results.any(axis=0))
+    ]
+    begun = counted(counts.begun.sum(), "realisation")
+    return f"the stored results of {listed(names)} are reused in {begun}" if names else ""
+
+
+def changed_libraries(attrs: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
+    """The libraries whose version is not the one that started the cube."""
+    then = json_object(attrs, "versions")
+    return [name for name, version in now.items() if then.get(name) != version]
+
+
+def _to_regrow(run_plan: RunPlan, folder: Path) -> Earlier | None:
+    """The folder's cube, if it must be laid out anew. Refuses a plan that cannot grow."""
+    if not has_cube(folder):
+        return None
+    earlier = Earlier(run_plan, folder)
+    fits = not earlier.changed_keys and earlier.realisations <= run_plan.realisations
+    if fits and not earlier.is_ours:
+        # Another version's cube is only ever used as it is.
+        fits = not run_plan.overwrite and _is_complete(earlier)
+    elif fits and run_plan.cell_hash and CELL_HASH in earlier.chunks.names:
+        # A default that is written out changes no identity, but it is a coordinate.
+        fits = earlier.chunks.names == schema.names(run_plan)
+    if fits:
+        return None
+    if run_plan.cell_hash:
+        return earlier
+    if keys := earlier.changed_keys:
+        error = DifferentSuite(
+            f"{folder} holds a run of a different suite, and is never overwritten: "
+            f"{losses.differences(earlier, keys)}. Choose another folder with --out"
+        )
+        error.keys = keys
+        raise error
+    why = losses.too_many(earlier) if earlier.is_ours else losses.other_version(earlier)
+    raise InputError(f"{folder} cannot be used: {why}. Choose another folder with --out")
+
+
+def _is_complete(earlier: Earlier) -> bool:
+    chunks, run_plan = earlier.chunks, earlier.run_plan
+    return earlier.realisations == run_plan.realisations and all(
+        chunks.integrity(block).done[run_plan.is_kept[block.cells]].all() for block in chunks.blocks
+    )
+
+
+def _listed_losses(folder: Path, lost: list[str]) -> list[str]:
+    heading = f"{folder} holds results that this suite would replace or drop:"
+    return [heading, *(f"  - {loss}" for loss in lost)] if lost else []
+
+
+def _refuse(lines: list[str]) -> None:
+    if lines:
+        advice = "--overwrite gives up those and keeps the rest; another --out keeps them all"
+        raise WouldLose("\n".join([*lines, advice]))
 
 
 def _check_room(run_plans: Mapping[Path, RunPlan]) -> None:
@@ -36,8 +169,10 @@ def _check_room(run_plans: Mapping[Path, RunPlan]) -> None:
     free = shutil.disk_usage(disk).free
     if sum(run_plan.bytes for run_plan in run_plans.values()) <= free:
         return
+    # A cube that is laid out anew lies beside the earlier one for a while.
     left = {
-        folder: one.size - stored_realisations(one, folder) for folder, one in run_plans.items()
+        folder: one.size - (0 if _to_regrow(one, folder) else reused(one, folder).whole.sum())
+        for folder, one in run_plans.items()
     }
     needed = sum(count * run_plans[folder].realisation_bytes for folder, count in left.items())
     if needed > free:
@@ -46,65 +181,3 @@ def _check_room(run_plans: Mapping[Path, RunPlan]) -> None:
             f"need up to {size_text(needed)}, and {disk} has {size_text(free)} free. Make room, "
             "shrink the grid, lower realisations, or choose another --out"
         )
-
-
-def stored_realisations(run_plan: RunPlan, folder: Path) -> int:
-    if not (folder / CUBE).exists():
-        return 0
-    chunks = open_chunks(folder)
-    return sum(
-        int(chunks.integrity(block).done[run_plan.is_kept[block.cells]].sum())
-        for block in chunks.blocks
-    )
-
-
-def check_folder(run_plan: RunPlan, folder: Path) -> None:
-    """Refuse a folder that is neither empty nor an earlier run of this plan."""
-    check_usable(folder)
-    if not (folder / CUBE).exists():
-        return
-    chunks = open_chunks(folder)
-    stored = _mapping(chunks.attrs, "identity")
-    asked = json.loads(json.dumps(run_plan.identity))
-    if keys := [key for key in asked | stored if stored.get(key) != asked.get(key)]:
-        shown = "; ".join(
-            f"{repr(key)[1:-1]} is {_shown(stored, key)} there and {_shown(asked, key)} here"
-            for key in keys[:_SHOWN]
-        )
-        more = f"; and {len(keys) - _SHOWN} more" if len(keys) > _SHOWN else ""
-        error = DifferentSuite(
-            f"{folder} holds a run of a different suite, and is never overwritten: {shown}{more}. "
-            "Choose another folder with --out"
-        )
-        error.keys = keys
-        raise error
-    held = chunks.shape[-1]
-    if run_plan.realisations < held:
-        raise InputError(
-            f"{folder} holds {held} realisations, more than the {run_plan.realisations} asked "
-            f"for, and none is ever dropped: pass --realisations {held}, or another --out"
-        )
-    maker = _mapping(chunks.attrs, "versions").get("pulserr-validate")
-    if maker != __version__ and stored_realisations(run_plan, folder) < run_plan.size:
-        raise InputError(
-            f"{folder} was started by pulserr-validate {maker!r}, and this is {__version__}, whose "
-            "results may differ. `pulserr report` still reads it; to compute, choose another --out"
-        )
-
-
-def changed_libraries(attrs: dict[str, Any], now: Mapping[str, str]) -> list[str]:
-    """The libraries whose version is not the one that started the cube."""
-    then = _mapping(attrs, "versions")
-    return [name for name, version in now.items() if then.get(name) != version]
-
-
-def _mapping(attrs: dict[str, Any], name: str) -> dict[str, Any]:
-    try:
-        return dict(json.loads(attrs[name]))
-    except (KeyError, TypeError, ValueError):
-        return {}
-
-
-def _shown(identity: dict[str, Any], key: str) -> str:
-    text = json.dumps(identity[key]) if key in identity else "not set"
-    return text if len(text) <= 60 else f"{text[:57]}..."

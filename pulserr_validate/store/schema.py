@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ import xarray as xr
 from pulserr_validate import __version__
 from pulserr_validate.experiment import moments
 from pulserr_validate.experiment.run_plan import RunPlan
-from pulserr_validate.experiment.variables import EXPECTED_CURVE, PREDICTED, Variable
+from pulserr_validate.experiment.variables import CELL_HASH, EXPECTED_CURVE, PREDICTED, Variable
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.warnings import WarningFlag
 from pulserr_validate.store import zarr_files
@@ -26,6 +26,7 @@ from pulserr_validate.store.scratch import put
 _LIBRARIES = ("numpy", "scipy", "numba", "stingray", "xarray", "zarr", "dask", "distributed")
 _CHECKSUM = Variable("1", "hash of a finished realisation, else 0", "uint32", 0, ("realisation",))
 _ENGINE = Variable("1", "engine that drew the cell; empty where it is skipped", "object", dims=())
+_HASH = Variable("1", "hash of all that decides the data of the cell", "object", dims=())
 _GROWING = ("realisation", "batch")
 _FLAGS = {"status": ("flag_values", Status), "warnings": ("flag_masks", WarningFlag)}
 
@@ -37,7 +38,17 @@ def versions() -> dict[str, str]:
 
 def create(run_plan: RunPlan, scratch: Path) -> None:
     """Make the cube, with every realisation pending. It appears whole beside `scratch`."""
-    draft = scratch / CUBE
+    draft(run_plan, scratch, versions()).rename(scratch.parent / CUBE)
+
+
+def names(run_plan: RunPlan) -> set[str]:
+    """The variables of the plan's cube."""
+    return {*_per_cell(run_plan), *run_plan.labels, *run_plan.variables, CHECKSUM}
+
+
+def draft(run_plan: RunPlan, scratch: Path, made_by: Mapping[str, str]) -> Path:
+    """An empty cube in `scratch`, which says that those versions started it."""
+    cube = scratch / CUBE
     *box, length = chunk_shape(run_plan.shape, run_plan.realisations, run_plan.realisation_bytes)
     steps = {dim: len(values) for dim, (values, _) in run_plan.labels.items()}
     steps |= {"realisation": length, "batch": length // moments.GROUP}
@@ -45,10 +56,10 @@ def create(run_plan: RunPlan, scratch: Path) -> None:
         **run_plan.attrs,
         "format_version": FORMAT_VERSION,
         "identity": json.dumps(run_plan.identity),
-        "versions": json.dumps(versions()),
+        "versions": json.dumps(made_by),
         "coordinates": " ".join(str(name) for name in run_plan.coords if name not in run_plan.dims),
     }
-    group = zarr_files.open_group(draft, "w-")
+    group = zarr_files.open_group(cube, "w-")
     for name, variable in _per_cell(run_plan).items():
         _add_filled(group, name, variable, variable.shape)
     for dim, (values, about) in run_plan.labels.items():
@@ -65,8 +76,8 @@ def create(run_plan: RunPlan, scratch: Path) -> None:
             fill_value=one.fill,
             attributes=_described(one) | _special_attrs(name, run_plan),
         )
-    put([zarr_files.root_file(draft, attrs)], scratch)
-    draft.rename(scratch.parent / CUBE)
+    put([zarr_files.root_file(cube, attrs)], scratch)
+    return cube
 
 
 def update(run_plan: RunPlan, scratch: Path) -> None:
@@ -77,8 +88,10 @@ def update(run_plan: RunPlan, scratch: Path) -> None:
     cube = scratch.parent / CUBE
     zarr_files.remove_half_written(cube)
     group = zarr_files.open_group(cube, "r+")
-    per_cell = _per_cell(run_plan, held=set(group.array_keys()))
-    small = {name: variable.values for name, variable in per_cell.items()}
+    held = set(group.array_keys())
+    per_cell = _per_cell(run_plan, held)
+    # Another version's cube gains no variable.
+    small = {name: variable.values for name, variable in per_cell.items() if name in held}
     small |= {dim: values for dim, (values, _) in run_plan.labels.items()}
     for name, values in small.items():
         array = zarr_files.reopened(group[name], values.shape)
@@ -112,6 +125,8 @@ def _per_cell(run_plan: RunPlan, held: Collection[str] = ()) -> dict[str, xr.Var
         for name, values in run_plan.predictions.items()
     }
     columns["engine_used"] = [plan.engine if plan else "" for plan in run_plan.plans], _ENGINE
+    if run_plan.cell_hash:
+        columns[CELL_HASH] = run_plan.hashes, _HASH
     if curve := run_plan.expected_curve:
         none = np.full_like(curve(run_plan.kept[0]), np.nan)
         curves = [curve(plan) if plan else none for plan in run_plan.plans]

@@ -21,7 +21,7 @@ def scratch_in(folder: Path) -> Iterator[Path]:
     try:
         yield scratch
     finally:
-        _take_away(scratch)
+        take_away(scratch)
 
 
 def put(files: Iterable[tuple[Path, bytes]], scratch: Path) -> None:
@@ -37,10 +37,11 @@ def put(files: Iterable[tuple[Path, bytes]], scratch: Path) -> None:
 def sweep(folder: Path) -> None:
     """Remove the scratch folders of dead runs, so that their workers can write no more."""
     for scratch in list(folder.glob(f"{SCRATCH}*")):
-        _take_away(scratch)
+        take_away(scratch)
 
 
-def _take_away(scratch: Path) -> None:
+def take_away(scratch: Path) -> None:
+    """Remove a subfolder of a run's folder, if it is there."""
     # A rename takes effect at one instant, even while a worker is adding files.
     with suppress(FileNotFoundError):
         shutil.rmtree(scratch.rename(_new_name(scratch.parent)), ignore_errors=True)

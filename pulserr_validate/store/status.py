@@ -9,7 +9,8 @@ import numpy as np
 
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.store.cube import intact_chunks
-from pulserr_validate.store.folder import CUBE, LOCK, is_running, recorded_failures
+from pulserr_validate.store.folder import LOCK, has_cube, is_running, recorded_failures
+from pulserr_validate.store.swap import undisturbed
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,12 @@ class RunStatus:
 
 
 def run_status(folder: Path) -> RunStatus:
+    return undisturbed([folder], lambda: _counted(folder))
+
+
+def _counted(folder: Path) -> RunStatus:
     running = is_running(folder)
-    if (folder / LOCK).exists() and not (folder / CUBE).exists():
+    if (folder / LOCK).exists() and not has_cube(folder):
         return RunStatus(folder, running)
     chunks = intact_chunks(folder)
     methods, kept = chunks.labels("method"), chunks.labels("engine_used") != ""
@@ -99,7 +104,7 @@ def run_status(folder: Path) -> RunStatus:
 
 def joint_status(folder: Path, members: list[str]) -> RunStatus:
     parts = tuple(
-        run_status(folder / name) if (folder / name / CUBE).exists() else RunStatus(folder / name)
+        run_status(folder / name) if has_cube(folder / name) else RunStatus(folder / name)
         for name in members
     )
     return RunStatus(

@@ -38,6 +38,8 @@ class ProfileReader:
         self._folder, self._timeout = folder, timeout
         self._by_spec: dict[str, LabelledProfile] = {}
         self._by_label: dict[str, LabelledProfile] = {}
+        #: For each label, a hash of each file that its profile comes from.
+        self.files: dict[str, dict[str, str]] = {}
 
     def read(self, written: Any) -> LabelledProfile:
         table = written if isinstance(written, ProfileTable) else ProfileTable(name=written)
@@ -51,6 +53,7 @@ class ProfileReader:
         return self._by_spec[spec]
 
     def _shape(self, table: ProfileTable) -> LabelledProfile:
+        files: dict[str, str] = {}
         if table.fourier is not None:
             terms = [term if isinstance(term, list) else [term, 0.0] for term in table.fourier]
             label, profile = _fourier_label(terms), profiles.fourier(terms)
@@ -58,8 +61,9 @@ class ProfileReader:
             label = Path(table.table).stem + (f" {table.column}" if table.column else "")
             path = resolve(table.table, self._folder)
             profile = profile_from_file(path, table.column, table.normalise)
+            files = {path.name: profile.key[:16]}
         elif not isinstance(table.name, str) or table.name not in PROFILES:
-            label, profile = name_of(table.name), self._from_code(table.name)
+            label, (profile, files) = name_of(table.name), self._from_code(table.name)
         elif table.width is not None:
             label, profile = (
                 f"{table.name}({table.width:g})",
@@ -70,9 +74,11 @@ class ProfileReader:
         label = table.label or label
         if not np.ptp(profile.values) > 1e-12 * abs(profile.values).max():
             raise InputError(f"{label!r} is flat: it has no pulse")
+        if files:
+            self.files[label] = files
         return LabelledProfile(label, replace(profile, name=label))
 
-    def _from_code(self, target: Any) -> Profile:
+    def _from_code(self, target: Any) -> tuple[Profile, dict[str, str]]:
         code = find_code(target, self._folder, ENTRY_POINTS)
         if code is None:
             if "." in target:
@@ -82,11 +88,12 @@ class ProfileReader:
             raise unknown("profile", target, [*PROFILES, *registered(ENTRY_POINTS)])
         try:
             with closing(Process(code, self._timeout)) as process:
-                return profiles.from_function(
+                profile = profiles.from_function(
                     code.name, lambda phases: process.call(call_profile, (phases,), self._timeout)
                 )
         except Failure as failure:
             raise InputError(f"{code.name} {failure}") from None
+        return profile, code.files
 
 
 def _fourier_label(terms: list[list[float]]) -> str:

@@ -11,6 +11,7 @@ from pulserr_validate.experiment.cell import Curves
 from pulserr_validate.experiment.methods import find_method
 from pulserr_validate.model.window import Window
 from pulserr_validate.plugins.code import name_of
+from pulserr_validate.plugins.methods import UserEstimator
 from pulserr_validate.plugins.process import close_idle
 from pulserr_validate.recover.method import Method
 from pulserr_validate.suite.axes import Axis, Row, read_axes
@@ -40,6 +41,8 @@ class Suite:
     grid: Grid = field(repr=False)
     #: Where its relative paths start.
     folder: Path = field(repr=False)
+    #: For each of the user's methods and profiles, a hash of each of its files, by name.
+    files: dict[str, dict[str, str]] = field(repr=False)
     _resolved: str = field(repr=False)
     _identity: str = field(repr=False)
 
@@ -99,6 +102,7 @@ def build_suite(data: dict[str, Any], folder: Path) -> Suite:
         claims=file,
         grid=grid,
         folder=folder,
+        files=profiles.files | _files(methods),
         _resolved=json.dumps(resolved, allow_nan=False, default=name_of),
         _identity=json.dumps(_identity(file, methods, curves, defaults, shared, axes)),
     )
@@ -115,6 +119,14 @@ def _methods(file: SuiteFile, folder: Path) -> tuple[Method, ...]:
         if names.count(name) > 1:
             raise InputError(f"methods: two are called {name!r}")
     return methods
+
+
+def _files(methods: tuple[Method, ...]) -> dict[str, dict[str, str]]:
+    return {
+        method.name: method.estimate.code.files
+        for method in methods
+        if isinstance(method.estimate, UserEstimator)
+    }
 
 
 def _identity(

@@ -103,7 +103,7 @@ def test_a_cube_that_holds_the_height_as_capital_a_is_mended_but_not_extended(tm
     assert pv.status(old).complete
     assert "peak_height_law" not in xr.open_zarr(old / "cube.zarr")
     execute(run_plan_of_format_1(70), new, cluster)
-    assert set(open_cube(old).variables) == set(open_cube(new).variables)
+    assert {*open_cube(old).variables, "cell_hash"} == set(open_cube(new).variables)
     for folder in (old, new):
         xr.testing.assert_allclose(open_cube(folder)["A"], height)
 

@@ -8,7 +8,7 @@ import pytest
 import pulserr_validate as pv
 from benchmarks.faults import digests
 from pulserr_validate.execute.runner import execute
-from pulserr_validate.store import resume
+from pulserr_validate.store import earlier, losses
 from pulserr_validate.store.folder import locked
 from tests.execute.toys import assert_whole, toy_run_plan
 
@@ -41,7 +41,8 @@ def test_only_what_is_not_yet_stored_needs_room(out, cluster, monkeypatch):
 
 def test_another_release_does_not_add_to_a_cube(out, cluster, monkeypatch):
     execute(toy_run_plan(), out, cluster)
-    monkeypatch.setattr(resume, "__version__", "99")
+    for module in (earlier, losses):
+        monkeypatch.setattr(module, "__version__", "99")
     assert execute(toy_run_plan(), out, cluster) == 0
     with pytest.raises(pv.InputError, match="this is 99"):
         execute(toy_run_plan(200), out, cluster)

@@ -43,6 +43,9 @@ def run(
     ] = None,
     seed: Annotated[int | None, option("N", "Replace the suite's seed.")] = None,
     engine: Annotated[str | None, option("NAME", "auto, cells, photons or stingray.")] = None,
+    overwrite: Annotated[
+        bool, flag("--overwrite", "Give up stored results that no longer fit; reuse the rest.")
+    ] = False,
     dry_run: Annotated[
         bool, flag("--dry-run", "Show cells, engines, time and size; write nothing.")
     ] = False,

@@ -53,6 +53,11 @@ class Engine(ABC):
     def cost(cls, source: Source, resolution: Resolution) -> tuple[float, float]:
         """The seconds that a draw takes, roughly, and the number of points that it gives."""
 
+    @classmethod
+    def sampling(cls, source: Source, resolution: Resolution) -> tuple[float, ...]:
+        """All that the resolution decides of the draws: where this is equal, so are they."""
+        return ()
+
     @abstractmethod
     def draw(self, rng: np.random.Generator, phase: float) -> Events:
         """One realisation, with Φ = `phase` in cycles."""

@@ -64,6 +64,10 @@ class CellEngine(Engine):
         cells = _layout(source, resolution)[2]
         return 1e-5 + 2.5e-8 * cells, cells
 
+    @classmethod
+    def sampling(cls, source: Source, resolution: Resolution) -> tuple[float, ...]:
+        return _layout(source, resolution)
+
     def draw(self, rng: np.random.Generator, phase: float) -> Events:
         one = self.draw_batch(rng.bit_generator.random_raw(4)[None], np.array([phase]))
         return CountedEvents((one.times, one.counts), one.window, one.bin_width)

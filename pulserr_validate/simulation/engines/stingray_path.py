@@ -32,6 +32,10 @@ class StingrayEngine(Engine):
         bins = _bin_rate(source, resolution) * source.window.exposure
         return 1e-3 * len(source.window.gti) + 1e-7 * (bins + source.photons), source.photons
 
+    @classmethod
+    def sampling(cls, source: Source, resolution: Resolution) -> tuple[float, ...]:
+        return (_bin_rate(source, resolution),)
+
     def draw(self, rng: np.random.Generator, phase: float) -> Events:
         with warnings.catch_warnings():
             # On import it recommends optional packages that this path does not use.

@@ -1,0 +1,54 @@
+"""What decides a cell's data, as a hash: cells that share one have the same realisations."""
+
+import hashlib
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from pulserr_validate.experiment.cell_plan import CellPlan
+from pulserr_validate.model.profiles import Profile
+from pulserr_validate.model.window import Window
+from pulserr_validate.plugins.code import UserCode
+from pulserr_validate.plugins.fingerprints import fingerprint
+from pulserr_validate.simulation.engines import ENGINES
+
+
+def cell_hash(plan: CellPlan) -> str:
+    """Two hashes, joined by a hyphen: of what the cell asks for, and of how it is drawn.
+
+    Every field of the cell enters, so a new key of the grid needs nothing here. The engine that
+    was asked for does not, but the one that was chosen does. Methods and curves do not.
+    """
+    asked = {name: value for name, value in _fields(plan.cell).items() if name != "engine"}
+    sampling = ENGINES[plan.engine].sampling(plan.cell.source, plan.resolution)
+    return f"{_hash(str(plan.seed), asked)}-{_hash(plan.engine, sampling)[:8]}"
+
+
+def _hash(*values: Any) -> str:
+    return hashlib.blake2b(repr(_plain(values)).encode(), digest_size=10).hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    """The value in built-in types, without labels, paths or anything cached."""
+    match value:
+        case str() | None:
+            return value
+        case int() | float():
+            # 2 and 2.0 are one value, as are 0.0 and -0.0.
+            return int(value) if float(value).is_integer() else float(value)
+        case list() | tuple():
+            return [_plain(item) for item in value]
+        case dict():
+            return [(key, _plain(value[key])) for key in sorted(value)]
+        case Profile():
+            return value.key
+        case Window():
+            return value.gti.tobytes()
+        case UserCode():
+            return value.fingerprint
+        case _ if is_dataclass(value):
+            return type(value).__name__, _plain(_fields(value))
+    return fingerprint(value)
+
+
+def _fields(instance: Any) -> dict[str, Any]:
+    return {one.name: getattr(instance, one.name) for one in fields(instance) if one.compare}

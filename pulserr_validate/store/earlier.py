@@ -1,0 +1,131 @@
+"""The cube that a folder already holds, matched to a new plan by cell and by method."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pulserr_validate import __version__
+from pulserr_validate.experiment.run_plan import RunPlan
+from pulserr_validate.experiment.variables import CELL_HASH
+from pulserr_validate.store import carried
+from pulserr_validate.store.cube import open_chunks
+from pulserr_validate.store.folder import CUBE
+from pulserr_validate.store.layout import Block
+
+#: Stands for a cell or a method that the other side does not have.
+NONE = -1
+
+
+class Held(NamedTuple):
+    """What a block has."""
+
+    #: The realisations that are whole, as [cell, realisation].
+    whole: np.ndarray
+    #: The results in those, and the ones that are carried, as [cell, method, realisation].
+    results: np.ndarray
+
+
+class Earlier:
+    """A folder's cube, as `run_plan` sees it. Only `held` and `surveyed` read any results."""
+
+    def __init__(self, run_plan: RunPlan, folder: Path) -> None:
+        self.run_plan, self.folder = run_plan, folder
+        self.chunks = open_chunks(folder)
+        self.identity = json_object(self.chunks.attrs, "identity")
+        self.versions = json_object(self.chunks.attrs, "versions")
+        self.asked: dict[str, Any] = json.loads(json.dumps(run_plan.identity))
+        self.realisations = self.chunks.shape[-1]
+
+    @cached_property
+    def changed_keys(self) -> list[str]:
+        """The keys in which the two suites' identities differ."""
+        keys = self.asked | self.identity
+        return [key for key in keys if self.identity.get(key) != self.asked.get(key)]
+
+    @property
+    def maker(self) -> Any:
+        return self.versions.get("pulserr-validate")
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether this version of the package made it."""
+        return self.maker == __version__
+
+    @cached_property
+    def hashes(self) -> list[str] | None:
+        """Each cell's hash, empty where it is skipped. None if the cube cannot tell them."""
+        if CELL_HASH not in self.chunks.names or self.chunks.broken_labels():
+            return None
+        return self.chunks.labels(CELL_HASH).tolist()
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """For each cell of the plan, the stored cell with the same data, or `NONE`."""
+        stored = defaultdict(list)
+        for cell, mark in enumerate(self.hashes or () if self.is_ours else ()):
+            stored[mark].append(cell)
+        found = np.full(len(self.run_plan.plans), NONE)
+        for cell, mark in enumerate(self.run_plan.hashes):
+            # Cells with one hash are paired in order, since one may be further on than another.
+            if mark and (alike := stored.get(mark)):
+                found[cell] = alike.pop(0) if len(alike) > 1 else alike[0]
+        return found
+
+    @cached_property
+    def method_names(self) -> list[str]:
+        return [] if self.hashes is None else self.chunks.labels("method").tolist()
+
+    @cached_property
+    def methods(self) -> np.ndarray:
+        """For each method of the plan, the stored method with the same code, or `NONE`."""
+        stored = [_method(self.identity, name) for name in self.method_names]
+        asked = [_method(self.asked, name) for name in self.run_plan.methods]
+        return np.array([stored.index(one) if one in stored else NONE for one in asked])
+
+    @property
+    def same_curves(self) -> bool:
+        return not any(key.startswith("curves.") for key in self.changed_keys)
+
+    @property
+    def has_curves(self) -> bool:
+        return any(key.startswith("curves.") for key in self.identity)
+
+    @property
+    def stays_whole(self) -> bool:
+        """Whether a whole realisation has all that the plan wants of one."""
+        return NONE not in self.methods and (self.same_curves or self.run_plan.curves is None)
+
+    def held(self, block: Block) -> Held:
+        whole = self.chunks.integrity(block).done
+        waiting = carried.present(self.folder / CUBE, block, self.chunks.size_of("method"))
+        return Held(whole, whole[:, None] | waiting)
+
+    def surveyed(self) -> Iterator[tuple[Block, Held]]:
+        """What each block has. A skipped cell has nothing."""
+        labelled = not self.chunks.broken_labels()
+        kept = self.chunks.labels("engine_used") != "" if labelled else None
+        for block in self.chunks.blocks:
+            held = self.held(block)
+            if kept is not None:
+                for mask in held:
+                    mask[~kept[block.cells]] = False
+            yield block, held
+
+
+def json_object(attrs: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """The attribute of that name, which holds a JSON object; empty if it does not."""
+    try:
+        return dict(json.loads(attrs[name]))
+    except (KeyError, TypeError, ValueError):
+        return {}
+
+
+def _method(identity: Mapping[str, Any], name: str) -> tuple[Any, ...]:
+    """All that decides a method's results, given the data."""
+    code = identity.get(f"methods.{name}")
+    return name, code, code and identity.get("timeout")

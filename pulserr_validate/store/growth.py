@@ -1,0 +1,152 @@
+"""Lays a cube out anew for another suite, with every stored result that this suite would compute.
+
+The new cube is drafted whole beside the earlier one, which is only read, and then takes its place.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pulserr_validate.experiment import moments
+from pulserr_validate.recover.estimate import Status
+from pulserr_validate.store import carried, schema
+from pulserr_validate.store.chunks import Chunks, Piece, spans_of
+from pulserr_validate.store.earlier import NONE, Earlier, Held
+from pulserr_validate.store.folder import CUBE
+from pulserr_validate.store.layout import Block, Span
+from pulserr_validate.store.swap import swap_in
+
+Arrays = dict[str, np.ndarray]
+#: Stored blocks that stay in memory. Neighbouring new blocks mostly draw on the same ones.
+_CACHED_BLOCKS = 4
+
+
+def regrow(earlier: Earlier, scratch: Path) -> None:
+    run_plan = earlier.run_plan
+    reused = (earlier.cells != NONE).any()
+    draft = schema.draft(run_plan, scratch, earlier.versions if reused else schema.versions())
+    chunks = Chunks(draft)
+    read = lru_cache(_CACHED_BLOCKS)(partial(_read, earlier))
+    for block in chunks.blocks:
+        values, held = _gathered(earlier, block, read)
+        if not held.results.any():
+            continue
+        whole, unsettled = _whole(earlier, block, held)
+        if (waiting := held.results & unsettled[:, None]).any():
+            by_method = {
+                name: values[name]
+                for name, variable in run_plan.variables.items()
+                if "method" in variable.dims
+            }
+            carried.save(draft, block, by_method | {carried.PRESENT: waiting})
+        # Carried results are written too, so that plain xarray shows them meanwhile.
+        ends = block.realisations.start, block.realisations.stop
+        pieces = [
+            Piece(Span(cell, *ends), {name: one[row] for name, one in values.items()}, final=False)
+            if run_plan.is_kept[cell]
+            else Piece(Span(cell, *ends), {"status": Status.SKIPPED})
+            for row, cell in enumerate(block.cells)
+        ]
+        chunks.write(block, pieces + [Piece(span, {}) for span in spans_of(block, whole)], scratch)
+    swap_in(draft)
+
+
+def _read(earlier: Earlier, block: Block) -> tuple[Arrays, Held]:
+    """A stored block's variables, with the results that are carried for it put in."""
+    chunks = earlier.chunks
+    whole = chunks.integrity(block).done
+    values = {name: chunks.read(block, name) for name in chunks.covered}
+    results = whole[:, None].repeat(len(earlier.method_names), axis=1)
+    if waiting := carried.load(carried.file_of(earlier.folder / CUBE, block)):
+        present = waiting.pop(carried.PRESENT)
+        reach = np.s_[..., : present.shape[-1]]
+        for name, array in waiting.items():
+            np.copyto(values[name][reach], array, where=present & ~results[reach])
+        results[reach] |= present
+    return values, Held(whole, results)
+
+
+def _gathered(
+    earlier: Earlier, block: Block, read: Callable[[Block], tuple[Arrays, Held]]
+) -> tuple[Arrays, Held]:
+    """A new block's variables, with what is stored for them, and else their fill values."""
+    run_plan, sources = earlier.run_plan, earlier.cells[block.cells]
+    sizes = {dim: len(labels) for dim, (labels, _) in run_plan.labels.items()}
+    length = len(block.realisations)
+    sizes |= {"realisation": length, "batch": moments.groups(length)}
+
+    def blank(dims: tuple[str, ...], fill: Any, dtype: Any) -> np.ndarray:
+        return np.full((len(block.cells), *(sizes[dim] for dim in dims)), fill, dtype)
+
+    variables = run_plan.variables
+    values = {name: blank(one.dims, one.fill, one.dtype) for name, one in variables.items()}
+    masks = [("realisation",), ("method", "realisation")]
+    held = Held(*(blank(dims, False, bool) for dims in masks))
+    for old in earlier.chunks.blocks:
+        rows = np.flatnonzero((old.cells.start <= sources) & (sources < old.cells.stop))
+        start = max(old.realisations.start, block.realisations.start)
+        stop = min(old.realisations.stop, block.realisations.stop)
+        if not rows.size or start >= stop:
+            continue
+        stored, had = read(old)
+        methods = np.flatnonzero(earlier.methods != NONE)
+        here = _places(block, rows, methods, range(start, stop))
+        there = _places(
+            old, sources[rows] - old.cells.start, earlier.methods[methods], range(start, stop)
+        )
+        for dims, into, mask in zip(masks, held, had, strict=True):
+            _copy(into, here, mask, there, dims)
+        for name, one in variables.items():
+            if name in stored and (earlier.same_curves or not _of_curves(one.dims)):
+                _copy(values[name], here, stored[name], there, one.dims)
+                if "batch" in one.dims and "term" in one.dims:
+                    # A new term's sum is that of its curves, which are all NaN.
+                    values[name][rows, :, stored[name].shape[2] :] = np.nan
+    for name, one in variables.items():
+        if "batch" in one.dims:
+            summed = held.whole[:, :: moments.GROUP] & (values["z_count"] > 0)
+            values[name][~summed] = one.fill
+        else:
+            values[name][~(held.results if "method" in one.dims else held.whole)] = one.fill
+    return values, held
+
+
+def _of_curves(dims: tuple[str, ...]) -> bool:
+    return "batch" in dims or "point" in dims
+
+
+def _places(block: Block, rows: np.ndarray, methods: np.ndarray, realisations: range) -> Arrays:
+    """Indices into a block's arrays, by dimension. Blocks begin where a group of sums does."""
+    within = np.array(realisations) - block.realisations.start
+    batches = within[:: moments.GROUP] // moments.GROUP
+    return {"cell": rows, "method": methods, "realisation": within, "batch": batches}
+
+
+def _copy(
+    into: np.ndarray,
+    here: Mapping[str, np.ndarray],
+    source: np.ndarray,
+    there: Mapping[str, np.ndarray],
+    dims: tuple[str, ...],
+) -> None:
+    """Copy between those places. Along other dimensions, copy as much as both arrays have."""
+    common = map(np.arange, np.minimum(into.shape, source.shape))
+    axes = list(zip(("cell", *dims), common, strict=True))
+    target, origin = (np.ix_(*(at.get(dim, both) for dim, both in axes)) for at in (here, there))
+    into[target] = source[origin]
+
+
+def _whole(earlier: Earlier, block: Block, held: Held) -> tuple[np.ndarray, np.ndarray]:
+    """A new block's realisations that are whole, and those that a worker will yet go through."""
+    run_plan, whole = earlier.run_plan, held.whole & earlier.stays_whole
+    if not run_plan.moments_only:
+        return whole, ~whole
+    # Sums are made anew for a whole group, if it gains a realisation or loses one.
+    groups = np.array(block.realisations) // moments.GROUP
+    if run_plan.realisations < earlier.realisations:
+        whole[:, groups == run_plan.realisations // moments.GROUP] = False
+    starts = np.arange(0, len(groups), moments.GROUP)
+    return whole, ~np.logical_and.reduceat(whole, starts, axis=1)[:, groups - groups[0]]

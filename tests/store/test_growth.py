@@ -1,0 +1,359 @@
+"""A run grows: only what is new is computed, and the bytes are a fresh run's."""
+
+import shutil
+from collections import Counter
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tomli_w
+import xarray as xr
+
+import pulserr_validate as pv
+from benchmarks.faults import digests
+from pulserr_validate.api import runs
+from pulserr_validate.execute.from_suite import plan_run
+from pulserr_validate.execute.runner import BatchesFailed, execute
+from pulserr_validate.experiment.cell_plan import CellPlan
+from pulserr_validate.experiment.methods import METHODS
+from pulserr_validate.store import carried, earlier, layout
+from pulserr_validate.store.chunks import Chunks
+from pulserr_validate.store.cube import open_cube
+from pulserr_validate.store.resume import WouldLose
+from pulserr_validate.suite.loading import load_suite
+
+GRID = {"a": 40, "b": [10, 20], "f0": 5, "T": 20}
+CURVES = {"low": -1, "high": 1, "points": 3}
+MOMENTS = CURVES | {"moments_only": True}
+DRAW = {"a": {"log": [30, 60]}, "profile": ["sine", "gauss"]}
+FIT = "from helper import SIGMA\ndef fit(events, search):\n    return search.low, SIGMA\n"
+
+
+def suite(grid=(), **keys):
+    grid = {key: value for key, value in (GRID | dict(grid)).items() if value is not None}
+    return {"realisations": 4, "methods": ["aw"], "engine": "photons", "grid": grid} | keys
+
+
+@pytest.fixture
+def run(cluster, out):
+    def run(written, folder=out, overwrite=False):
+        return execute(plan_run(load_suite(written), overwrite=overwrite), folder, cluster)
+
+    return run
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """How many realisations each method has been run on."""
+    counts, compute = Counter(), CellPlan.run
+
+    def counted(plan, start, stop):
+        counts.update({method.name: stop - start for method in plan.methods})
+        return compute(plan, start, stop)
+
+    monkeypatch.setattr(CellPlan, "run", counted)
+    return counts
+
+
+@pytest.fixture
+def many_blocks(monkeypatch):
+    monkeypatch.setattr(layout, "BLOCK_BYTES", 4096)
+    monkeypatch.setattr(layout, "SHORTEST_CHUNK", 32)
+
+
+def grown(name, small, large, new, quick=False):
+    return pytest.param(small, large, new, id=name, marks=[] if quick else [pytest.mark.slow])
+
+
+BOTH = ["sandwich", "aw"]
+NO_A = {"a": None, "b": 10}
+GROWTHS = [
+    grown("values in any order", suite(), suite({"b": [20, 5, 10, 15]}), {"aw": 8}, quick=True),
+    grown("a method", suite(), suite(methods=BOTH), {"sandwich": 8}, quick=True),
+    grown(
+        "a scalar and a default become axes",
+        suite(),
+        suite({"T": [10, 20], "dead_time": [0, 1e-3]}),
+        {"aw": 24},
+    ),
+    grown(
+        "draws",
+        suite(NO_A, draw=DRAW | {"n": 3}),
+        suite(NO_A, draw=DRAW | {"n": 11}),
+        {"aw": 32},
+    ),
+    grown(
+        "a case in front, with spin-down",
+        suite(case=[{"gap_fraction": 0.2}], methods=["auto", "measure"]),
+        suite(case=[{"fit_fdot": True}, {"gap_fraction": 0.2}], methods=["auto", "measure"]),
+        {"auto": 8, "measure": 8},
+    ),
+    grown("keep", suite(keep="b < 15"), suite(), {"aw": 4}),
+    grown("a default written out", suite(), suite({"phase_bins": 0}), {}),
+    grown("curves are added", suite(), suite(curves=CURVES), {}),
+    grown(
+        "harmonics that the cells resolve already",
+        suite(engine="cells", curves=CURVES | {"low": -0.1, "high": 0.1}),
+        suite({"harmonics": [2, 1]}, engine="cells", curves=CURVES | {"low": -0.1, "high": 0.1}),
+        {"aw": 8},
+    ),
+    grown(
+        "sums gain a term",
+        suite(curves=MOMENTS),
+        suite({"harmonics": [1, 3]}, curves=MOMENTS),
+        {"aw": 8},
+    ),
+    grown(
+        "everything at once",
+        suite(curves=MOMENTS, realisations=40),
+        suite({"b": [5, 20, 10, 30]}, curves=MOMENTS, realisations=70, methods=BOTH, keep="b < 25"),
+        {"aw": 130, "sandwich": 210},
+    ),
+]
+
+
+@pytest.mark.parametrize(("small", "large", "new"), GROWTHS)
+def test_only_the_new_is_computed_and_the_bytes_are_a_fresh_runs(
+    run, out, tmp_path, work, many_blocks, small, large, new
+):
+    run(small)
+    work.clear()
+    run(large)
+    assert work == new
+    run(large, tmp_path / "fresh")
+    assert digests(out) == digests(tmp_path / "fresh")
+    assert {path.name for path in out.iterdir()} <= {"cube.zarr", ".lock"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["photons", "cells"])
+def test_each_method_gives_the_same_bits_alone_as_among_the_others(engine):
+    names = [name for name, one in METHODS.items() if engine == "photons" or not one.needs_times]
+    written = suite({"b": 20, "harmonics": [1, 2, "auto"]}, methods=names, engine=engine)
+    for plan in plan_run(load_suite(written | {"curves": CURVES})).kept:
+        together = plan.run(0, 2)
+        for index in [[], *([one] for one in range(len(names)))]:
+            for name, alone in plan.only(index).run(0, 2).items():
+                by_method = "method" in plan.variables[name].dims
+                expected = together[name][index] if by_method else together[name]
+                np.testing.assert_array_equal(alone, expected, f"{name} of {index} in {names}")
+
+
+LOSSES = [
+    (suite(seed=2), "all 8 realisations: seed is 1 there and 2 here"),
+    (suite({"b": [20, 30]}), "4 realisations of 1 cell (b = 10): the suite has no b = 10"),
+    (suite({"T": 30}), "of 2 cells (b = 10; and 1 more): T is 20 there and 30 here"),
+    (suite({"T": [30, 40]}), "the suite has no T = 20"),
+    (suite({"fit_window": 1}), "fit_window is not set there and 1 here"),
+    (suite({"T": None, "gti": [[0, 5], [9, 20]]}), "grid.gti is not set there"),
+    (suite(keep="b > 15"), "(b = 10): keep leaves them out"),
+    (suite(engine="cells"), "the engine is photons there and cells here\n"),
+    (suite(methods=["sandwich"]), "8 results of aw: it is not among the methods"),
+    (suite(realisations=3), "the last 2 realisations: it holds 4 realisations, more than the 3"),
+]
+
+
+def test_a_loss_is_refused_with_what_and_why_and_nothing_changes(run, out):
+    run(suite())
+    before = digests(out)
+    for written, reason in LOSSES:
+        with pytest.raises(WouldLose, match="--overwrite") as refusal:
+            run(written)
+        assert reason in str(refusal.value)
+    assert digests(out) == before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("first", "then", "reason", "redone"),
+    [
+        (suite(), suite({"b": [20, 30]}), "no b = 10", {"aw": 4}),
+        (suite(curves=CURVES), suite(curves=CURVES | {"points": 4}), "points is 3 there", {}),
+        (suite(curves=CURVES), suite(), r"the curves of 8 realisations: .* no \[curves\]", {}),
+        (suite(curves=MOMENTS, realisations=70), suite(curves=MOMENTS, realisations=40), "70", {}),
+        (
+            suite(engine="cells"),
+            suite({"harmonics": [1, 5]}, engine="cells"),
+            "another resolution",
+            {"aw": 16},
+        ),
+    ],
+)
+def test_overwriting_redoes_those_results_alone(
+    run, out, tmp_path, work, first, then, reason, redone
+):
+    run(first)
+    work.clear()
+    with pytest.raises(WouldLose, match=reason):
+        run(then)
+    run(then, overwrite=True)
+    assert work == redone
+    run(then, tmp_path / "fresh")
+    assert digests(out) == digests(tmp_path / "fresh")
+
+
+@pytest.mark.slow
+def test_edited_files_are_named_and_their_results_alone_redone(
+    run, out, tmp_path, work, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    files = {"mine.py": FIT, "helper.py": "SIGMA = 1.0", "shape.txt": "0\n1\n3\n1\n0\n0\n"}
+    for name, text in files.items():
+        Path(name).write_text(text)
+    profiles = ["sine", {"table": "shape.txt", "label": "mine"}]
+    written = suite({"b": 10, "profile": profiles}, methods=["aw", "mine.py:fit"])
+    run(written)
+    Path("helper.py").write_text("SIGMA = 2.0")
+    Path("shape.txt").write_text("0\n1\n2\n1\n0\n0\n")
+    with pytest.raises(WouldLose) as refusal:
+        run(written)
+    assert str(refusal.value).splitlines()[1:-1] == [
+        "  - 4 realisations of 1 cell (profile = mine): shape.txt has changed",
+        "  - 4 results of mine.py:fit: helper.py has changed",
+    ]
+    work.clear()
+    run(written, overwrite=True)
+    assert work == {"aw": 4, "mine.py:fit": 8}
+    assert (open_cube(out)["frequency_sigma"][:, 1] == 2).all()
+
+
+def test_a_method_that_changes_the_engine_is_no_mere_addition(run, monkeypatch):
+    monkeypatch.setitem(METHODS, "timed", replace(METHODS["aw"], name="timed", needs_times=True))
+    run(suite({"a": 4000}, engine="auto"))
+    with pytest.raises(WouldLose, match="cells there and photons here, for a method"):
+        run(suite({"a": 4000}, engine="auto", methods=["aw", "timed"]))
+
+
+@pytest.mark.slow
+def test_versions_are_never_mixed(run, out, tmp_path, work, monkeypatch):
+    run(suite())
+    monkeypatch.setattr(earlier, "__version__", "99")
+    with pytest.raises(WouldLose, match="all 8 realisations: it was started by pulserr-validate"):
+        run(suite({"b": [10, 20, 30]}))
+    assert run(suite()) == 0
+    assert run(suite({"b": [10, 20, 30]}), overwrite=True) == 12
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("case_sensitive")
+def test_a_cube_of_the_release_is_replaced_only_with_leave(run, out):
+    stored = Path(__file__).with_name("format-1.toml")
+    shutil.unpack_archive(stored.with_suffix(".zip"), out)
+    before, total = digests(out), pv.status(out).total
+    with pytest.raises(WouldLose, match=f"all {total} realisations: it was started by"):
+        run(suite())
+    assert digests(out) == before
+    assert run(stored, overwrite=True) == total
+
+
+@pytest.mark.slow
+def test_a_half_grown_run_shows_its_results_and_can_change_course(
+    run, out, tmp_path, work, monkeypatch
+):
+    def fail_for_one_cell(plan, start, stop, compute=CellPlan.run):
+        assert plan.cell.source.b == 10
+        return compute(plan, start, stop)
+
+    run(suite())
+    stored = xr.open_zarr(out / "cube.zarr")["frequency"].load()
+    with monkeypatch.context() as patch, pytest.raises(BatchesFailed):
+        patch.setattr(CellPlan, "run", fail_for_one_cell)
+        run(suite(methods=BOTH))
+    shown = xr.open_zarr(out / "cube.zarr")["frequency"].sel({"method": ["aw"]})
+    xr.testing.assert_equal(shown, stored)
+    longer, spoilt = (shutil.copytree(out, tmp_path / name) for name in ("longer", "spoilt"))
+    work.clear()
+    run(suite(methods=["aw", "auto", "sandwich"]))
+    assert work == {"auto": 8, "sandwich": 4}
+    run(suite(methods=["aw", "auto", "sandwich"]), tmp_path / "fresh")
+    assert digests(out) == digests(tmp_path / "fresh")
+
+    work.clear()
+    run(suite(methods=BOTH, realisations=6), longer)
+    assert work == {"aw": 4, "sandwich": 8}
+    (file,) = (spoilt / "cube.zarr" / carried.CARRIED).iterdir()
+    content = bytearray(file.read_bytes())
+    content[content.index(stored.values[1].tobytes())] ^= 1
+    file.write_bytes(content)
+    run(suite(methods=BOTH, realisations=6), spoilt)
+    assert digests(spoilt) == digests(longer)
+
+
+@pytest.mark.slow
+def test_a_crash_at_any_step_loses_nothing(run, out, tmp_path, work, monkeypatch):
+    """The folder is copied before each rename and removal, which is how a kill would leave it."""
+    large, moments, numbers = suite({"b": [5, 10, 20]}, methods=BOTH), [], count()
+    run(suite())
+    run(large, tmp_path / "fresh")
+
+    def after_a_copy(step):
+        def copying(path, *arguments, **options):
+            drafting = any(part.startswith(".scratch") for part in (*arguments, path)[0].parts)
+            if not (drafting and step.__name__ != "rename") and path.is_relative_to(out):
+                moments.append(shutil.copytree(out, tmp_path / f"killed {next(numbers)}"))
+            return step(path, *arguments, **options)
+
+        return copying
+
+    with monkeypatch.context() as patch:
+        for name in ("rename", "replace", "unlink", "rmdir"):
+            patch.setattr(Path, name, after_a_copy(getattr(Path, name)))
+        run(large)
+    assert sum(not (folder / "cube.zarr").exists() for folder in moments) == 1
+    assert len(moments) > 15
+    for folder in moments:
+        state, swapped = pv.status(folder), open_cube(folder).sizes["method"] == 2
+        assert not state.damaged and (swapped or state.done == 8)
+        work.clear()
+        run(large, folder)
+        assert work["aw"] <= 4 and (not swapped or work["sandwich"] == 12 - state.done)
+        assert digests(folder) == digests(tmp_path / "fresh")
+        assert not [*folder.glob(".scratch*"), *folder.glob(".grown*")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("reader", [pv.status, pv.report])
+def test_a_reader_starts_again_if_the_cube_is_swapped_under_it(run, out, monkeypatch, reader):
+    run(suite())
+    integrity, larger = Chunks.integrity, [suite({"b": [5, 10, 20]}, methods=BOTH)]
+
+    def grow_first(chunks, block):
+        if larger:
+            run(larger.pop())
+        return integrity(chunks, block)
+
+    monkeypatch.setattr(Chunks, "integrity", grow_first)
+    found = reader(out)
+    assert found.done == 12 if reader is pv.status else found.summary["cells"] == 3
+
+
+@pytest.mark.slow
+def test_a_collection_grows_and_its_dry_run_says_how(tmp_path, out, cluster, work, capsys):
+    def collection(**members):
+        for name, written in members.items():
+            (tmp_path / f"{name}.toml").write_text(tomli_w.dumps(written | {"name": name}))
+        return {"name": "all", "suites": [tmp_path / f"{name}.toml" for name in members]}
+
+    runs.compute(load_suite(collection(one=suite(), two=suite())), out, cluster)
+    larger = collection(one=suite(methods=BOTH), two=suite({"b": [20, 30]}), three=suite())
+    before = digests(out / "one")
+    with pytest.raises(WouldLose, match="two holds results"):
+        runs.compute(load_suite(larger), out, cluster)
+    told = str(pv.run(larger, out=out, overwrite=True, dry_run=True))
+    assert digests(out / "one") == before
+    reused, lost = "the stored results of aw are reused in 8", "4 realisations of 1 cell (b = 10)"
+    for line in ("stored       4 real", f"to compute   20 realisations; {reused}", f"two: {lost}"):
+        assert line in told
+    work.clear()
+    runs.compute(load_suite(larger), out, cluster, overwrite=True)
+    assert work == {"aw": 12, "sandwich": 8}
+    told = capsys.readouterr().err
+    for line in (
+        f"one: {reused}",
+        f"two: overwriting {lost}",
+        "4 are already stored, 4 to compute",
+    ):
+        assert line in told
+    assert pv.status(out).complete
