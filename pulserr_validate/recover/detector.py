@@ -9,6 +9,8 @@ from pulserr_validate.model.events import Events
 from pulserr_validate.recover import tuning
 
 _SAMPLE = 4096
+#: Photons looked at where a frame holds hundreds, or where few frames hold any.
+_LARGE_SAMPLE = 1 << 18
 
 
 class Detector(NamedTuple):
@@ -33,6 +35,8 @@ def read_detector(events: Events) -> Detector:
         return Detector(frame_time=events.bin_width)
     sample = next((times for times, _ in events.chunks() if times.size > 1), np.empty(0))
     waits = np.diff(np.sort(sample[:_SAMPLE]))
+    if np.count_nonzero(waits) < 4 * tuning.FRAME_WAITS:
+        waits = np.diff(np.sort(sample[:_LARGE_SAMPLE]))
     if np.count_nonzero(waits) < 2:
         return Detector()
     shortest, step = float(waits.min()), float(waits[waits > 0].min())
@@ -41,3 +45,19 @@ def read_detector(events: Events) -> Detector:
     framed = misses.size >= tuning.FRAME_WAITS and misses.max() < tuning.FRAME_TOLERANCE
     dead = shortest * waits.size > tuning.DEAD_TIME_WAITS * np.median(waits)
     return Detector(shortest if dead else 0.0, step if framed else 0.0)
+
+
+def keeps_frames(events: Events, step: float) -> bool:
+    """Whether the times bunch at a step that a header states, as on CCDs that each have a phase.
+
+    The phase is taken afresh in each short stretch, since barycentring makes it drift.
+    """
+    size = min(events.times.size, _LARGE_SAMPLE)
+    frames = (events.times[:size] - events.times[0]) / step
+    starts = np.unique(frames // tuning.FRAME_STRETCH, return_index=True)[1]
+    counts = np.diff(starts, append=size).astype(float)
+    pairs = float(counts @ (counts - 1))
+    least = max(tuning.FRAME_BUNCHING * pairs, tuning.FRAME_SIGMAS * np.sqrt(pairs), 1.0)
+    # Two CCDs that are half a frame apart show only in the second harmonic.
+    sums = (np.add.reduceat(np.exp(2j * np.pi * k * frames), starts) for k in (1, 2, 3))
+    return any((abs(each) ** 2).sum() - size > least for each in sums)

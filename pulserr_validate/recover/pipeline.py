@@ -25,6 +25,7 @@ from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.request import Clock, Request
 from pulserr_validate.recover.search import AUTO_HARMONICS, Search, detection
 from pulserr_validate.recover.search.detection import Candidate
+from pulserr_validate.recover.search.frames import mirror_images, near_a_line
 from pulserr_validate.recover.search.spectrum import Spectrum
 from pulserr_validate.recover.search.trials import Trials
 
@@ -134,7 +135,9 @@ class Recovery:
     def plain_noise(self) -> float:
         """The noise over Poisson's beside the search's highest peak, with no ḟ taken out."""
         frequency = self.candidate.naive[0]
-        return detection.term_at(Spectrum(self.events, frequency), frequency).noise
+        return detection.term_at(
+            Spectrum(self.events, frequency, self.trials.frames), frequency
+        ).noise
 
     @cached_property
     def peak_outside(self) -> float | None:
@@ -165,6 +168,20 @@ class Recovery:
         if (m := detection.overtone(self.candidate)) > 1:
             return m
         return 1 / detection.undertone(self.trials, self.candidate)
+
+    @property
+    def mirror_image(self) -> float | None:
+        """Another frequency in the range that the detector's frames would show as the result."""
+        low, high = self.trials.low, self.trials.high
+        images = [
+            f for step in self.clock.frames for f in mirror_images(self.frequency, step, low, high)
+        ]
+        return min(images) if self.detected and images else None
+
+    @property
+    def is_frame_line(self) -> bool:
+        """Whether the range holds nothing but a line of the detector's frame clock."""
+        return bool(near_a_line(self.events, self.clock.frames, self.candidate.frequency))
 
     @property
     def window_power(self) -> float:
@@ -203,6 +220,8 @@ def recover(events: Events, request: Request, clock: Clock | None = None) -> Rec
         and candidate.false_alarm < request.threshold
     ):
         candidate = detection.at_overtone(candidate, m)
+    if candidate.false_alarm < request.threshold:
+        candidate = detection.slowest_image(trials, candidate)
     if (held := _known_fdot(request, trials, candidate)) is not None:
         events = without_spin_down(events, candidate.frequency, held)
         trials = replace(trials, events=events, fdot_range=None)

@@ -9,7 +9,7 @@ from pulserr_validate.errors import InputError
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.phase import without_spin_down
 from pulserr_validate.recover import tuning
-from pulserr_validate.recover.detector import read_detector
+from pulserr_validate.recover.detector import keeps_frames, read_detector
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.methods import ESTIMATORS
 from pulserr_validate.recover.search import Settings
@@ -32,10 +32,22 @@ class Clock:
     resolution: float = 0.0
     #: None where nothing says.
     barycentred: bool | None = None
+    #: The frame time of each detector, in seconds.
+    frames: tuple[float, ...] = ()
 
     def as_seen_in(self, events: Events) -> Self:
-        """With the frames that the times themselves show, which a header may understate."""
-        return replace(self, resolution=max(read_detector(events).frame_time, self.resolution))
+        """With the frames that the times themselves show. A header may leave out or invent them."""
+        seen = read_detector(events).frame_time
+        frames = [
+            step for step in {*self.frames, self.resolution} if step and keeps_frames(events, step)
+        ]
+        if seen and not any(math.isclose(seen, step, rel_tol=0.01) for step in frames):
+            frames.append(seen)
+        return replace(
+            self,
+            resolution=max(seen, self.resolution, *frames),
+            frames=tuple(sorted(frames, reverse=True)),
+        )
 
     def settings_at(self, frequency: float) -> Settings:
         """The usual settings, but for harmonics that the time stamps are too coarse to show."""
@@ -127,4 +139,5 @@ class Request:
         if self.fixed_fdot and abs(self.fixed_fdot) * span**2 > tuning.MOST_CHIRP:
             events, fdot_range = without_spin_down(events, (low + high) / 2, self.fixed_fdot), None
         most_harmonics = clock.settings_at(high).max_harmonics
-        return plan_trials(events, low, high, fdot_range, self.harmonics, most_harmonics)
+        trials = plan_trials(events, low, high, fdot_range, self.harmonics, most_harmonics)
+        return replace(trials, frames=clock.frames)

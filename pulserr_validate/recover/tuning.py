@@ -92,6 +92,17 @@ FARTHEST_ALIAS = 0.24
 #: The times are in frames if at least this many short waits all lie within this share of a step of
 #: a multiple of it. Chance does that less than once in 10¹⁰ times.
 FRAME_WAITS, FRAME_TOLERANCE = 12, 0.05
+#: A header's step counts as frames if the photons of each stretch of so many steps agree in phase:
+#: in this share of their pairs, and by this many σ.
+FRAME_STRETCH, FRAME_BUNCHING, FRAME_SIGMAS = 512, 0.01, 10
+#: No peak is looked for within this share of the frame rate of its multiples. Frames leave a pulse
+#: there about 1% of its power, and put the source's red noise there in full.
+FRAME_LINE_WIDTH = 0.1
+#: Nor wherever the gaps could carry this much of such a line, in Z.
+FRAME_LEAKAGE = 4.0
+#: A peak gives way to its slowest mirror image if that has this share of its height. Barycentring
+#: smears the images, so that a true peak can stand above them.
+MIRROR_SHARE = 0.8
 #: There is dead time if the shortest of N waits exceeds this many times their median over N.
 #: Poisson photons do that once in 2¹⁵ times.
 DEAD_TIME_WAITS = 15

@@ -117,9 +117,17 @@ def _time_resolution(peak: "Diagnosis", search: "Recovery | None") -> str | None
         return None
     step = search.clock.resolution
     highest, doubt = search.trials.high, "a pulsation in this range may be lost"
+    if search.is_frame_line and not search.detected:
+        doubt = "the power in this range is that of the detector's clock, and no pulsation"
     if search.detected:
         highest = search.frequency * search.harmonics
-        doubt = "this peak may be the detector's clock, or a mirror image"
+        doubt = "this peak may be the mirror image of another frequency"
+    if (image := search.mirror_image) is not None:
+        return (
+            f"The times come in steps of {step:.3g} s, whose own lines were left out of the search."
+            f" A pulsation at {image:.6g} Hz would give this peak too. If the spin is"
+            f" known to be below {0.5 / step:.4g} Hz, end the range there (--range)."
+        )
     if 2 * step * highest > 1:
         return (
             f"The times come in steps of {step:.3g} s, which cannot show more than"

@@ -42,3 +42,19 @@ def write(path, *tables, **primary):
     first.header.update(primary)
     fits.HDUList([first, *tables]).writeto(path)
     return path
+
+
+def events(times, name="EVENTS", more=None, units=None, **keywords):
+    return table(name, {"TIME": times, **(more or {})}, units, **keywords)
+
+
+def on_own_clock(observation):
+    """What was read: the times and the GTIs, with their origin added."""
+    return (
+        observation.events.times + observation.origin,
+        observation.events.gti + observation.origin,
+    )
+
+
+def codes(result):
+    return [warning.code for warning in result.warnings]

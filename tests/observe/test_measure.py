@@ -205,7 +205,9 @@ def test_subharmonics_are_not_taken_for_the_spin():
 
 def test_the_frame_rate_is_not_silently_a_pulsar():
     framed = np.floor(pulsed(7, rate=3, depth=0) / 0.25) * 0.25
-    assert "time_resolution" in codes(measure(framed, range=(3.9, 4.1)))
+    result = measure(framed, range=(3.9, 4.1))
+    assert not result.detected
+    assert "time_resolution" in codes(result)
 
 
 def test_few_cycles():

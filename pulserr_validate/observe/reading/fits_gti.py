@@ -84,6 +84,8 @@ def gtis_of(events: Table, siblings: list[Table], tables: list[Table]) -> list[T
     ]
     if all(following):
         return following[siblings.index(events)]
+    if len(listed) == len(siblings) and len({table.name for table in listed}) == 1:
+        return [listed[siblings.index(events)]]
     return listed
 
 

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.warning import ResultWarning
@@ -19,6 +20,11 @@ def on_one_clock(lists: list[PhotonList]) -> list[PhotonList]:
     lists = [lists[0], *(_on_clock_of(lists[0], other) for other in lists[1:])]
     _refuse_repeats(lists)
     return lists
+
+
+def frame_time(times: Floats) -> float:
+    """The step that one list's times show, which may be lost among those of the others."""
+    return read_detector(Events(times)).frame_time if np.ptp(times) else 0.0
 
 
 def targets_warning(lists: list[PhotonList]) -> list[ResultWarning]:
@@ -87,7 +93,7 @@ def _refuse_repeats(lists: list[PhotonList]) -> None:
         slack = 4 * np.spacing(float(np.abs(ordered[[0, -1]]).max()))
         shared = np.searchsorted(ordered, probes + slack) > np.searchsorted(ordered, probes - slack)
         # Detectors that stamp whole frames share many times by chance.
-        step = max(read_detector(Events(ordered)).frame_time, *(part.resolution for part in pair))
+        step = max(frame_time(ordered), *(part.resolution for part in pair))
         by_chance = step > 0.1 * np.median(np.diff(ordered, prepend=ordered[0]))
         if np.array_equal(fewer, more) or (shared.mean() > 0.5 and not by_chance):
             raise InputError(f"{pair[0].name} and {pair[1].name} hold the same photons: give one")

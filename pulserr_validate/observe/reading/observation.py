@@ -19,7 +19,7 @@ from pulserr_validate.observe.reading.formats import opened
 from pulserr_validate.observe.reading.given_gti import given_gti, limit_of
 from pulserr_validate.observe.reading.good_time import in_good_time
 from pulserr_validate.observe.reading.in_memory import as_table, from_array
-from pulserr_validate.observe.reading.joining import on_one_clock, targets_warning
+from pulserr_validate.observe.reading.joining import frame_time, on_one_clock, targets_warning
 from pulserr_validate.observe.reading.photon_list import (
     DAY,
     TIME_UNITS,
@@ -104,9 +104,18 @@ def load(
         Clock(
             max(part.resolution for part in lists),
             next((part.barycentred for part in lists if part.barycentred is not None), None),
+            _frame_times(lists),
         ),
         (*(warning for part in kept for warning in part.warnings), *targets_warning(lists)),
     )
+
+
+def _frame_times(lists: list[PhotonList]) -> tuple[float, ...]:
+    """The steps that each of several lists states or shows. The pipeline checks them."""
+    if len(lists) == 1:
+        return ()
+    steps = {step for part in lists for step in (part.resolution, frame_time(part.times))}
+    return tuple({f"{step:.3g}": step for step in sorted(steps) if step}.values())
 
 
 def _without_table(name: str) -> str:

@@ -62,6 +62,8 @@ def _tables(saved: Table) -> list[Table]:
         # Stingray has 0, None or NaN for what it does not know.
         if np.ndim(value) == 0 and value and value == value:
             keywords[key] = value
+    # Stingray has names of its own for some missions.
+    keywords |= {key: header[key] for key in ("TELESCOP", "INSTRUME") if key in header}
     if "MJDREF" in keywords:
         keywords["MJDREFI"], keywords["MJDREFF"] = divmod(np.longdouble(keywords["MJDREF"]), 1)
     columns = {

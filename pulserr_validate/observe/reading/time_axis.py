@@ -49,8 +49,11 @@ class TimeAxis:
     #: The step of the stamps, and what moves a stamp to the middle of its step, in seconds.
     resolution: float = 0.0
     to_middle: float = 0.0
-    #: Seconds in TIMEUNIT, the unit of the keywords.
+    #: What another table may inherit: the seconds in TIMEUNIT and in the column's unit, and the
+    #: offset, all without the column's own scaling.
     keyword_seconds: float = 1.0
+    unit_seconds: float = 1.0
+    offset: float = 0.0
 
 
 def time_axis(
@@ -83,14 +86,14 @@ def time_axis(
         keyword_seconds = seconds_in(keyword_unit) or seconds
     elif like:
         keyword_seconds = seconds_in(keyword_unit) or like.keyword_seconds
-        seconds = seconds_in(own_unit) or seconds_in(keyword_unit) or like.seconds
+        seconds = seconds_in(own_unit) or seconds_in(keyword_unit) or like.unit_seconds
     else:
         keyword_seconds = _known_unit(table, keyword_unit, 1.0)
         seconds = _known_unit(table, own_unit, keyword_seconds)
     if "mjd" in (time_unit, unit_named(own_unit)):
         mjdref = (0.0, 0.0)
     offsets = [offset for header in headers if (offset := _offset(table, header)) is not None]
-    zero = offsets[0] * keyword_seconds if offsets else usual.zero
+    zero = offsets[0] * keyword_seconds if offsets else usual.offset
     place = _place(table.text("TIMEREF", inherit=inherit) or table.text("TREFPOS", inherit=inherit))
     # A column on a scale of its own is not the one that the header's place describes.
     if (own := _scale(table.column_keyword(column, "TCTYP") or "")) in _SCALES - {system}:
@@ -110,6 +113,8 @@ def time_axis(
         resolution,
         0.0 if stamp_at is None else (0.5 - stamp_at) * resolution,
         keyword_seconds,
+        seconds,
+        zero,
     )
 
 

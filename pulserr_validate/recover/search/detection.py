@@ -11,6 +11,7 @@ from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.phase import without_spin_down
 from pulserr_validate.model.window import Window
 from pulserr_validate.recover import tuning
+from pulserr_validate.recover.search.frames import mirror_images
 from pulserr_validate.recover.search.peaks import find_peaks, octave
 from pulserr_validate.recover.search.slow_rate import own_power
 from pulserr_validate.recover.search.spectrum import Spectrum
@@ -72,7 +73,9 @@ def best_candidate(trials: Trials) -> Candidate:
         if judged and bound >= min(0.0, *(log for log, _ in judged)):
             break
         frequency, fdot = float(peak["frequency"]), float(peak["fdot"])
-        spectrum = Spectrum(without_spin_down(trials.events, frequency, fdot), frequency)
+        spectrum = Spectrum(
+            without_spin_down(trials.events, frequency, fdot), frequency, trials.frames
+        )
         terms = tuple(term_at(spectrum, k * frequency) for k in range(1, n + 1))
         log = trials.log_false_peaks(sum(term.fair_power for term in terms), n)
         judged.append((log, Candidate(frequency, fdot, terms, _chance(log), naive, peaks[n])))
@@ -137,12 +140,28 @@ def at_overtone(candidate: Candidate, m: int) -> Candidate:
     )
 
 
+def slowest_image(trials: Trials, candidate: Candidate) -> Candidate:
+    """Of a peak and its mirror images in the range, the one that the frames weaken least."""
+    # With a fixed number of harmonics, it may be an overtone that lies on an image.
+    m = overtone(candidate)
+    for step in trials.frames:
+        images = mirror_images(m * candidate.frequency, step, trials.low, trials.high)
+        if images and images[0] < m * candidate.frequency:
+            reach = _reach(trials.events.window, images[0])
+            edge = math.ceil(2 * step * images[0]) / (2 * step)
+            low, high = max(trials.low, images[0] - reach), min(images[0] + reach, edge)
+            image = best_candidate(replace(trials, low=low, high=high))
+            if image.terms[0].power > tuning.MIRROR_SHARE * candidate.terms[m - 1].power:
+                return replace(image, false_alarm=candidate.false_alarm)
+    return candidate
+
+
 def undertone(trials: Trials, candidate: Candidate) -> int:
     """2 or 3 if there is a pulsation at that fraction of the frequency too, else 1."""
     events = without_spin_down(trials.events, candidate.frequency, candidate.fdot)
     for m in (2, 3):
         frequency = candidate.frequency / m
-        power = term_at(Spectrum(events, frequency), frequency).fair_power
+        power = term_at(Spectrum(events, frequency, trials.frames), frequency).fair_power
         if power > -2 * math.log(tuning.SUBHARMONIC_CHANCE):
             return m
     return 1
@@ -156,7 +175,7 @@ def higher_peak_outside(trials: Trials, candidate: Candidate) -> float | None:
         return None
     events = without_spin_down(trials.events, candidate.frequency, candidate.fdot)
     n = min(len(candidate.terms), 4)
-    best = find_peaks(Trials(events, low, high, (n,)))[n][0]
+    best = find_peaks(Trials(events, low, high, (n,), frames=trials.frames))[n][0]
     return None if trials.low <= best["frequency"] <= trials.high else float(best["frequency"])
 
 
@@ -165,7 +184,8 @@ def pulse_past_an_edge(trials: Trials) -> float | None:
     window = trials.events.window
     for edge in (trials.low, trials.high):
         reach = _reach(window, edge)
-        best = best_candidate(Trials(trials.events, edge - reach, edge + reach, trials.stages[:1]))
+        beside = replace(trials, low=edge - reach, high=edge + reach, fdot_range=None)
+        best = best_candidate(replace(beside, stages=trials.stages[:1]))
         is_clear = best.false_alarm < tuning.OUTSIDE_PULSE_CHANCE
         if is_clear and not trials.low <= best.frequency <= trials.high:
             return best.frequency
@@ -185,7 +205,9 @@ def smearing_fdot(trials: Trials, frequency: float) -> float | None:
     """The ḟ, if any, that gathers a smeared peak near this frequency into a far higher one."""
     span = trials.events.window.span
     reach = min(tuning.DEFAULT_DRIFT / span, frequency / 2)
-    steady = Trials(trials.events, frequency - reach / 2, frequency + reach / 2, (2,))
+    steady = Trials(
+        trials.events, frequency - reach / 2, frequency + reach / 2, (2,), frames=trials.frames
+    )
     drifting = replace(steady, fdot_range=(-reach / span, reach / span))
     without, best = (find_peaks(each)[2][0] for each in (steady, drifting))
     enough = tuning.SMEARED_GAIN * without["power"] + tuning.SMEARED_MARGIN

@@ -53,7 +53,7 @@ class _Block:
 
     def __init__(self, trials: Trials, first: int, last: int) -> None:
         self.trials, self.first, self.last = trials, first, last
-        self.source = Spectrum(trials.events, trials.low + first * trials.step)
+        self.source = Spectrum(trials.events, trials.low + first * trials.step, trials.frames)
         self.centre = trials.low + (first + last) / 2 * trials.step
         self.spectra = [
             self.source.around(

@@ -13,10 +13,13 @@ from pulserr_validate._util.compiled import cos_sin, kernel
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.window import Window
 from pulserr_validate.recover import tuning
+from pulserr_validate.recover.search.frames import near_a_line
 from pulserr_validate.recover.search.slow_rate import residual_counts
 
 _CHUNK = 1 << 18
 _MAX_STRETCHES = 4096
+#: Not zero, so that a range which holds nothing but a line still has a highest point.
+_MUTED = 1e-9
 
 
 class _Rate(NamedTuple):
@@ -33,10 +36,11 @@ class Spectrum:
     Seen through gaps, the mean rate and its drifts make peaks of their own. They are taken out as
     a straight line in each GTI, or in several together where one holds too few cycles of the
     `lowest` frequency of interest. S is scaled so that |S(kf)|² is harmonic k's term of Z_n²(f).
+    At the lines of the detector's `frames` it is as good as zero.
     """
 
-    def __init__(self, events: Events, lowest: float) -> None:
-        self.events = events
+    def __init__(self, events: Events, lowest: float, frames: tuple[float, ...] = ()) -> None:
+        self.events, self._frames = events, frames
         self.middle = events.window.start + events.window.span / 2
         self._lowest = lowest
         self._cuts = _stretch_ends(events.window, tuning.TREND_CYCLES / lowest)
@@ -51,6 +55,9 @@ class Spectrum:
         """S at centre + step·i, for i from −(points // 2)."""
         trend = self._of_rate(self._trend, centre, step, points)
         total = _of_photons(self.events.times, self.middle, centre, step, points) - trend
+        if self._frames:
+            grid = centre + step * (np.arange(points) - points // 2)
+            total[near_a_line(self.events, self._frames, grid)] *= _MUTED
         return total * math.sqrt(2 / self.events.times.size)
 
     def beside(self, tone: float, step: float, points: int) -> tuple[float, Floats]:
@@ -72,6 +79,8 @@ class Spectrum:
             values -= top * self._of_rate(
                 _Rate(window.gti.ravel(), steps, 0 * steps), 0, step, points
             )
+        if near_a_line(self.events, self._frames, tone):
+            top *= _MUTED
         return float(abs(top) ** 2), values.real**2 + values.imag**2
 
     @cached_property

@@ -29,6 +29,8 @@ class Trials:
     high: float
     stages: tuple[int, ...]
     fdot_range: Pair | None = None
+    #: The detectors' frame times in seconds, whose lines are left out.
+    frames: tuple[float, ...] = ()
 
     @cached_property
     def intervals(self) -> int:

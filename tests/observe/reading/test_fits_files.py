@@ -9,25 +9,15 @@ from astropy.io import fits
 from pulserr_validate import InputError
 from pulserr_validate.observe.reading.observation import load
 from pulserr_validate.observe.reading.photon_list import Selection
-from tests.observe.making import gti_table, pulsed, table, write
+from tests.observe import making
+from tests.observe.making import codes, gti_table, on_own_clock, pulsed, table, write
 
 TIMES = pulsed(1, rate=4, gti=[(0, 100)])
 STINGRAY = Path(find_spec("stingray").origin).parent / "tests" / "data"
 
 
-def events(times=TIMES, name="EVENTS", more=None, units=None, **keywords):
-    return table(name, {"TIME": times, **(more or {})}, units, **keywords)
-
-
-def on_own_clock(observation):
-    return (
-        observation.events.times + observation.origin,
-        observation.events.gti + observation.origin,
-    )
-
-
-def codes(observation):
-    return [warning.code for warning in observation.warnings]
+def events(times=TIMES, *others, **keywords):
+    return making.events(times, *others, **keywords)
 
 
 @pytest.mark.parametrize("file", ["a.fits", "a.evt.gz", "a.fits.bz2"])
@@ -48,6 +38,28 @@ def test_any_name_case_order_and_compression(tmp_path, file):
         (TIMES, gti_table([0, 100]), {"MJDREF": "55000.25", "TIMEZERO": 864}),
         (TIMES, gti_table([0, 100], TIMEZERO=864), {"MJDREF": 55000.25, "TIMEZERO": 864}),
         (TIMES, gti_table([864, 964], TIMEZERO=0), {"MJDREF": 55000.25, "TIMEZERO": 864}),
+        (TIMES, gti_table([0, 100]), {"MJDREF": 55000.25, "TIMEOFFS": 864}),
+        (TIMES, gti_table([0, 100]), {"MJDREF": 55000.25, "TIMEOFFS": 864, "TIMEZERO": 0.0}),
+        (TIMES, gti_table([4, 104], TIMEOFFS=860), {"MJDREF": 55000.25, "TIMEOFFS": 864}),
+        (TIMES + 864, gti_table([864, 964]), {"JDREF": 2455000.75, "DATEREF": "2001-01-01"}),
+        (TIMES + 864, gti_table([864, 964]), {"JDREFI": 2455000, "JDREFF": 0.75}),
+        (TIMES + 864, gti_table([864, 964]), {"DATEREF": "2009-06-18T06:00:00.0"}),
+        (TIMES + 864, gti_table([864, 964]), {"MJDREF": 55000.25, "JDREF": 2450000.0}),
+        (TIMES + 864, gti_table([22464, 22564], MJDREF=55000.0), {"MJDREF": 55000.25}),
+        (TIMES + 864, gti_table([-63936, -63836], DATEREF="2009-06-19"), {"MJDREF": 55000.25}),
+        (
+            TIMES * 2,
+            gti_table([864, 964], TIMEZERO=0),
+            {"MJDREF": 55000.25, "TCDLT1": 0.5, "TCRVL1": 864.0},
+        ),
+        *(
+            (
+                TIMES / s,
+                gti_table([0, 100 / s]),
+                {"MJDREF": 55000.25, "TIMEUNIT": u, "TIMEOFFS": 864 / s},
+            )
+            for u, s in {"min": 60, "h": 3600, "ks": 1e3, "a": 31557600, "cy": 3155760000}.items()
+        ),
         (TIMES, gti_table([0, 100]), {"MJDREF": 55000.25, "TIMEZERI": 863, "TIMEZERF": 1.0}),
         (
             TIMES / 86400,
@@ -262,6 +274,32 @@ def test_files_that_cannot_join(tmp_path, second, message):
         )
 
 
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"TIMEREF": "LOCAL"}, {"TIMEREF": "GEOCENTRIC"}),
+        ({"TELESCOP": "NICER"}, {"TELESCOP": "NuSTAR"}),
+        ({"DATE-OBS": "2020-01-01"}, {"DATE-OBS": "2020-01-02"}),
+    ],
+)
+def test_clocks_that_cannot_be_related(tmp_path, first, second):
+    later = pulsed(2, rate=4, gti=[(0, 100)])
+    paths = (
+        write(tmp_path / "a.fits", events(**first)),
+        write(tmp_path / "b.fits", events(later, **second)),
+    )
+    with pytest.raises(InputError, match="cannot be joined"):
+        load(paths)
+
+
+def test_a_leap_second_between_two_references_in_utc_counts(tmp_path):
+    paths = [
+        write(tmp_path / f"{day}.fits", events(TIMESYS="UTC", DATEREF=day))
+        for day in ("2016-12-31", "2017-01-01")
+    ]
+    assert np.diff(load(paths).events.gti[:, 0]) == pytest.approx(86401, abs=1e-6)
+
+
 def test_weights_are_said_to_be_ignored(tmp_path):
     path = write(tmp_path / "a.fits", events(more={"MODEL_WEIGHT": TIMES * 0}))
     assert codes(load(path)) == ["weights_ignored"]
@@ -279,6 +317,8 @@ def test_weights_are_said_to_be_ignored(tmp_path):
         ([events(), gti_table([])], {}, "no good time"),
         ([events(), gti_table([0, np.nan])], {}, "GTI has NaN"),
         ([events(TIMEUNIT="tick")], {}, "'tick'"),
+        ([events(DATEREF="18/06/09")], {}, "DATEREF must be a date"),
+        ([events(TIMEOFFS=1.0, TIMEZERO=2.0)], {}, "Keep one"),
         ([events(MJDREF="soon")], {}, "MJDREF must be a number"),
         ([events(58000 + TIMES / 86400)], {}, "could be MJD"),
         ([events(more={"PHA": CHANNELS})], {"energy": (1, 2)}, "Cut by channel"),

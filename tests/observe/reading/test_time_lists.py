@@ -36,6 +36,12 @@ FORMS = {
     "pandas": ",energy,time\n" + rows("{i},{e},{t}"),
     "units row": "PI,Time\nchan,s\n" + rows("{i},{t}"),
     "units in words": "PI,Time\nchannel,seconds\n" + rows("{i},{t}"),
+    "units with empty cells": "time,pi,energy,det\ns,,keV,\n" + rows("{t},{i},{e},1"),
+    "units among spaces": "pi time energy\n     s   keV\n-- ---- ------\n" + rows("{i} {t} {e}"),
+    "units with digits": "time;area;speed\ns;cm2;1/s\n" + rows("{t};{i};{e}"),
+    "line breaks in quotes": 'note,"time\n(s)"\n' + rows('"see #{i}, ""a""\n77.5,1\n",{t}'),
+    "one line break in quotes": "time,note\n" + rows("{t},ok").replace("ok", '"a\r\nb"', 1),
+    "stray quotes": '# "Crab\ntime,size\n' + rows('{t},{i}"'),
     "ruled header": "time  pi\n----  --\n" + rows("{t} {i}"),
     "thousands and spaces": rows("{t:,.5f} {i}"),
     "typeset": rows("\u200b{t:.10e}").replace("e", "d"),
@@ -64,6 +70,26 @@ def test_lists_as_people_save_them(tmp_path, form):
 def test_encodings(tmp_path, encoding):
     text = "# café\r\ntime\r\n" + rows("{t}")
     np.testing.assert_allclose(read(tmp_path, text, encoding), TIMES, atol=1e-9, rtol=0)
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "time,pi\nmin,\n",
+        "time pi\nmin\n---- --\n",
+        "time pi\n[min] [chan]\n---- --\n",
+        "# time pi\n# min adu\n",
+        "# time pi\nminutes adu\n",
+    ],
+)
+def test_a_row_of_units_is_followed(tmp_path, top):
+    found = read(tmp_path, top + rows("{t},{i}" if "," in top else "{t} {i}"))
+    np.testing.assert_allclose(found, 60 * TIMES, atol=1e-8, rtol=0)
+
+
+def test_a_barycentred_column_is_preferred(tmp_path):
+    found = read(tmp_path, "TIME,BARYTIME\n" + rows("{i}.5,{t}"))
+    np.testing.assert_allclose(found, TIMES, atol=1e-9, rtol=0)
 
 
 def test_column_and_cuts(tmp_path):
@@ -100,6 +126,7 @@ def test_dates_need_their_unit(tmp_path):
         ("time\n" + rows("{t:,.5f}"), "columns|number"),
         (rows("{i},1{i}"), "decimal comma, or two columns"),
         (rows("2020-01-01T00:00:{e}"), "plain numbers"),
+        ('time,note\n1.5,"a\nb"\nx,c\n' + rows("{t},c"), "line 4"),
         ("time\n", "holds no times"),
         ("pi\n" + rows("{i}"), "holds no times"),
         ("time,pi\nn/a,3\n" + rows("{t},{i}"), "line 2"),
