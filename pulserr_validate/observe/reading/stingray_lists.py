@@ -1,12 +1,10 @@
 """Stingray's `EventList`, in memory or saved, laid out again as the file that it was read from."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from astropy.io import fits
 from numpy.typing import NDArray
 
 from pulserr_validate.errors import InputError
@@ -21,6 +19,7 @@ _KEYWORDS = {
 }  # fmt: skip
 #: Stingray has applied these to the times, or holds them in an attribute that a user may change.
 _SPENT = re.compile(r"TIMEZER.|TIMEPIXR|MJDREF.?|TIMEDEL|\d*DS[A-Z]+\d+|EXTNAME|HDUCLAS.")
+_CARD = re.compile(r"([A-Z][A-Z0-9_ -]{7})= +('(?:[^']|'')*'|[-+.\dED]+)")
 
 
 def is_event_list(source: object) -> bool:
@@ -102,12 +101,12 @@ def _first_header(saved: Table) -> dict[str, Any]:
     text = saved.header.get("HEADER")
     if not isinstance(text, str):
         return {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        cards = fits.Header.fromstring(text).cards
-        for card in cards:
-            card.verify("silentfix+ignore")
-        return {card.keyword: card.value for card in cards}
+    # Not by its cards of 80 characters, which a trip through FITS leaves out of step.
+    joined = re.sub(r"&'[^']*?CONTINUE  '", "", text)
+    header: dict[str, str] = {}
+    for key, value in _CARD.findall(joined):
+        header.setdefault(key.strip(), value.strip("'").replace("''", "'").strip())
+    return header
 
 
 def _time_unit(header: Mapping[str, Any]) -> str:
