@@ -94,6 +94,7 @@ class Instant:
     plan: object
     seconds: float
     engine = "none"
+    memory = 0.0
 
     @property
     def variables(self):

@@ -18,6 +18,7 @@ from pulserr_validate.arguments import Place, positive, whole_number
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.clusters.choice import choose_cluster
+from pulserr_validate.execute.memory import check_memory
 from pulserr_validate.execute.runner import execute_all
 from pulserr_validate.keywords import public
 from pulserr_validate.observe.calibration.run_plan import NAME, calibration
@@ -142,6 +143,7 @@ def compute(
             raise
         raise InputError(f"{error}\n{_NOT_EXTENDED}") from None
     cluster.prepare(folder)
+    check_memory({folder: run_plan}, cluster)
     return execute_all({folder: run_plan}, cluster, progress=progress)
 
 

@@ -254,11 +254,13 @@ def compute(
     progress: bool = True,
 ) -> str:
     """Fill a run's cubes, without a report. Returns a message if batches kept failing."""
+    from pulserr_validate.execute.memory import check_memory
     from pulserr_validate.execute.runner import execute_all
     from pulserr_validate.store.folder import locked
 
     cluster.prepare(folder)
     run_plans = _planned(loaded, folder, overwrite)
+    check_memory(run_plans, cluster)
     with ExitStack() as held:
         if folder not in run_plans:
             from pulserr_validate.api.reports import describe_collection

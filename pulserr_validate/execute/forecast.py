@@ -8,6 +8,7 @@ from typing import cast
 
 from pulserr_validate._util.wording import counted, duration_text, size_text
 from pulserr_validate.execute.clusters.base import Cluster
+from pulserr_validate.execute.memory import memory_text
 from pulserr_validate.experiment.run_plan import GrowingPlan, RunPlan
 from pulserr_validate.store.resume import Reused, begun_text, reused, would_lose
 
@@ -66,6 +67,7 @@ def forecast(planned: Mapping[Path, RunPlan], folder: Path, cluster: Cluster) ->
         "engines": ", ".join(f"{name} ({counted(n, 'cell')})" for name, n in engines.items()),
         "time": f"{_time(seconds, cluster)}, plus start-up and the report",
         "size": f"at most {size_text(size)}",
+        "memory": memory_text(run_plans, cluster),
         "folder": str(folder),
     }
     rows |= _stored(planned, cluster)

@@ -76,6 +76,16 @@ class CellPlan:
             for method in self.methods
         )
 
+    @property
+    def memory(self) -> float:
+        """The rough peak of one realisation, in bytes."""
+        source = self.cell.source
+        drawing = engines.ENGINES[self.engine].memory(source, self.resolution)
+        # In order, the times lie beside the chunks that they were joined from.
+        times = 16 * source.photons if any(method.needs_times for method in self.methods) else 0
+        needs = [each.memory(source.photons, source.cycles) for each in self.methods if each.memory]
+        return drawing + times + max(needs, default=0.0)
+
     def predictions(self) -> dict[str, float]:
         return variables.predictions(self.cell.source, _most_harmonics(self.cell, ()))
 

@@ -27,6 +27,10 @@ class Plan(Protocol):
         """The estimated cost of one realisation."""
 
     @property
+    def memory(self) -> float:
+        """The estimated bytes that one realisation takes at its peak."""
+
+    @property
     def variables(self) -> Mapping[str, Variable]:
         """What `run` returns: the same for every cell, `status` included."""
 

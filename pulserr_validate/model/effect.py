@@ -61,6 +61,10 @@ class Effect:
         """Roughly what it adds to one draw, beyond a pass over the photons."""
         return 0.0
 
+    def memory(self, source: "Source") -> float:
+        """Roughly the bytes that it adds to one draw, beyond copies of the photons."""
+        return 0.0
+
     def rate_factor(self, source: "Source", rng: np.random.Generator) -> Floats | None:
         """One realisation's factor on the rate, in equal steps over the span, or None."""
         return None

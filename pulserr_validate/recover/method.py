@@ -29,6 +29,8 @@ class Method:
     point_seconds: float = 0.0
     cycle_seconds: float = 0.0
     simulations: int = 0
+    #: The bytes that it takes beyond the arrival times, roughly, for so many photons and cycles.
+    memory: Callable[[float, float], float] | None = None
     #: The properties of the contract for methods that it does not have, each with the reason.
     lacks: Mapping[str, str] = field(default_factory=dict, compare=False)
     #: Changes whenever a user's code does.

@@ -284,6 +284,10 @@ def _measure(data: Periodogram) -> Estimate:
     return estimate._replace(warnings=warnings.as_bits(found.warnings))
 
 
+def _memory(photons: float, cycles: float) -> float:
+    return 70e6 + 8 * photons + 26 * cycles
+
+
 MEASURE = Method(
     "measure",
     _measure,
@@ -294,4 +298,5 @@ MEASURE = Method(
     seconds=4e-2,
     point_seconds=2e-6,
     cycle_seconds=3e-6,
+    memory=_memory,
 )

@@ -37,6 +37,7 @@ class Toy:
     pause: float = 0.0
     table: np.ndarray | None = None
     variables: dict = field(default_factory=lambda: VARIABLES)
+    memory: float = 0.0
     engine = "toy"
     terms = 2
 

@@ -39,6 +39,8 @@ class Cluster(ABC):
     start_seconds = 0.0
     #: Whether its workers cost their owner something while they wait, as a queue's jobs do.
     is_charged = False
+    #: Whether a worker is killed as soon as it takes more memory than its share.
+    limits_memory = False
 
     def __init__(self) -> None:
         self._cleanup = ExitStack()
@@ -85,6 +87,10 @@ class Cluster(ABC):
 
     def prepare(self, folder: Path) -> None:  # noqa: B027
         """Check, before any work, that the workers can serve a run in `folder`."""
+
+    def memory_shortage(self, need: float) -> str | None:
+        """What to change, if workers that each need so many bytes would not get them."""
+        return None
 
     def tend(self, seconds_left: float) -> None:  # noqa: B027
         """Keep the workers going. Called each second, with the core-seconds not yet handed out."""

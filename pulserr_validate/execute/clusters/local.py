@@ -10,6 +10,7 @@ import sys
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from pulserr_validate._util.wording import counted, size_text
 from pulserr_validate.errors import InputError
 from pulserr_validate.execute.clusters.base import LOOPBACK, ONE_THREAD, Cluster
 
@@ -42,6 +43,17 @@ class Local(Cluster):
     def begin(self) -> None:
         while len(self._processes) < self.workers:
             self._processes.append(_spawn())
+
+    def memory_shortage(self, need: float) -> str | None:
+        from distributed.system import MEMORY_LIMIT
+
+        if self.workers * need <= MEMORY_LIMIT:
+            return None
+        fit = int(MEMORY_LIMIT // need)
+        return (
+            f"this machine has {size_text(MEMORY_LIMIT)} for {counted(self.workers, 'worker')}: "
+            + (f"give --workers {fit}" if fit else "use a larger one")
+        )
 
     def tend(self, seconds_left: float) -> None:
         for index, process in enumerate(self._processes):

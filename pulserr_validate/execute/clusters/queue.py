@@ -9,8 +9,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from dask.utils import parse_bytes
 from distributed import Client, Security
 
+from pulserr_validate._util.wording import size_text
 from pulserr_validate.errors import InputError, RunError
 from pulserr_validate.execute.clusters import job_script
 from pulserr_validate.execute.clusters.base import LOOPBACK, Cluster, check_interface, require
@@ -25,14 +27,18 @@ WORTH_A_WORKER_SECONDS = 60.0
 GONE_SECONDS = 10.0
 #: While no job has started, Slurm is asked this often whether any is still queued.
 ASK_SECONDS = 30.0
+#: Dask kills a worker that takes this much of its share of the job's memory.
+KILLED_AT = 0.95
 
 
 class Queue(Cluster):
     start_seconds = WORTH_A_WORKER_SECONDS
     is_charged = True
+    limits_memory = True
 
     def __init__(self, path: Path, workers: int | None) -> None:
         super().__init__()
+        self._path = path
         self._file = file = read_queue_file(path)
         require("--cluster", "cluster", "dask_jobqueue", *(["cryptography"] if file.tls else []))
         self._most = ceil(workers / file.cores) if workers else file.max_jobs or file.jobs or 1
@@ -62,6 +68,17 @@ class Queue(Cluster):
                 f"--cluster: there is no {submit} here. Run on a node that can submit "
                 f"{self._file.system} jobs, or use --dry-run to see the job script"
             )
+
+    def memory_shortage(self, need: float) -> str | None:
+        file = self._file
+        share = parse_bytes(file.memory) / file.cores
+        if need <= KILLED_AT * share:
+            return None
+        enough = ceil(file.cores * need / KILLED_AT / 1e8) / 10
+        return (
+            f"{self._path} gives each {size_text(share)}, and one is killed at {KILLED_AT:.0%} of "
+            f'that: set memory = "{enough}GB" or more' + (", or fewer cores" * (file.cores > 1))
+        )
 
     def tend(self, seconds_left: float) -> None:
         self._jobs.sync(self._adjust, seconds_left)

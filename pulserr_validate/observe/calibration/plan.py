@@ -45,6 +45,12 @@ class CalibrationPlan:
         return self.model.seconds + passing + 3e-4
 
     @property
+    def memory(self) -> float:
+        # A worker holds the observation, packed and unpacked, and the order in which it is dealt.
+        events = getattr(self.sampler, "events", None)
+        return self.model.memory + (0 if events is None else 4 * events.times.nbytes)
+
+    @property
     def variables(self) -> Mapping[str, Variable]:
         return _VARIABLES
 

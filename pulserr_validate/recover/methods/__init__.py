@@ -60,6 +60,7 @@ _ALL = (
         lacks=_BINNED,
         needs_times=True,
         cycle_seconds=5e-6,
+        memory=light_curve.memory,
     ),
     Method(
         "bloomfield_printed",
@@ -68,6 +69,7 @@ _ALL = (
         lacks=_BINNED | _MISPRINT,
         needs_times=True,
         cycle_seconds=5e-6,
+        memory=light_curve.memory,
     ),
 )
 

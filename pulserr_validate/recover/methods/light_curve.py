@@ -25,6 +25,10 @@ def bloomfield_printed(periodogram: Periodogram) -> Estimate:
     return estimate._replace(sigma=estimate.sigma * step**1.5)
 
 
+def memory(photons: float, cycles: float) -> float:
+    return 160 * min(_BINS_IN_CYCLE * cycles, _MAX_BINS)
+
+
 def _fit_sine(periodogram: Periodogram) -> tuple[Estimate, float]:
     """The fit, and the width of its bins."""
     search = periodogram.search

@@ -28,6 +28,9 @@ class RedNoise(Effect):
     def seconds(self, source: Source) -> float:
         return 3e-8 * _steps(source) + 7.2e-8 * source.photons * self.red_noise_rms
 
+    def memory(self, source: Source) -> float:
+        return 48 * _steps(source)
+
     def rate_factor(self, source: Source, rng: np.random.Generator) -> Floats:
         steps = _steps(source)
         orders = np.arange(1, max(2, math.floor(_STEPS_IN_CYCLE / 2 * source.cycles)))

@@ -58,6 +58,11 @@ class Engine(ABC):
         """All that the resolution decides of the draws: where this is equal, so are they."""
         return ()
 
+    @classmethod
+    @abstractmethod
+    def memory(cls, source: Source, resolution: Resolution) -> float:
+        """The bytes that a draw takes at its peak, roughly, while the last one is still held."""
+
     @abstractmethod
     def draw(self, rng: np.random.Generator, phase: float) -> Events:
         """One realisation, with Φ = `phase` in cycles."""

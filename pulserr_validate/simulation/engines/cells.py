@@ -68,6 +68,10 @@ class CellEngine(Engine):
     def sampling(cls, source: Source, resolution: Resolution) -> tuple[float, ...]:
         return _layout(source, resolution)
 
+    @classmethod
+    def memory(cls, source: Source, resolution: Resolution) -> float:
+        return 70 * _layout(source, resolution)[2]
+
     def draw(self, rng: np.random.Generator, phase: float) -> Events:
         one = self.draw_batch(rng.bit_generator.random_raw(4)[None], np.array([phase]))
         return CountedEvents((one.times, one.counts), one.window, one.bin_width)

@@ -75,6 +75,14 @@ class PhotonEngine(Engine):
         sorting = 1.2e-8 * source.photons if added else 0.0
         return 3e-5 + 2.5e-9 * source.photons + (sum(added) + sorting), source.photons
 
+    @classmethod
+    def memory(cls, source: Source, resolution: Resolution) -> float:
+        added = [effect.memory(source) for effect in source.active_effects]
+        streamed = source.photons > 1.01 * HELD_PHOTONS
+        held = (512 * _PIECES_IN_CHUNK if streamed else source.photons) * (48 if added else 22)
+        # The pieces take a few numbers for each 512 photons.
+        return held + 0.15 * source.photons + sum(added)
+
     def draw(self, rng: np.random.Generator, phase: float) -> Events:
         source = self.source
         origin = self.central_phase(phase)

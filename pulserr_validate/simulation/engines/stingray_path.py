@@ -15,6 +15,7 @@ from pulserr_validate.model.source import Source
 from pulserr_validate.simulation.engines.base import Engine, Resolution, phase_bins
 
 _MAX_POINTS = 5e7
+_LIBRARY_BYTES = 150e6
 _GLOBAL_STREAM = threading.Lock()
 
 
@@ -35,6 +36,12 @@ class StingrayEngine(Engine):
     @classmethod
     def sampling(cls, source: Source, resolution: Resolution) -> tuple[float, ...]:
         return (_bin_rate(source, resolution),)
+
+    @classmethod
+    def memory(cls, source: Source, resolution: Resolution) -> float:
+        # It holds the light curve of one GTI at a time.
+        bins = _bin_rate(source, resolution) * float(source.window.lengths.max())
+        return _LIBRARY_BYTES + 130 * bins + 32 * source.photons
 
     def draw(self, rng: np.random.Generator, phase: float) -> Events:
         with warnings.catch_warnings():
