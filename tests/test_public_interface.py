@@ -28,7 +28,7 @@ SIGNATURES = {
         "list": "",
         "run": """suite * out=None realisations=None seed=None engine=None grid=None methods=None
             workers=None client=None scheduler=None cluster=None mpi=False interface=None
-            overwrite=False dry_run=False progress=True""",
+            overwrite=False strict=False dry_run=False progress=True""",
         "status": "folder",
         "report": "folder * markdown=None workers=None client=None scheduler=None cluster=None "
         "mpi=False interface=None",
@@ -52,6 +52,7 @@ SIGNATURES = {
     testing: {
         "check_method": CHECK_METHOD,
         "method_tests": "method **options",
+        "suite_tests": "suite **options",
         "Case": "* a b f0 gti profile='sine' width=None harmonics=1 offset=0.21 seed=0",
         "ContractError": None,
         **dict.fromkeys(["profiles", "gtis", "sources", "cases", "event_lists", "suites"], ""),
@@ -79,7 +80,7 @@ SEARCH_FLAGS = """FILE --frequency --f0 --fixed-fdot --period --range --harmonic
 FLAGS = {
     "list": "",
     "run": """SUITE --out --workers --realisations --seed --engine --dry-run --scheduler --cluster
-        --mpi --interface --overwrite""",
+        --mpi --interface --overwrite --strict""",
     "status": "DIR",
     "report": "DIR --markdown --workers --scheduler --cluster --mpi --interface",
     "measure": f"{SEARCH_FLAGS} --json --plot",

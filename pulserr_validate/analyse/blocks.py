@@ -54,11 +54,13 @@ def apply_to_blocks(
     dims: Sequence[Sequence[str]],
     spread: Spread = here,
     summed_over: Sequence[slice] = (slice(None),),
+    lengths: NDArray | None = None,
 ) -> list[NDArray]:
     """An array function's results for every cell, each as (cell, its `dims`), in C order.
 
     The function takes a block's variables of those `names`, as (cell, inner dims), and its rows of
     `cells`. It sees all of a cell's realisations, unless its results are `summed_over` parts.
+    Given `lengths`, it sees no more than the longest of those in its block.
     """
     variables = {name: cube[name].variable for name in names if name in cube}
     grid = {dim: cube.sizes[dim] for dim in grid_dims(cube)}
@@ -71,10 +73,12 @@ def apply_to_blocks(
         stop = start + math.prod(side.stop - side.start for side in index)
         region = dict(zip(grid, index, strict=True))
         rows = {name: column[start:stop] for name, column in cells.items()}
-        blocks += [_Block(region | {"realisation": part}, rows) for part in summed_over]
+        cuts = summed_over if lengths is None else [slice(max(lengths[start:stop].max(), 1))]
+        blocks += [_Block(region | {"realisation": cut}, rows) for cut in cuts]
         start = stop
     task = partial(_apply, function, variables, tuple(grid), dims)
-    found, parts = spread(task, blocks, VALUE_SECONDS * sum(sizes)), len(summed_over)
+    share = 1.0 if lengths is None else lengths.mean() / cube.sizes["realisation"]
+    found, parts = spread(task, blocks, VALUE_SECONDS * sum(sizes) * share), len(summed_over)
     return [
         np.concatenate([reduce(np.add, each[i : i + parts]) for i in range(0, len(each), parts)])
         for each in zip(*found, strict=True)

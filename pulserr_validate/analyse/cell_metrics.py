@@ -12,7 +12,8 @@ from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate._util.spread import Spread, here
 from pulserr_validate.analyse.blocks import Arrays, apply_to_blocks, grid_dims, loaded
 from pulserr_validate.analyse.cells import CellTable
-from pulserr_validate.metrics.samples import TO_COMPUTE, Samples
+from pulserr_validate.experiment import stages
+from pulserr_validate.metrics.samples import UNFINISHED, Samples
 from pulserr_validate.metrics.statistics import Mask, Statistic
 from pulserr_validate.metrics.table import METRICS, variables_of
 from pulserr_validate.recover.estimate import Status
@@ -49,7 +50,10 @@ class CellMetrics:
             cells.values,
             dims=[("method", "metric", "part"), ("method", "status"), ("method", "pull")],
             spread=spread,
+            lengths=cells.values.get(stages.USED),
         )
+        # How many of these were read depends on the blocks, and nothing rests on them.
+        statuses[..., Status.NOT_NEEDED] = 0
         parts = np.ascontiguousarray(figures.transpose(2, 3, 0, 1))
         metrics = {name: Statistic(*each) for name, each in zip(names, parts, strict=True)}
         return cls(cube, cells, metrics, statuses, pulls, spread=spread)
@@ -72,7 +76,7 @@ class CellMetrics:
 
     @cached_property
     def finished(self) -> Integers:
-        unfinished = self.statuses[..., [*TO_COMPUTE, Status.SKIPPED]].sum(axis=-1)
+        unfinished = self.statuses[..., UNFINISHED].sum(axis=-1)
         return self.statuses.sum(axis=-1) - unfinished
 
     def method_index(self, method: str | None) -> int:

@@ -23,10 +23,12 @@ from pulserr_validate.analyse.results import Analysis, CheckResult, ClaimResult,
 from pulserr_validate.analyse.rule import fit_rule
 from pulserr_validate.errors import InputError
 from pulserr_validate.experiment.cell import Curves
+from pulserr_validate.experiment.stages import SETTLED
 from pulserr_validate.metrics.samples import TO_COMPUTE
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.claims.references import check_references
+from pulserr_validate.suite.claims.vocabulary import POWER_LAWS
 from pulserr_validate.suite.validation import validate
 
 _JUDGES: dict[str, Callable[..., CheckResult | PowerLawResult]] = {
@@ -49,7 +51,7 @@ def analyse(cube: xr.Dataset, spread: Spread = here) -> Analysis:
         grid = stats.on_grid(stats.skipped).coords
         check_references(claims, methods=stats.methods, coords=grid, curves=kept)
         stats = replace(stats, curves=curve_moments(stats, kept)) if kept else stats
-        results = judge_claims(claims, stats)
+        results = _judged(claims, stats)
     names = [status.name.lower() for status in Status]
     analysis = Analysis(
         suite=suite.get("name", ""),
@@ -59,7 +61,7 @@ def analyse(cube: xr.Dataset, spread: Spread = here) -> Analysis:
         power_laws=tuple(each for each in results if isinstance(each, PowerLawResult)),
         pulls=stats.on_grid(stats.pulls, method=stats.methods, pull=PULL_CENTRES),
         statuses=stats.on_grid(stats.statuses, method=stats.methods, status=names),
-        partial=bool(stats.statuses[..., TO_COMPUTE].any()),
+        partial=bool(stats.statuses[..., TO_COMPUTE].any()) or not cube.attrs.get(SETTLED, True),
         curves=stats.curves,
     )
     figures = suite.get("figures") or ()
@@ -70,7 +72,19 @@ def analyse(cube: xr.Dataset, spread: Spread = here) -> Analysis:
     )
 
 
-def judge_claims(claims: Claims, stats: CellMetrics) -> list[ClaimResult]:
+def open_cells(cube: xr.Dataset, spread: Spread = here) -> frozenset[int]:
+    """The cells, by index, in which more realisations could help to decide some claim."""
+    _, claims, kept = _stored_suite(cube)
+    names = {getattr(claim, "metric", None) for _, claim in claims.each_claim()}
+    names |= {POWER_LAWS[claim.of].metric for claim in claims.power_law}
+    with np.errstate(all="ignore"):
+        stats = CellMetrics.of(cube, sorted(filter(None, names)), spread)
+        if kept and claims.curve:
+            stats = replace(stats, curves=curve_moments(stats, kept))
+        return frozenset().union(*(result.need.open for result in _judged(claims, stats)))
+
+
+def _judged(claims: Claims, stats: CellMetrics) -> list[ClaimResult]:
     return [
         with_standing(_JUDGES[kind](claim, stats), claim, stats)
         for kind, claim in claims.each_claim()

@@ -8,7 +8,7 @@ import xarray as xr
 
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.analyse.blocks import one_cell
-from pulserr_validate.recover.estimate import Status
+from pulserr_validate.metrics.samples import UNFINISHED
 
 
 class RankedErrors(NamedTuple):
@@ -37,7 +37,7 @@ def frequency_errors(cube: xr.Dataset, cell: int, method: str) -> Floats:
 
 def ranked_errors(cube: xr.Dataset, most: int) -> Iterator[RankedErrors]:
     """For each method, that many realisations of all the cells, evenly spaced in rank."""
-    unit, done = cube["sigma_exact_law"], ~cube["status"].isin([Status.PENDING, Status.SKIPPED])
+    unit, done = cube["sigma_exact_law"], ~cube["status"].isin(UNFINISHED)
     columns = (
         each.broadcast_like(done).transpose("method", ...).values.reshape(cube.sizes["method"], -1)
         for each in ((cube["frequency"] - cube["f0"]) / unit, cube["frequency_sigma"] / unit, done)

@@ -48,7 +48,8 @@ class Report:
     summary : dict
         The content of summary.json. A metric in it has the units that docs/checks.md gives.
     ok : bool
-        Whether no verdict contradicts its `expect`.
+        Whether no verdict contradicts its `expect`, and no claim lacks results. After a `strict`
+        run, whether each claim is decided as expected, in every cell.
     partial : bool
         Whether some realisations are still to be computed.
     page : Path
@@ -65,10 +66,11 @@ class Report:
 
     folder: Path
     summary: Summary = field(repr=False)
+    _strict: bool = field(default=False, repr=False)
 
     @property
     def ok(self) -> bool:
-        return self.summary["ok"]
+        return self.summary["decided" if self._strict else "ok"]
 
     @property
     def partial(self) -> bool:

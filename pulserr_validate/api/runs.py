@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ from pulserr_validate.keywords import public
 if TYPE_CHECKING:
     from distributed import Client
 
+    from pulserr_validate._util.spread import Spread
     from pulserr_validate.api.reports import Report
     from pulserr_validate.execute.clusters.base import Cluster
     from pulserr_validate.execute.forecast import Forecast
@@ -29,7 +31,7 @@ def run(
     suite: Place | Mapping[str, Any],
     *,
     out: Place | None = None,
-    realisations: int | None = None,
+    realisations: int | str | None = None,
     seed: int | None = None,
     engine: str | None = None,
     grid: Any = None,
@@ -41,6 +43,7 @@ def run(
     mpi: bool = False,
     interface: str | None = None,
     overwrite: bool = False,
+    strict: bool = False,
     dry_run: bool = False,
     progress: bool = True,
 ) -> "Report | Forecast":
@@ -55,8 +58,10 @@ def run(
         A bundled suite's name, a TOML file, or a mapping with such a file's keys.
     out : path, optional
         The run's folder; by default runs/<name>.
-    realisations, seed : int, optional
-        Replace the suite's number of realisations of each cell, and its seed.
+    realisations : int or "auto", optional
+        Replaces the suite's number for each cell. "auto" goes on until every claim is decided.
+    seed : int, optional
+        Replaces the suite's seed.
     engine : str, optional
         Replaces the suite's engine: "auto", "cells", "photons" or "stingray".
     grid : xarray.Coordinates or mapping, optional
@@ -78,6 +83,8 @@ def run(
     overwrite : bool
         Give up the stored results that this suite would replace or has no place for, such as those
         of an edited method. All others are still reused. Without it, such a run is refused.
+    strict : bool
+        Let the result be `ok` only if each claim is decided as expected, in every cell.
     dry_run : bool
         Write nothing, and return the run's cost.
     progress : bool
@@ -124,9 +131,10 @@ def run(
         if dry_run:
             from pulserr_validate.execute.forecast import forecast
 
-            return forecast(_planned(loaded, folder, overwrite), folder, chosen)
+            planned = _planned(loaded, folder, overwrite)
+            return forecast({at: plan.at_most() for at, plan in planned.items()}, folder, chosen)
         failures = compute(loaded, folder, chosen, overwrite=overwrite, progress=progress)
-        return reported(folder, failures, chosen)
+        return replace(reported(folder, failures, chosen), _strict=strict)
 
 
 def reported(folder: Path, failures: str, cluster: "Cluster") -> "Report":
@@ -208,6 +216,7 @@ def _planned(
     run_plans = {place: plan_run(suite, overwrite=overwrite) for place, suite in suites.items()}
     for place, suite in suites.items():
         check_claims(suite, run_plans[place])
+    run_plans = {place: resume.stage_reached(plan, place) for place, plan in run_plans.items()}
     resume.check(run_plans)
     return run_plans
 
@@ -273,4 +282,11 @@ def compute(
                 description=loaded.description,
                 members=[place.name for place in run_plans],
             )
-        return execute_all(run_plans, cluster, progress=progress)
+        return execute_all(run_plans, cluster, progress=progress, open_cells=_open_cells)
+
+
+def _open_cells(folder: Path, spread: "Spread") -> frozenset[int]:
+    from pulserr_validate.analyse.cube import open_cells
+    from pulserr_validate.store.cube import open_cube
+
+    return open_cells(open_cube(folder, spread), spread)

@@ -12,6 +12,9 @@ from pulserr_validate.reporting.verdicts import Claim, badge, claims_of, headlin
 
 #: Where the output is a file or a pipe, each claim keeps to one line, for grep.
 _WIDTH_OF_A_FILE = 1000
+_NOT_STRICTLY = (
+    "--strict: not every claim is decided in every cell. `--realisations auto` runs until they are."
+)
 
 
 def print_verdicts(result: Report) -> None:
@@ -40,6 +43,8 @@ def print_verdicts(result: Report) -> None:
         print(*(line.rstrip() for line in drawn.get().splitlines()), "", sep="\n")
     for line in headline(result.summary):
         console.print(_printable(line), style="bold")
+    if result.summary["ok"] and not result.ok:
+        console.print(_NOT_STRICTLY, style="bold red", soft_wrap=True)
     console.print(_printable(f"Report: {result.page}"), soft_wrap=True)
 
 

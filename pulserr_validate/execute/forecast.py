@@ -130,4 +130,6 @@ def _described(run_plan: RunPlan) -> str:
         f"{run_plan.name}: {counted(len(run_plan.kept), 'cell')}{f' ({grid})' if grid else ''}, "
         f"{counted(run_plan.realisations, 'realisation')} of each, "
         f"with {', '.join(run_plan.methods)}"
+        + '. That is the cap of "auto": a cell that is decided stops sooner'
+        * bool(run_plan.stage)
     )

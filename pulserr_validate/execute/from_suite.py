@@ -6,6 +6,7 @@ from pulserr_validate.errors import located
 from pulserr_validate.experiment.cell_plan import CellPlan, plan_cells
 from pulserr_validate.experiment.identity import cell_hash
 from pulserr_validate.experiment.run_plan import RunPlan
+from pulserr_validate.experiment.stages import Stage
 from pulserr_validate.suite.claims.references import check_selections
 from pulserr_validate.suite.suite import Suite
 
@@ -14,7 +15,7 @@ def plan_run(suite: Suite, *, overwrite: bool = False) -> RunPlan:
     cells = suite.grid.cells
     kept = [cell for cell in cells if cell is not None]
     plans = iter(plan_cells(kept, suite.methods, suite.seed, suite.curves))
-    return RunPlan(
+    run_plan = RunPlan(
         name=suite.name,
         dims=tuple(suite.grid.dims),
         coords=suite.grid.coords,
@@ -32,6 +33,9 @@ def plan_run(suite: Suite, *, overwrite: bool = False) -> RunPlan:
         cell_hash=cell_hash,
         overwrite=overwrite,
     )
+    if suite.is_staged:
+        return run_plan.at(Stage.first(suite.max_realisations, run_plan.is_kept))
+    return run_plan
 
 
 def check_claims(suite: Suite, run_plan: RunPlan) -> None:

@@ -23,6 +23,7 @@ class Progress:
         #: The time and the cost at the first result, which start-up no longer distorts.
         self._first: tuple[float, float] | None = None
         self._warned = False
+        self._note = ""
         self._bar: bars.Progress | None = None
 
     def __enter__(self) -> Self:
@@ -47,6 +48,12 @@ class Progress:
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self._started
+
+    def begin(self, realisations: int, seconds: float, note: str) -> None:
+        """Count towards a new total, with a `note` on every line."""
+        self._total, self._cost, self._note = realisations, seconds, note
+        if self._bar is not None:
+            self._bar.update(self._task, total=seconds)
 
     def restart(self, realisations_left: int, seconds_left: float) -> None:
         self._done, self._spent = (
@@ -82,4 +89,4 @@ class Progress:
         if self._first is not None and self._spent > self._first[1]:
             pace = (time.monotonic() - self._first[0]) / (self._spent - self._first[1])
             parts.append(f"{duration_text(pace * (self._cost - self._spent))} left")
-        return ", ".join([*parts, counted(workers, "worker")])
+        return ", ".join(filter(None, [*parts, self._note, counted(workers, "worker")]))

@@ -1,6 +1,6 @@
 """Fills a run's cube: finds what is missing, computes it, and looks again."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,41 +22,56 @@ from pulserr_validate.experiment import moments
 from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.store import carried, schema
-from pulserr_validate.store.chunks import Chunks, Piece
+from pulserr_validate.store.chunks import Chunks, Piece, spans_of
 from pulserr_validate.store.folder import CUBE, has_cube, locked, record_failures
 from pulserr_validate.store.layout import Block, Span
-from pulserr_validate.store.resume import changed_libraries, check, prepare
+from pulserr_validate.store.resume import changed_libraries, check, prepare, stage_reached
 from pulserr_validate.store.scratch import scratch_in, sweep
 
 #: What is still missing after this many rounds in a row that saved nothing has failed.
 FRUITLESS_ROUNDS = 2
 
 Work = dict[Block, list[Span]]
+#: From a run's folder, the cells that its claims still need, by index.
+OpenCells = Callable[[Path, Spread], Collection[int]]
 
 
 class BatchesFailed(RunError):
     """Some batches kept failing. The cube holds all the others, and can be reported."""
 
 
-def execute_all(run_plans: Mapping[Path, RunPlan], cluster: Cluster, *, progress: bool) -> str:
+def execute_all(
+    run_plans: Mapping[Path, RunPlan],
+    cluster: Cluster,
+    *,
+    progress: bool,
+    open_cells: OpenCells | None = None,
+) -> str:
     """Execute each plan in its folder. Returns the messages of those whose batches kept failing."""
     failures = []
     for folder, run_plan in run_plans.items():
         try:
-            execute(run_plan, folder, cluster, progress=progress)
+            execute(run_plan, folder, cluster, progress=progress, open_cells=open_cells)
         except BatchesFailed as failure:
             failures.append(str(failure))
     return "\n".join(failures)
 
 
-def execute(run_plan: RunPlan, folder: Path, cluster: Cluster, *, progress: bool = True) -> int:
+def execute(
+    run_plan: RunPlan,
+    folder: Path,
+    cluster: Cluster,
+    *,
+    progress: bool = True,
+    open_cells: OpenCells | None = None,
+) -> int:
     """Compute whatever `folder` lacks of the plan. No cluster starts only to check a small cube.
 
-    Returns the number of realisations computed.
+    A plan with stages needs `open_cells`. Returns the number of realisations computed.
     Raises `InputError` if the folder cannot be used, `BatchesFailed` if all but some batches were
     computed, and `RunError` if the run had to stop.
     """
-    check({folder: run_plan})
+    check({folder: stage_reached(run_plan, folder)})
     try:
         with (
             locked(folder),
@@ -64,12 +79,23 @@ def execute(run_plan: RunPlan, folder: Path, cluster: Cluster, *, progress: bool
         ):
             sweep(folder)
             with scratch_in(folder) as scratch:
-                is_new = not has_cube(folder)
+                fill = partial(_fill, folder=folder, scratch=scratch, cluster=cluster, shown=shown)
+                run_plan, is_new = stage_reached(run_plan, folder), not has_cube(folder)
                 for line in prepare(run_plan, scratch):
                     shown.say(line)
-                completing = carried.completing(run_plan, folder / CUBE)
-                computed = _fill(completing, folder, scratch, cluster, shown, is_new=is_new)
+                shown.begin(run_plan.size, run_plan.core_seconds, _open_text(run_plan))
+                computed = fill(run_plan, is_new=is_new)
+                while open_cells and run_plan.stage and not run_plan.stage.is_last:
+                    stage = run_plan.stage.next(open_cells(folder, OnWorkers(cluster, folder)))
+                    run_plan = run_plan.at(stage, run_plan.realisations)
+                    schema.update(run_plan, scratch, next_stage=True)
+                    if not stage.is_last:
+                        shown.begin(run_plan.size, run_plan.core_seconds, _open_text(run_plan))
+                        computed += fill(run_plan)
                 carried.clear(folder / CUBE)
+                if computed:
+                    took = duration_text(shown.elapsed)
+                    shown.say(f"computed {counted(computed, 'realisation')} in {took}")
                 return computed
     except BatchesFailed:
         raise
@@ -86,20 +112,18 @@ def _fill(
     scratch: Path,
     cluster: Cluster,
     shown: Progress,
-    *,
-    is_new: bool,
+    is_new: bool = False,
 ) -> int:
+    run_plan = carried.completing(run_plan, folder / CUBE)
     chunks = Chunks(folder / CUBE)
     missing = partial(_missing, run_plan, chunks, folder, OnWorkers(cluster, folder))
     # A new cube holds nothing, so only its blocks with skipped cells need a visit.
     work = {
-        block: [
-            Span(cell, block.realisations.start, block.realisations.stop) for cell in block.cells
-        ]
-        for block in chunks.blocks
+        block: spans_of(block, chunks.wanted(block))
+        for block in chunks.wanted_blocks
         if is_new and run_plan.is_kept[block.cells].all()
     }
-    work |= missing([block for block in chunks.blocks if block not in work])
+    work |= missing([block for block in chunks.wanted_blocks if block not in work])
     wanted = _size(work)
     shown.say(_opening(run_plan, wanted))
     record_failures(scratch, [])
@@ -122,9 +146,6 @@ def _fill(
             failures = Round(run_plan, backlog, workers_scratch, pool, shown).run()
         work = missing(list(work))
         fruitless = fruitless + 1 if _size(work) >= before else 0
-    shown.say(
-        f"computed {counted(wanted - _size(work), 'realisation')} in {duration_text(shown.elapsed)}"
-    )
     if work:
         first_failure = _record(run_plan, chunks, work, failures, scratch)
         raise BatchesFailed(
@@ -151,12 +172,22 @@ def _size(work: Work) -> int:
     return sum(span.size for spans in work.values() for span in spans)
 
 
+def _open_text(run_plan: RunPlan) -> str:
+    stage = run_plan.stage
+    return f"{stage.open:,} of {counted(len(run_plan.kept), 'cell')} open" if stage else ""
+
+
 def _opening(run_plan: RunPlan, wanted: int) -> str:
     cells, each = len(run_plan.kept), run_plan.realisations
     whole = f"{counted(cells, 'cell')} x {counted(each, 'realisation')}"
-    if wanted == cells * each:
+    if stage := run_plan.stage:
+        if stage.is_last:
+            return f"{counted(run_plan.size, 'realisation')} were needed; {wanted:,} to compute"
+        size = counted(stage.size, "realisation")
+        return f"{_open_text(run_plan)}, to {size}; {wanted:,} to compute"
+    if wanted == run_plan.size:
         return whole
-    return f"{whole}; {cells * each - wanted:,} are already stored, {wanted:,} to compute"
+    return f"{whole}; {run_plan.size - wanted:,} are already stored, {wanted:,} to compute"
 
 
 def _record(

@@ -98,12 +98,13 @@ def survey(
         starts = np.arange(0, missing.shape[1], moments.GROUP)
         groups = np.logical_or.reduceat(missing, starts, axis=1)
         missing = groups.repeat(moments.GROUP, axis=1)[:, : missing.shape[1]]
-    wanted, skipped = (spans_of(block, missing & rows[:, None]) for rows in (is_kept, ~is_kept))
+    skipped = spans_of(block, missing & ~is_kept[:, None] & chunks.wanted(block))
     if skipped or unreadable or damaged.any():
-        marks = [Piece(span, {**blank, CHECKSUM: 0}, final=False) for span in wanted + skipped]
+        spans = spans_of(block, missing)
+        marks = [Piece(span, {**blank, CHECKSUM: 0}, final=False) for span in spans]
         marks += [Piece(span, {"status": Status.SKIPPED}) for span in skipped]
         chunks.write(block, marks, scratch)
-    return wanted
+    return spans_of(block, missing & is_kept[:, None] & chunks.wanted(block))
 
 
 def error_text(error: BaseException) -> str:

@@ -2,18 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
-from pulserr_validate.experiment import moments
+from pulserr_validate.experiment import moments, stages
 from pulserr_validate.experiment.cell import Curves
 from pulserr_validate.experiment.variables import Variable
+from pulserr_validate.recover.estimate import Status
 
 if TYPE_CHECKING:
     import xarray as xr
+
+#: Cached properties that are slow to find for a large grid, and the same at every stage.
+_OF_ANY_STAGE = ("predictions", "seconds", "hashes")
 
 
 class Plan(Protocol):
@@ -69,6 +73,27 @@ class RunPlan:
     cell_hash: Callable[[Any], str] | None = None
     #: Whether stored results that the plan has no place for may be given up.
     overwrite: bool = False
+    #: With `realisations = "auto"`. `realisations` is then the length of the cube's axis.
+    stage: stages.Stage | None = None
+
+    def at(self, stage: stages.Stage, held: int = 0) -> Self:
+        """The plan for that stage, in a cube whose axis of realisations is `held` long."""
+        attrs = {**self.attrs, stages.SETTLED: stage.is_last, "max_realisations": stage.cap}
+        plan = replace(self, stage=stage, realisations=max(stage.size, held), attrs=attrs)
+        vars(plan).update({k: v for k, v in vars(self).items() if k in _OF_ANY_STAGE})
+        return plan
+
+    def at_most(self) -> Self:
+        """The plan with every cell at its cap, if it has stages."""
+        stage = self.stage
+        if stage is None:
+            return self
+        return self.at(stages.Stage(stage.cap, self.is_kept * stage.cap), self.realisations)
+
+    @cached_property
+    def used(self) -> np.ndarray:
+        """The realisations that each cell is to have."""
+        return self.stage.used if self.stage else self.is_kept * self.realisations
 
     @cached_property
     def kept(self) -> list[Plan]:
@@ -110,6 +135,8 @@ class RunPlan:
         """What the workers store."""
         made = self.kept[0].variables
         variables = {name: variable for name, variable in made.items() if variable.dims}
+        if self.stage:
+            variables["status"] = replace(variables["status"], fill=int(Status.NOT_NEEDED))
         return moments.stored_variables(variables) if self.moments_only else variables
 
     @cached_property
@@ -149,11 +176,11 @@ class RunPlan:
     @property
     def size(self) -> int:
         """The realisations of all cells."""
-        return len(self.kept) * self.realisations
+        return int(self.used.sum())
 
     @property
     def core_seconds(self) -> float:
-        return float(self.seconds.sum()) * self.realisations
+        return float(self.seconds @ self.used)
 
     @property
     def bytes(self) -> int:

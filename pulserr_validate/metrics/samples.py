@@ -21,6 +21,7 @@ VARIABLES = (
 
 #: A batch fails through the machinery and not the method, and a rerun computes it.
 TO_COMPUTE = [Status.PENDING, Status.BATCH_FAILED]
+UNFINISHED = [*TO_COMPUTE, Status.SKIPPED, Status.NOT_NEEDED]
 
 
 class Samples:
@@ -34,7 +35,7 @@ class Samples:
         self._block, self._cells = block, cells
         self._mads: dict[str, Statistic] = {}
         self.status = block["status"]
-        self.finished: Mask = ~np.isin(self.status, [*TO_COMPUTE, Status.SKIPPED])
+        self.finished: Mask = ~np.isin(self.status, UNFINISHED)
         self.succeeded: Mask = self.status == Status.OK
 
     def split(self, batches: int) -> "Samples":

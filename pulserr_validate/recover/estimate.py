@@ -24,6 +24,7 @@ class Status(IntEnum):
     TIMED_OUT = 8
     BATCH_FAILED = 9
     NOT_DETECTED = 10  # the wide search of `measure` found no significant peak
+    NOT_NEEDED = 11  # the claims were decided without it
 
 
 #: A method's own faults, as against data in which it rightly finds no result.

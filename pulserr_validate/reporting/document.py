@@ -18,7 +18,7 @@ def run_document(
     findings = verdicts.findings(summary)
     facts = [
         counted(summary["cells"], "cell"),
-        counted(run.cube.sizes["realisation"], "realisation"),
+        _realisations(run),
         counted(len(run.methods), "method"),
     ]
     sections = [Section("verdicts", "Verdicts", findings)] if findings else []
@@ -41,3 +41,11 @@ def document(
         facts=[summary["suite"], *facts],
         sections=sections,
     )
+
+
+def _realisations(run: Run) -> str:
+    if "realisations_used" not in run.cube:
+        return counted(run.cube.sizes["realisation"], "realisation")
+    used = run.cube["realisations_used"].values
+    fewest, most = used[used > 0].min(), used.max()
+    return f"{fewest:,} to " * bool(fewest < most) + counted(most, "realisation") + ", as needed"

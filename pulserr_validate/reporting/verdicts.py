@@ -100,10 +100,10 @@ def _tally(claims: list[Claim]) -> str:
 def findings(summary: Summary) -> list[ClaimVerdict]:
     """Every claim: first those that contradict their expectation."""
     claims = sorted(claims_of(summary), key=lambda claim: not badge(claim).unexpected)
-    return [ClaimVerdict(badge(c), c["name"], _details(c)) for c in claims]
+    return [ClaimVerdict(badge(c), c["name"], details(c)) for c in claims]
 
 
-def _details(claim: Claim) -> dict[str, str]:
+def details(claim: Claim) -> dict[str, str]:
     scope = f", where {claim['where']}" if claim["where"] else ""
     details = {
         "Claimed": typeset(claim["claimed"] + scope),

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pulserr_validate.experiment import moments
+from pulserr_validate.experiment import moments, stages
 from pulserr_validate.store import zarr_files
 from pulserr_validate.store.layout import Block, Span, blocks
 from pulserr_validate.store.scratch import put
@@ -63,6 +63,22 @@ class Chunks:
     @cached_property
     def blocks(self) -> list[Block]:
         return list(blocks(self.shape, self._arrays[CHECKSUM].chunks))
+
+    @cached_property
+    def wanted_blocks(self) -> list[Block]:
+        """Those that hold any realisation that the run is to have."""
+        return [one for one in self.blocks if self.used[one.cells].max() > one.realisations.start]
+
+    @cached_property
+    def used(self) -> np.ndarray:
+        """The realisations that each cell is to have. With a fixed number, skipped cells too."""
+        if stages.USED not in self._group:
+            return np.full(prod(self.shape[:-1]), self.shape[-1])
+        return self.labels(stages.USED).clip(max=self.shape[-1])
+
+    def wanted(self, block: Block) -> np.ndarray:
+        """Which of a block's realisations the run is to have."""
+        return self.used[block.cells, None] > np.array(block.realisations)
 
     def seconds_to_verify(self, blocks: Iterable[Block]) -> float:
         """The rough cost of `integrity` for all of those blocks."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from pulserr_validate._util.spread import Spread, here
 from pulserr_validate.errors import InputError
-from pulserr_validate.experiment import moments
+from pulserr_validate.experiment import moments, stages
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.store import zarr_files
 from pulserr_validate.store.chunks import CHECKSUM, Chunks
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
+#: Each cell has its own number of realisations, which a reader of format 1 would misjudge.
+STAGED_FORMAT = 2
 #: Each variable is a folder, and to many disks `A` is the same folder as the grid's `a`.
 #: A cube may hold either name.
 STORED_AS = {"A": "peak_height_law"}
@@ -38,10 +40,10 @@ def _check_readable(folder: Path) -> None:
             f"{cube} is not a cube of pulserr-validate: its zarr.json is missing, "
             "is damaged or has no format_version"
         ) from None
-    if found != FORMAT_VERSION:
+    if found not in (FORMAT_VERSION, STAGED_FORMAT):
         raise InputError(
-            f"{cube} has format version {found!r}, but this pulserr-validate reads version "
-            f"{FORMAT_VERSION}: upgrade to a newer release"
+            f"{cube} has format version {found!r}, but this pulserr-validate reads up to "
+            f"version {STAGED_FORMAT}: upgrade to a newer release"
         )
     with _metadata_checked(folder):
         listed = zarr_files.safe_to_decode(cube)
@@ -95,21 +97,43 @@ def open_cube(folder: str | Path, spread: Spread = here) -> "xr.Dataset":
     if chunks is None:
         return cube
     verify = partial(_verified, folder.absolute() / CUBE)
-    found = spread(verify, chunks.blocks, chunks.seconds_to_verify(chunks.blocks))
+    found = spread(verify, chunks.wanted_blocks, chunks.seconds_to_verify(chunks.wanted_blocks))
     if not all(is_sound for is_sound, _ in found):
         raise _damaged(folder, "its results")
     unfinished = {
         (*(side.start for side in block.box), block.realisations.start): done
-        for block, (_, done) in zip(chunks.blocks, found, strict=True)
+        for block, (_, done) in zip(chunks.wanted_blocks, found, strict=True)
         if done is not None
     }
-    return _frozen(cube, unfinished) if unfinished else cube
+    cube = _frozen(cube, unfinished) if unfinished else cube
+    return _as_used(cube, chunks.used) if stages.USED in cube else cube
+
+
+def _as_used(cube: "xr.Dataset", counts: np.ndarray) -> "xr.Dataset":
+    """The cube without what lies past a cell's count, such as what other claims once needed."""
+    used = cube[stages.USED].variable
+    used = used.copy(data=counts.reshape(used.shape))
+    chunks = cube["status"].chunksizes
+    limit = used.chunk({dim: chunks[dim] for dim in used.dims})
+    index = cube["realisation"].variable.to_base_variable().chunk(chunks["realisation"][0])
+    status = cube["status"].variable.where(limit > index, np.uint8(Status.NOT_NEEDED))
+    shown = {"status": status.where(limit > 0, np.uint8(Status.SKIPPED)), stages.USED: used}
+    if "z_curve" in cube:
+        shown["z_curve"] = cube["z_curve"].variable.where(limit > index)
+    if "batch" in cube.dims:
+        firsts = cube["batch"].variable.to_base_variable() * moments.GROUP
+        shown |= {name: cube[name].variable.where(limit > firsts, 0) for name in moments.SUMS}
+    return cube.assign(
+        {name: cube[name].variable.copy(data=new.data) for name, new in shown.items()}
+    )
 
 
 def _verified(cube: Path, block: Block) -> tuple[bool, np.ndarray | None]:
     """Whether a block is free of damage and, unless all are, the bits of what is done."""
-    done, damaged, unreadable = Chunks(cube).integrity(block)
-    return not (unreadable or damaged.any()), None if done.all() else np.packbits(done)
+    chunks = Chunks(cube)
+    done, damaged, unreadable = chunks.integrity(block)
+    is_whole = (done | ~chunks.wanted(block)).all()
+    return not (unreadable or damaged.any()), None if is_whole else np.packbits(done)
 
 
 def _frozen(cube: "xr.Dataset", unfinished: dict[tuple[int, ...], np.ndarray]) -> "xr.Dataset":

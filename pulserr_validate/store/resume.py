@@ -10,6 +10,7 @@ import numpy as np
 
 from pulserr_validate._util.wording import counted, listed, printable, size_text
 from pulserr_validate.errors import InputError
+from pulserr_validate.experiment import stages
 from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.experiment.variables import CELL_HASH
 from pulserr_validate.store import carried, losses, schema, swap
@@ -72,6 +73,25 @@ def prepare(run_plan: RunPlan, scratch: Path) -> list[str]:
     return told
 
 
+def stage_reached(run_plan: RunPlan, folder: Path) -> RunPlan:
+    """The plan at the stage where the folder's run stopped, or at the first if the suite changed.
+
+    Stages follow from the results alone, so starting again ends where a fresh run would.
+    """
+    if not (run_plan.stage and has_cube(folder)):
+        return run_plan
+    earlier, stage = (
+        Earlier(run_plan, folder),
+        stages.Stage.first(run_plan.stage.cap, run_plan.is_kept),
+    )
+    chunks = earlier.chunks
+    is_same = chunks.attrs.get("suite") == run_plan.attrs["suite"] and not earlier.changed_keys
+    is_usable = (earlier.is_ours or not run_plan.overwrite) and not chunks.broken_labels()
+    if is_same and is_usable:
+        stage = stages.Stage(stage.cap, chunks.used, bool(chunks.attrs[stages.SETTLED]))
+    return run_plan.at(stage, earlier.realisations)
+
+
 def would_lose(run_plan: RunPlan, folder: Path) -> list[str]:
     """A sentence for each set of stored results that the plan would replace or drop."""
     earlier = _to_regrow(run_plan, folder)
@@ -93,7 +113,7 @@ def reused(run_plan: RunPlan, folder: Path) -> Reused:
         found = np.flatnonzero((block.cells.start <= sources) & (sources < block.cells.stop))
         if found.size:
             held, rows = earlier.held(block), sources[found] - block.cells.start
-            wanted = np.array(block.realisations) < run_plan.realisations
+            wanted = np.array(block.realisations) < run_plan.used[found, None]
             whole = held.whole[rows] & wanted & stays_whole
             results = held.results[rows][:, columns] & (columns != NONE)[:, None]
             results &= (wanted & ~whole)[:, None]
@@ -147,8 +167,11 @@ def _to_regrow(run_plan: RunPlan, folder: Path) -> Earlier | None:
 
 def _is_complete(earlier: Earlier) -> bool:
     chunks, run_plan = earlier.chunks, earlier.run_plan
+    if run_plan.stage and not run_plan.stage.is_last:
+        return False
     return earlier.realisations == run_plan.realisations and all(
-        chunks.integrity(block).done[run_plan.is_kept[block.cells]].all() for block in chunks.blocks
+        (chunks.integrity(block).done | ~chunks.wanted(block))[run_plan.is_kept[block.cells]].all()
+        for block in chunks.wanted_blocks
     )
 
 

@@ -11,14 +11,14 @@ import numpy as np
 import xarray as xr
 
 from pulserr_validate import __version__
-from pulserr_validate.experiment import moments
+from pulserr_validate.experiment import moments, stages
 from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.experiment.variables import CELL_HASH, EXPECTED_CURVE, PREDICTED, Variable
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.warnings import WarningFlag
 from pulserr_validate.store import zarr_files
 from pulserr_validate.store.chunks import CHECKSUM
-from pulserr_validate.store.cube import FORMAT_VERSION, STORED_AS
+from pulserr_validate.store.cube import FORMAT_VERSION, STAGED_FORMAT, STORED_AS
 from pulserr_validate.store.folder import CUBE
 from pulserr_validate.store.layout import chunk_shape
 from pulserr_validate.store.scratch import put
@@ -27,6 +27,9 @@ _LIBRARIES = ("numpy", "scipy", "numba", "stingray", "xarray", "zarr", "dask", "
 _CHECKSUM = Variable("1", "hash of a finished realisation, else 0", "uint32", 0, ("realisation",))
 _ENGINE = Variable("1", "engine that drew the cell; empty where it is skipped", "object", dims=())
 _HASH = Variable("1", "hash of all that decides the data of the cell", "object", dims=())
+_USED = Variable("1", "realisations that the claims needed", "int64", dims=())
+#: About what a coverage needs. A cell that goes on alone then drags few others' chunks along.
+_STAGED_CHUNK = 4096
 _GROWING = ("realisation", "batch")
 _FLAGS = {"status": ("flag_values", Status), "warnings": ("flag_masks", WarningFlag)}
 
@@ -49,12 +52,13 @@ def names(run_plan: RunPlan) -> set[str]:
 def draft(run_plan: RunPlan, scratch: Path, made_by: Mapping[str, str]) -> Path:
     """An empty cube in `scratch`, which says that those versions started it."""
     cube = scratch / CUBE
-    *box, length = chunk_shape(run_plan.shape, run_plan.realisations, run_plan.realisation_bytes)
+    expected = min(run_plan.stage.cap, _STAGED_CHUNK) if run_plan.stage else run_plan.realisations
+    *box, length = chunk_shape(run_plan.shape, expected, run_plan.realisation_bytes)
     steps = {dim: len(values) for dim, (values, _) in run_plan.labels.items()}
     steps |= {"realisation": length, "batch": length // moments.GROUP}
     attrs = {
         **run_plan.attrs,
-        "format_version": FORMAT_VERSION,
+        "format_version": STAGED_FORMAT if run_plan.stage else FORMAT_VERSION,
         "identity": json.dumps(run_plan.identity),
         "versions": json.dumps(made_by),
         "coordinates": " ".join(str(name) for name in run_plan.coords if name not in run_plan.dims),
@@ -80,10 +84,11 @@ def draft(run_plan: RunPlan, scratch: Path, made_by: Mapping[str, str]) -> Path:
     return cube
 
 
-def update(run_plan: RunPlan, scratch: Path) -> None:
+def update(run_plan: RunPlan, scratch: Path, *, next_stage: bool = False) -> None:
     """Extend the cube, renew its attributes, and mend its labels and predictions.
 
     Readers go by the root's metadata, which is replaced last: an update may be cut off anywhere.
+    For the `next_stage` of a cube that was just brought up to date, only the counts change.
     """
     cube = scratch.parent / CUBE
     zarr_files.remove_half_written(cube)
@@ -93,6 +98,8 @@ def update(run_plan: RunPlan, scratch: Path) -> None:
     # Another version's cube gains no variable.
     small = {name: variable.values for name, variable in per_cell.items() if name in held}
     small |= {dim: values for dim, (values, _) in run_plan.labels.items()}
+    if next_stage:
+        small = {name: small[name] for name in (stages.USED, *_GROWING) if name in small}
     for name, values in small.items():
         array = zarr_files.reopened(group[name], values.shape)
         if not (zarr_files.is_whole(array) and _holds(array, values)):
@@ -127,6 +134,8 @@ def _per_cell(run_plan: RunPlan, held: Collection[str] = ()) -> dict[str, xr.Var
     columns["engine_used"] = [plan.engine if plan else "" for plan in run_plan.plans], _ENGINE
     if run_plan.cell_hash:
         columns[CELL_HASH] = run_plan.hashes, _HASH
+    if run_plan.stage:
+        columns[stages.USED] = run_plan.used, _USED
     if curve := run_plan.expected_curve:
         none = np.full_like(curve(run_plan.kept[0]), np.nan)
         curves = [curve(plan) if plan else none for plan in run_plan.plans]

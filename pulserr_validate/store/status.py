@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pulserr_validate.experiment.stages import SETTLED
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.store.cube import intact_chunks
 from pulserr_validate.store.folder import LOCK, has_cube, is_running, recorded_failures
@@ -17,7 +18,8 @@ from pulserr_validate.store.swap import undisturbed
 class RunStatus:
     """How far a run has come, as `status` gives it.
 
-    Counts are of realisations, over all cells that are not skipped.
+    Counts are of realisations, over all cells that are not skipped. With
+    `realisations = "auto"`, they are of the stages so far.
 
     Attributes
     ----------
@@ -58,10 +60,11 @@ class RunStatus:
     no_result: dict[str, dict[str, int]] = field(default_factory=dict)
     failures: list[dict[str, Any]] = field(default_factory=list)
     members: tuple["RunStatus", ...] = ()
+    _has_stages_left: bool = field(default=False, repr=False)
 
     @property
     def complete(self) -> bool:
-        whole = 0 < self.done == self.total and not self.damaged
+        whole = 0 < self.done == self.total and not (self.damaged or self._has_stages_left)
         return whole and all(member.complete for member in self.members)
 
 
@@ -77,10 +80,10 @@ def _counted(folder: Path) -> RunStatus:
     methods, kept = chunks.labels("method"), chunks.labels("engine_used") != ""
     counts: Counter[str] = Counter()
     reasons = np.zeros((len(methods), 256), dtype=int)
-    for block in chunks.blocks:
+    for block in chunks.wanted_blocks:
         done, damaged, unreadable = chunks.integrity(block)
         status = chunks.read(block, "status")
-        wanted = kept[block.cells, None]
+        wanted = kept[block.cells, None] & chunks.wanted(block)
         counts["done"] += int((done & wanted).sum())
         counts["failed"] += int((~done & (status[:, 0] == Status.BATCH_FAILED)).sum())
         counts["damaged"] += int((damaged | (unreadable & ~done)).sum())
@@ -93,12 +96,13 @@ def _counted(folder: Path) -> RunStatus:
     return RunStatus(
         folder,
         running,
-        total=int(kept.sum()) * chunks.shape[-1],
+        total=int(chunks.used[kept].sum()),
         done=counts["done"],
         failed=counts["failed"],
         damaged=counts["damaged"],
         no_result={method: found for method, found in no_result.items() if found},
         failures=recorded_failures(folder),
+        _has_stages_left=not chunks.attrs.get(SETTLED, True),
     )
 
 

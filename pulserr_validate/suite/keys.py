@@ -36,24 +36,24 @@ def choice(kind: str, *choices: str) -> Any:
     return Annotated[Literal[choices], BeforeValidator(check)]
 
 
-def _harmonics(value: Any) -> Any:
-    value = _whole(value)
-    if value != "auto" and not (type(value) is int and 1 <= value <= MAX_HARMONICS):
-        raise ValueError(f'must be 1 to {MAX_HARMONICS} or "auto", not {value!r}')
-    return value
+def whole_or_auto(most: int) -> Any:
+    def check(value: Any) -> Any:
+        value = _whole(value)
+        if value != "auto" and not (type(value) is int and 1 <= value <= most):
+            raise ValueError(f'must be 1 to {most:,} or "auto", not {value!r}')
+        return value
+
+    number = {"type": "integer", "minimum": 1, "maximum": most}
+    return Annotated[
+        int | str, BeforeValidator(check), WithJsonSchema({"anyOf": [number, {"const": "auto"}]})
+    ]
 
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 Engine: Any = choice("engine", "auto", *ENGINES)
-_Harmonics = Annotated[
-    int | str,
-    BeforeValidator(_harmonics),
-    WithJsonSchema(
-        {"anyOf": [{"type": "integer", "minimum": 1, "maximum": MAX_HARMONICS}, {"const": "auto"}]}
-    ),
-]
+_Harmonics = whole_or_auto(MAX_HARMONICS)
 
 
 @dataclass(frozen=True)

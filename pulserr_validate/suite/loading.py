@@ -33,7 +33,7 @@ def load_suite(
     *,
     grid: Any = None,
     methods: Sequence[Any] | None = None,
-    realisations: int | None = None,
+    realisations: int | str | None = None,
     seed: int | None = None,
     engine: str | None = None,
 ) -> Suite | Collection:

@@ -19,10 +19,11 @@ from pydantic import (
 )
 from pydantic.json_schema import GenerateJsonSchema, SkipJsonSchema
 
+from pulserr_validate.experiment import stages
 from pulserr_validate.model.profiles import MAX_FOURIER_TERMS, PROFILES
 from pulserr_validate.plugins.methods import DEFAULT_TIMEOUT, MAX_TIMEOUT
 from pulserr_validate.suite.claims import Claims
-from pulserr_validate.suite.keys import KEYS, Engine, Key, Number, Positive, whole
+from pulserr_validate.suite.keys import KEYS, Engine, Key, Number, Positive, whole, whole_or_auto
 
 MAX_CELLS = 200_000
 MAX_REALISATIONS = 10**9
@@ -78,7 +79,8 @@ Label = Annotated[StrictStr, Field(max_length=200), AfterValidator(_printable)]
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Count: Any = whole(1, MAX_CELLS)
 Seed: Any = whole()
-Realisations: Any = whole(1, MAX_REALISATIONS)
+Realisations: Any = whole_or_auto(MAX_REALISATIONS)
+Cap: Any = whole(1, stages.LARGEST_CAP)
 Points: Any = whole(2, MAX_CURVE_POINTS)
 FourierTerms: Any = _some(_either(_list_or_one, one=Number, many=Pair), MAX_FOURIER_TERMS)
 Code = Annotated[StrictStr | SkipJsonSchema[Any], AfterValidator(_code_or_name)]
@@ -221,7 +223,10 @@ class SuiteFile(Claims, Heading):
     model_config = ConfigDict(extra="forbid")
 
     seed: Seed = 1
-    realisations: Realisations = 500
+    realisations: Realisations = Field(
+        500, description='For each cell, or "auto": until every claim is decided in every cell'
+    )
+    max_realisations: Cap = Field(stages.DEFAULT_CAP, description='For each cell, with "auto"')
     engine: Engine = "auto"
     methods: Annotated[list[Code], Field(min_length=1, max_length=100)] = Field(
         ["aw", "sandwich"], description="Built-in names, file.py:function or module:function"

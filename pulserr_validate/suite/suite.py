@@ -33,7 +33,10 @@ class Suite:
     title: str
     description: str
     seed: int
+    #: For each cell; if `is_staged`, the most that a cell gets.
     realisations: int
+    is_staged: bool
+    max_realisations: int
     methods: tuple[Method, ...]
     curves: Curves | None
     figures: tuple[str, ...]
@@ -95,7 +98,9 @@ def build_suite(data: dict[str, Any], folder: Path) -> Suite:
         title=title,
         description=file.description,
         seed=file.seed,
-        realisations=file.realisations,
+        realisations=file.max_realisations if file.realisations == "auto" else file.realisations,
+        is_staged=file.realisations == "auto",
+        max_realisations=file.max_realisations,
         methods=methods,
         curves=curves,
         figures=tuple(file.figures),
@@ -145,6 +150,8 @@ def _identity(
         "keep": file.keep and " ".join(file.keep.split()),
         "dimensions": [axis.name for axis in axes],
     }
+    if file.realisations == "auto":
+        identity["realisations"] = "auto"
     for method in methods:
         if method.fingerprint:
             identity |= {f"methods.{method.name}": method.fingerprint, "timeout": file.timeout}

@@ -1,10 +1,11 @@
 """Hold an estimator to the contract for methods, or write property tests of your own.
 
-`check_method` and `method_tests` run the contract. `profiles`, `gtis`, `sources`, `cases`,
-`event_lists` and `suites` are Hypothesis strategies.
+`check_method` and `method_tests` run the contract, and `suite_tests` a suite's claims.
+`profiles`, `gtis`, `sources`, `cases`, `event_lists` and `suites` are Hypothesis strategies.
 """
 
 from pulserr_validate.testing.case import Case
+from pulserr_validate.testing.claims import suite_tests
 from pulserr_validate.testing.contract import check_method, method_tests
 from pulserr_validate.testing.findings import ContractError
 from pulserr_validate.testing.strategies import cases, event_lists, gtis, profiles, sources, suites
@@ -19,5 +20,6 @@ __all__ = [
     "method_tests",
     "profiles",
     "sources",
+    "suite_tests",
     "suites",
 ]

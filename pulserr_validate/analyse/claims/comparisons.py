@@ -34,7 +34,8 @@ def judge_comparison(claim: Comparison, stats: CellMetrics) -> CheckResult:
     values = stats.cube[claim.along].values
     base = _Side(stats, claim, claim.reference_index(values.tolist()))
     selected = np.isin(np.arange(len(stats.cells)), stats.select(claim.where))
-    parts, cells, partners = {}, 0, {}
+    parts, cells = {}, 0
+    partners: dict[int, int] = {}
     for position, value in enumerate(values):
         side = _Side(stats, claim, position)
         pairs = selected[side.cells] & ~stats.skipped[base.cells]

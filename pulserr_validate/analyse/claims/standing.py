@@ -49,7 +49,7 @@ def _failures(
     result: Result, claim: Claim, stats: CellMetrics, cells: Integers
 ) -> tuple[str, bool]:
     """A sentence on the realisations without a result, and whether the claim founders on them."""
-    metric = getattr(claim, "metric", None)
+    metric: str | None = getattr(claim, "metric", None)
     if not isinstance(claim, OfMethod) or metric == "failure_rate" or not cells.size:
         return "", False
     place = np.ix_(cells, _methods(claim, stats))

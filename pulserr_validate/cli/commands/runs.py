@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,12 +40,16 @@ def run(
     out: Annotated[Path | None, option("DIR", "The run's folder; by default runs/<name>.")] = None,
     workers: Workers = None,
     realisations: Annotated[
-        int | None, option("N", "Realisations of each cell. Raising it extends a run.")
+        str | None,
+        option("N", "For each cell, or auto: until every claim is decided. More extends a run."),
     ] = None,
     seed: Annotated[int | None, option("N", "Replace the suite's seed.")] = None,
     engine: Annotated[str | None, option("NAME", "auto, cells, photons or stingray.")] = None,
     overwrite: Annotated[
         bool, flag("--overwrite", "Give up stored results that no longer fit; reuse the rest.")
+    ] = False,
+    strict: Annotated[
+        bool, flag("--strict", "Exit with 1 unless each claim is as expected, in every cell.")
     ] = False,
     dry_run: Annotated[
         bool, flag("--dry-run", "Show cells, engines, time and size; write nothing.")
@@ -56,6 +61,8 @@ def run(
 ) -> None:
     """Run a suite, judge its claims and write its report. The same command resumes."""
     options = dict(locals())
+    with suppress(TypeError, ValueError):
+        options["realisations"] = int(options["realisations"])
     from pulserr_validate.api import runs
 
     with resumable():
