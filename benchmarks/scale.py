@@ -2,6 +2,7 @@
 
     python benchmarks/scale.py growth           ten times the cells, and ten times the realisations
     python benchmarks/scale.py costs            the client's and the store's CPU time
+    python benchmarks/scale.py client           the client's CPU time for 10⁷ synthetic realisations
     python benchmarks/scale.py large --out DIR  10⁷ realisations over 10⁴ cells; it resumes
 
 Times are CPU times, which a busy machine changes little. The client's process holds the scheduler.
@@ -111,6 +112,47 @@ class Instant:
         }
 
 
+@dataclass(frozen=True)
+class Synthetic:
+    """A real plan whose results are drawn from the laws, in place of being simulated."""
+
+    plan: object
+    #: As the cheapest real work, so that its batches are as many.
+    seconds = 2e-5
+
+    def __getattr__(self, name):
+        if name.startswith("_") or name == "plan":
+            raise AttributeError(name)
+        return getattr(self.plan, name)
+
+    def run(self, start, stop):
+        source = self.plan.cell.source
+        rng = np.random.default_rng([start, abs(hash((source.a, source.b, source.f0)))])
+        sigma = np.sqrt(6 * source.a / source.window.span**3) / (np.pi * source.b)
+        centres = {"frequency": source.f0, "a_fit": source.a, "b_fit": source.b}
+        results = {}
+        for name, one in self.variables.items():
+            noise = rng.standard_normal((1,) * (len(one.dims) - 1) + (stop - start,))
+            spread = sigma if name == "frequency" else 0.01
+            results[name] = centres.get(name, 0.5) + spread * noise
+        results["frequency_sigma"] *= 2 * sigma
+        # The whole numbers, status among them, come out as 0.
+        return {name: results[name].astype(one.dtype) for name, one in self.variables.items()}
+
+
+def client():
+    """A whole run with its report. It also works with an earlier version on PYTHONPATH."""
+    from pulserr_validate.execute import from_suite
+
+    def synthetic(loaded, plan_run=from_suite.plan_run):
+        real = plan_run(loaded)
+        return replace(real, plans=[Synthetic(plan) for plan in real.plans])
+
+    from_suite.plan_run = synthetic
+    own, workers, peak = measured_run(10_000, 1000)
+    print(f"{pv.__version__}: client {own:.1f} s, {peak:.0f} MB; workers {workers:.1f} s")
+
+
 def costs():
     """Three runs with no science in them, whose CPU times give three unit costs."""
     from pulserr_validate.execute import dispatch
@@ -143,7 +185,8 @@ def costs():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["growth", "costs", "large"])
+    parser.add_argument("part", choices=["growth", "costs", "client", "large"])
     parser.add_argument("--out", type=Path, default=Path("runs/scale"))
     options = parser.parse_args()
-    {"growth": growth, "costs": costs, "large": lambda: large(options.out)}[options.part]()
+    parts = {"growth": growth, "costs": costs, "client": client}
+    parts.get(options.part, lambda: large(options.out))()
