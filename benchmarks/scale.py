@@ -144,11 +144,14 @@ def client():
     """A whole run with its report. It also works with an earlier version on PYTHONPATH."""
     from pulserr_validate.execute import from_suite
 
-    def synthetic(loaded, plan_run=from_suite.plan_run):
+    name = "plan_run" if hasattr(from_suite, "plan_run") else "campaign_of"  # as in 0.1
+    plan_run = getattr(from_suite, name)
+
+    def synthetic(loaded):
         real = plan_run(loaded)
         return replace(real, plans=[Synthetic(plan) for plan in real.plans])
 
-    from_suite.plan_run = synthetic
+    setattr(from_suite, name, synthetic)
     own, workers, peak = measured_run(10_000, 1000)
     print(f"{pv.__version__}: client {own:.1f} s, {peak:.0f} MB; workers {workers:.1f} s")
 

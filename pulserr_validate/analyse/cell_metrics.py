@@ -147,6 +147,6 @@ def _measured(names: Sequence[str], block: Arrays, cells: Arrays) -> tuple[NDArr
 def _tally(codes: Floats, size: int) -> Integers:
     """How often each whole number below `size` occurs along the last axis; NaN is not counted."""
     rows = np.arange(codes[..., 0].size).reshape(*codes.shape[:-1], 1)
-    places = rows * (size + 1) + np.nan_to_num(codes, nan=size).astype(np.int64)
+    places = rows * (size + 1) + np.fmin(codes, size).astype(np.int64)
     counts = np.bincount(places.ravel(), minlength=rows.size * (size + 1))
     return counts.reshape(*codes.shape[:-1], size + 1)[..., :size]

@@ -10,7 +10,7 @@ from pulserr_validate.store.layout import Block, Span
 
 
 class Batch(NamedTuple):
-    """One task's work. It lies within one block."""
+    """Work that lies within one block."""
 
     block: Block
     spans: list[Span]
@@ -33,6 +33,7 @@ class Backlog:
     ) -> None:
         self._work = {block: deque(spans) for block, spans in work.items() if spans}
         self._cost, self._grain, self._mix_cells = seconds.tolist(), grain, mix_cells
+        self._begun: Block | None = None
         self.seconds = sum(self._seconds(span) for spans in work.values() for span in spans)
 
     def __bool__(self) -> bool:
@@ -41,9 +42,21 @@ class Backlog:
     def __contains__(self, block: Block) -> bool:
         return block in self._work
 
+    def take_blocks(self, seconds: float) -> list[Batch]:
+        """The next blocks, each whole as one batch, for as long as they fit within that cost."""
+        batches: list[Batch] = []
+        while self._work and self._mix_cells:
+            block, waiting = next(iter(self._work.items()))
+            if block == self._begun or (cost := sum(map(self._seconds, waiting))) > seconds:
+                break
+            batches.append(Batch(block, list(self._work.pop(block)), cost))
+            seconds, self.seconds = seconds - cost, self.seconds - cost
+        return batches
+
     def take(self, seconds: float) -> Batch:
         """The next batch: at most that cost, unless one grain costs more."""
         block, waiting = next(iter(self._work.items()))
+        self._begun = block
         spans: list[Span] = []
         spent = 0.0
         while waiting and (self._mix_cells or not spans):

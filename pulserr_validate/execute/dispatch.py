@@ -17,7 +17,7 @@ from pulserr_validate import __version__
 from pulserr_validate.errors import RunError
 from pulserr_validate.execute import tasks
 from pulserr_validate.execute.batches import Backlog, Batch
-from pulserr_validate.execute.payloads import Packer
+from pulserr_validate.execute.payloads import Packer, TaskPayload
 from pulserr_validate.execute.pool import WorkerPool
 from pulserr_validate.execute.progress import Progress
 from pulserr_validate.execute.tasks import FailedSpan
@@ -60,6 +60,7 @@ class Round:
         self._computing: dict[Future, Batch] = {}
         self._unsaved: dict[Block, _Unsaved] = {}
         self._saving: dict[Future, list[Batch]] = {}
+        self._filling: dict[Future, list[Batch]] = {}
         self._crashes: Counter[int] = Counter()
         self._failures: list[FailedSpan] = []
         self._name, self._numbers = uuid4().hex, count()
@@ -68,13 +69,17 @@ class Round:
 
     def run(self) -> list[FailedSpan]:
         try:
-            while self._backlog or self._computing or self._unsaved or self._saving:
+            while any((self._backlog, self._computing, self._filling, self._unsaved, self._saving)):
                 present = self._pool.poll(self._backlog.seconds * self._slowness)
                 # A caller's adaptive cluster starts its first worker only once it has a task.
                 threads = max(present, 1)
                 self._save_due()
-                while self._backlog and len(self._computing) < 2 * threads:
-                    self._start(self._backlog.take(self._batch_seconds(threads)))
+                while self._backlog and len(self._computing) + len(self._filling) < 2 * threads:
+                    seconds = self._batch_seconds(threads)
+                    if blocks := self._backlog.take_blocks(seconds):
+                        self._fill(blocks)
+                    else:
+                        self._start(self._backlog.take(seconds))
                 self._collect()
                 self._progress.show(present)
         except KeyboardInterrupt:
@@ -82,7 +87,7 @@ class Round:
             raise
         finally:
             held = [future for unsaved in self._unsaved.values() for future in unsaved.batches]
-            for future in [*self._computing, *self._saving, *held]:
+            for future in [*self._computing, *self._filling, *self._saving, *held]:
                 future.release()
         return self._failures
 
@@ -100,9 +105,19 @@ class Round:
         if self._crashes[batch.spans[0].cell] >= CRASHES_PER_CELL:
             self._fail(batch, "not tried: other batches of this cell killed their workers")
             return
-        work = self._packer.pack([(span, self._run_plan.plans[span.cell]) for span in batch.spans])
-        future = self._submit(tasks.compute, __version__, work, self._run_plan.moments_only)
+        moments_only = self._run_plan.moments_only
+        future = self._submit(tasks.compute, __version__, self._packed(batch), moments_only)
         self._computing[future] = batch
+
+    def _fill(self, batches: list[Batch]) -> None:
+        """Have whole blocks computed and saved in one task, which spares the scheduler."""
+        work = [(batch.block, self._packed(batch)) for batch in batches]
+        moments_only = self._run_plan.moments_only
+        future = self._submit(tasks.fill, __version__, self._scratch, work, moments_only)
+        self._filling[future] = batches
+
+    def _packed(self, batch: Batch) -> TaskPayload:
+        return self._packer.pack([(span, self._run_plan.plans[span.cell]) for span in batch.spans])
 
     def _save_due(self, *, everything: bool = False) -> None:
         soonest, latest = SAVE_AFTER_SECONDS
@@ -135,6 +150,8 @@ class Round:
                     self._computed(future, self._computing.pop(future))
                 elif future in self._saving:
                     self._saved(future, self._saving.pop(future))
+                elif future in self._filling:
+                    self._filled(future, self._filling.pop(future))
                 future = self._ended.get_nowait()
 
     def _computed(self, future: Future, batch: Batch) -> None:
@@ -150,6 +167,12 @@ class Round:
         if isinstance(error, KilledWorker) and len(batch.spans) == 1:
             self._crashes[batch.spans[0].cell] += 1
         self._fail(batch, _explained(error))
+
+    def _filled(self, future: Future, batches: list[Batch]) -> None:
+        self._first_result = self._first_result or time.monotonic()
+        for batch in batches if future.status == "finished" else ():
+            self._progress.advance(sum(span.size for span in batch.spans), batch.seconds)
+        self._saved(future, batches)
 
     def _saved(self, future: Future, batches: list[Batch]) -> None:
         error = self._pool.error_of(future)
@@ -175,9 +198,10 @@ class Round:
         self._failures += failures
 
     def _save_finished(self) -> None:
-        for future in self._computing:
-            future.release()
-        self._computing.clear()
+        for running in (self._computing, self._filling):
+            for future in running:
+                future.release()
+            running.clear()
         deadline = time.monotonic() + PARTING_SECONDS
         with suppress(RunError):
             while (self._unsaved or self._saving) and time.monotonic() < deadline:

@@ -9,6 +9,7 @@ from typing import cast
 from pulserr_validate._util.wording import counted, duration_text, size_text
 from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.memory import memory_text
+from pulserr_validate.execute.timing import ENOUGH_SECONDS, Timing, time_run
 from pulserr_validate.experiment.run_plan import GrowingPlan, RunPlan
 from pulserr_validate.store.resume import Reused, begun_text, reused, would_lose
 
@@ -28,7 +29,8 @@ class Forecast:
     engines : dict
         The number of cells that each engine would draw.
     core_seconds : float
-        A rough time on one core, in s, without start-up and the report.
+        The time on one core of this machine, in s, without start-up and the report. It is scaled
+        from a few timed realisations, and is good to a factor of about 2.
     bytes : int
         The cube's size before compression.
     job_script : str or None
@@ -60,7 +62,9 @@ def forecast(planned: Mapping[Path, RunPlan], folder: Path, cluster: Cluster) ->
     run_plans = planned.values()
     engines = Counter(plan.engine for run_plan in run_plans for plan in run_plan.kept)
     realisations = sum(run_plan.size for run_plan in run_plans)
-    seconds = sum(run_plan.core_seconds for run_plan in run_plans)
+    share = ENOUGH_SECONDS / len(planned)
+    timings = {place: time_run(run_plan, share) for place, run_plan in planned.items()}
+    seconds = sum(timing.core_seconds for timing in timings.values())
     size = sum(run_plan.bytes for run_plan in run_plans)
     rows = {
         "realisations": f"{realisations:,}",
@@ -70,11 +74,13 @@ def forecast(planned: Mapping[Path, RunPlan], folder: Path, cluster: Cluster) ->
         "memory": memory_text(run_plans, cluster),
         "folder": str(folder),
     }
-    rows |= _stored(planned, cluster)
+    rows |= _stored(planned, timings, cluster)
     lines = [*map(_described, run_plans), *(f"{key:<13}{value}" for key, value in rows.items())]
     for place, run_plan in planned.items():
         whose = f"{run_plan.name}: " * (len(planned) > 1)
         lines += [f"{'overwrites':<13}{whose}{loss}" for loss in would_lose(run_plan, place)]
+    notes = dict.fromkeys(note for timing in timings.values() for note in timing.notes)
+    lines += [f"{'note':<13}{note}" for note in notes]
     if script := cluster.job_script(folder):
         lines += ["", "The script of each job:", "", script.rstrip()]
     return Forecast(
@@ -89,7 +95,9 @@ def forecast(planned: Mapping[Path, RunPlan], folder: Path, cluster: Cluster) ->
     )
 
 
-def _stored(planned: Mapping[Path, RunPlan], cluster: Cluster) -> dict[str, str]:
+def _stored(
+    planned: Mapping[Path, RunPlan], timings: Mapping[Path, Timing], cluster: Cluster
+) -> dict[str, str]:
     """The rows on what the folders already hold, if that is anything."""
     stored = [(one, reused(one, place)) for place, one in planned.items()]
     done = sum(counts.whole.sum() for _, counts in stored)
@@ -99,7 +107,10 @@ def _stored(planned: Mapping[Path, RunPlan], cluster: Cluster) -> dict[str, str]
     left = sum(one.size for one in planned.values()) - done
     if not left:
         return {"stored": f"{counted(done, 'realisation')}; only the report is left"}
-    seconds = sum(_seconds_left(one, counts) for one, counts in stored)
+    seconds = sum(
+        timings[place].core_seconds * _seconds_left(one, counts) / one.core_seconds
+        for place, (one, counts) in zip(planned, stored, strict=True)
+    )
     return {
         "stored": f"{counted(done, 'realisation')}; the rest takes {_time(seconds, cluster)}",
         "to compute": "; ".join([counted(left, "realisation"), *begun]),

@@ -1,5 +1,6 @@
 """Shares the passes through a cube, and the drawing of its report, among a cluster's workers."""
 
+import math
 import pickle
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
     from distributed import Future
 
     from pulserr_validate.execute.pool import WorkerPool
+
+#: Enough to even out the workers' loads. The scheduler's work then does not grow with the cube.
+_TASKS_PER_THREAD = 4
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ def _shared(
     # Pickled once for all tasks. Dask would also search the arguments for arrays of its own.
     pickled, name = cloudpickle.dumps(function), f"share-{uuid4().hex}"
     waiting = list(reversed(range(len(items))))
-    running: dict[Future, int] = {}
+    running: dict[Future, list[int]] = {}
     ended: SimpleQueue[Future] = SimpleQueue()
     results: dict[int, Any] = {}
     try:
@@ -64,25 +68,27 @@ def _shared(
             threads = pool.poll(seconds * len(waiting) / len(items))
             if not threads:
                 while running:
-                    future, index = running.popitem()
+                    future, indices = running.popitem()
                     future.release()
-                    waiting.append(index)
+                    waiting += indices
                 index = waiting.pop()
                 results[index] = function(items[index])
                 continue
             while waiting and len(running) < 2 * threads:
-                index = waiting.pop()
-                item = cloudpickle.dumps(items[index])
-                future = pool.submit(_call, pickled, item, key=(name, uuid4().hex))
+                size = min(math.ceil(len(items) / (_TASKS_PER_THREAD * threads)), len(waiting))
+                indices = [waiting.pop() for _ in range(size)]
+                some = cloudpickle.dumps([items[index] for index in indices])
+                future = pool.submit(_call, pickled, some, key=(name, uuid4().hex))
                 future.add_done_callback(ended.put)
-                running[future] = index
+                running[future] = indices
             with suppress(Empty):
                 if (future := ended.get(timeout=0.25)) in running:
-                    index = running.pop(future)
+                    indices = running.pop(future)
                     answer = None if pool.error_of(future) else pool.result_of(future)
                     future.release()
-                    results[index] = (
-                        function(items[index]) if answer is None else pickle.loads(answer)
+                    own = (function(items[index]) for index in indices)
+                    results.update(
+                        zip(indices, pickle.loads(answer) if answer else own, strict=True)
                     )
     finally:
         for future in running:
@@ -90,5 +96,5 @@ def _shared(
     return [results[index] for index in range(len(items))]
 
 
-def _call(function: bytes, item: bytes) -> bytes:
-    return cloudpickle.dumps(pickle.loads(function)(pickle.loads(item)))
+def _call(function: bytes, items: bytes) -> bytes:
+    return cloudpickle.dumps(list(map(pickle.loads(function), pickle.loads(items))))

@@ -2,7 +2,7 @@
 
 import time
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
@@ -81,6 +81,17 @@ def save(scratch: Path, block: Block, *batches: Computed) -> Saved:
     return Saved(
         [failure for batch in batches for failure in batch.failures],
         [batch.slowness for batch in batches if batch.slowness is not None],
+    )
+
+
+def fill(
+    version: str, scratch: Path, work: Sequence[tuple[Block, TaskPayload]], moments_only: bool
+) -> Saved:
+    """Compute and save whole blocks, in which no other task has a part."""
+    saved = [save(scratch, block, compute(version, plans, moments_only)) for block, plans in work]
+    return Saved(
+        [failure for each in saved for failure in each.failures],
+        [slowness for each in saved for slowness in each.slowness],
     )
 
 

@@ -60,7 +60,7 @@ class Samples:
         return column.astype(float)[:, None]
 
     def warned(self, warnings: int) -> Mask:
-        return (self._block["warnings"].astype(np.uint32) & int(warnings)) != 0
+        return (self._block["warnings"].astype(np.uint32, copy=False) & int(warnings)) != 0
 
     def mad(self, parameter: str = "frequency") -> Statistic:
         """The median absolute difference from the truth, of one of the errors below."""
@@ -105,6 +105,19 @@ class Samples:
     @cached_property
     def pull(self) -> Floats:
         return self.frequency_error / self.recovered("frequency_sigma")
+
+    @cached_property
+    def miss(self) -> Floats:
+        """The size of the frequency's error, in error bars."""
+        return abs(self.pull)
+
+    @cached_property
+    def bias(self) -> Statistic:
+        return statistics.mean(self.frequency_error)
+
+    @cached_property
+    def sd(self) -> Statistic:
+        return statistics.standard_deviation(self.frequency_error)
 
     @cached_property
     def standardised(self) -> Floats:

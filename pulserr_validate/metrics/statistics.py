@@ -51,11 +51,22 @@ class Statistic(NamedTuple):
 
 
 def count(values: Floats) -> Floats:
-    return (~np.isnan(values)).sum(axis=-1).astype(float)
+    return values.shape[-1] - _how_many(np.isnan(values))
+
+
+def _how_many(mask: Mask) -> Floats:
+    # Eight at a time, which is many times quicker than a sum of booleans.
+    return np.bitwise_count(np.packbits(mask, axis=-1)).sum(axis=-1, dtype=np.int64).astype(float)
+
+
+def _sum_and_count(values: Floats) -> tuple[Floats, Floats]:
+    absent = np.isnan(values)
+    total = (np.where(absent, 0, values) if absent.any() else values).sum(axis=-1)
+    return total, values.shape[-1] - _how_many(absent)
 
 
 def average(values: Floats) -> Floats:
-    return np.nansum(values, axis=-1) / count(values)
+    return np.divide(*_sum_and_count(values))
 
 
 def quantiles(values: Floats, levels: Floats) -> Floats:
@@ -71,8 +82,8 @@ def quantiles(values: Floats, levels: Floats) -> Floats:
 
 
 def share(hits: Mask, among: Mask) -> Statistic:
-    trials = among.sum(axis=-1).astype(float)
-    return binomial((hits & among).sum(axis=-1) / trials, trials)
+    trials = _how_many(among)
+    return binomial(_how_many(hits & among) / trials, trials)
 
 
 def binomial(value: Floats, trials: Floats) -> Statistic:
@@ -91,8 +102,9 @@ def median(values: Floats) -> Statistic:
 
 
 def mean(values: Floats) -> Statistic:
-    trials, centre = count(values), average(values)
-    variance = np.nansum((values - centre[..., None]) ** 2, axis=-1) / (trials - 1)
+    total, trials = _sum_and_count(values)
+    centre = total / trials
+    variance = _sum_and_count((values - centre[..., None]) ** 2)[0] / (trials - 1)
     return Statistic(centre, np.sqrt(variance / trials), trials)
 
 

@@ -104,14 +104,6 @@ def _of_fdot(metric: Metric) -> Metric:
     return replace(metric, needs="fit_fdot")
 
 
-def _bias(s: Samples) -> Statistic:
-    return statistics.mean(s.frequency_error)
-
-
-def _sd(s: Samples) -> Statistic:
-    return statistics.standard_deviation(s.frequency_error)
-
-
 def _tail_ratio(s: Samples) -> Statistic:
     """The rms error over the scatter. They err together, so it is known better than either."""
     mad, size = s.mad(), abs(s.frequency_error)
@@ -144,11 +136,11 @@ _FREQUENCY_LAWS: dict[str, tuple[str, Callable[[Samples], Floats]]] = {
 }
 
 METRICS: dict[str, Metric] = {
-    "bias": _signed("mean error of the frequency", _bias, "Hz"),
-    "bias_ratio": _signed("bias over SD", lambda s: _bias(s).ratio(_sd(s))),
+    "bias": _signed("mean error of the frequency", lambda s: s.bias, "Hz"),
+    "bias_ratio": _signed("bias over SD", lambda s: s.bias.ratio(s.sd)),
     "mad": _mad("frequency", "the frequency", "Hz"),
     "scatter": Metric("MAD / 0.6745", Samples.scatter, units="Hz"),
-    "sd": Metric("SD of the frequency", _sd, units="Hz"),
+    "sd": Metric("SD of the frequency", lambda s: s.sd, units="Hz"),
     "rms": Metric("rms error of the frequency", lambda s: s.rms, units="Hz"),
     "bar": Metric("median error bar", lambda s: s.error_bar, units="Hz"),
     "error_ratio": _ratio(
@@ -164,19 +156,19 @@ METRICS: dict[str, Metric] = {
     **_over_each_law("scatter_ratio", "scatter", Samples.scatter),
     **_over_each_law("rms_ratio", "rms error", lambda s: s.rms),
     "bar_ratio": _ratio("error bar over scatter", lambda s: s.error_bar.ratio(s.scatter())),
-    "coverage": _share("coverage at 1σ", lambda s: share(abs(s.pull) <= 1, s.finished), _ONE_SIGMA),
+    "coverage": _share("coverage at 1σ", lambda s: share(s.miss <= 1, s.finished), _ONE_SIGMA),
     "coverage_2sigma": _share(
-        "coverage at 2σ", lambda s: share(abs(s.pull) <= 2, s.finished), _TWO_SIGMA
+        "coverage at 2σ", lambda s: share(s.miss <= 2, s.finished), _TWO_SIGMA
     ),
     "coverage_unwarned": _share(
         "coverage at 1σ, unless flagged as unreliable",
-        lambda s: share(abs(s.pull) <= 1, s.unwarned),
+        lambda s: share(s.miss <= 1, s.unwarned),
         _ONE_SIGMA,
         conditional=True,
     ),
     "coverage_2sigma_unwarned": _share(
         "coverage at 2σ, unless flagged as unreliable",
-        lambda s: share(abs(s.pull) <= 2, s.unwarned),
+        lambda s: share(s.miss <= 2, s.unwarned),
         _TWO_SIGMA,
         conditional=True,
     ),
@@ -194,7 +186,7 @@ METRICS: dict[str, Metric] = {
     ),
     "gross_error_rate": _share(
         f"share that is reliable, yet over {_GROSS}σ off",
-        lambda s: share(s.reliable & (abs(s.pull) > _GROSS), s.finished),
+        lambda s: share(s.reliable & (s.miss > _GROSS), s.finished),
     ),
     "warning_rate": _warning_rate("share with any warning", "any", ~WarningFlag(0)),
     "disowned_rate": _warning_rate(

@@ -23,8 +23,8 @@ class Method:
     doubles_harmonics: bool = False
     #: Whether it makes its own wide search, around the middle of the range that it is given.
     takes_guess: bool = False
-    #: Its rough cost: seconds for each call, further seconds for each photon (or cell) and for
-    #: each cycle, and how many whole simulations it runs.
+    #: Its rough cost, which only sizes batches: seconds for each call, further seconds for each
+    #: photon (or cell) and for each cycle, and how many whole simulations it runs.
     seconds: float = 1e-5
     point_seconds: float = 0.0
     cycle_seconds: float = 0.0

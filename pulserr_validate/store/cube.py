@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -83,14 +84,12 @@ def open_cube(folder: str | Path, spread: Spread = here) -> "xr.Dataset":
     Its variables have the names that suites use, not those of `STORED_AS`.
     Of a run in progress it is a snapshot: what is unfinished now stays pending.
     """
-    import xarray as xr
-
     folder = Path(folder)
     _check_readable(folder)
     # A cube that was made by other means has nothing to verify.
     chunks = intact_chunks(folder) if (folder / CUBE / CHECKSUM).is_dir() else None
     with _metadata_checked(folder):
-        cube = xr.open_zarr(folder.absolute() / CUBE, zarr_format=3)
+        cube = _opened(folder.absolute() / CUBE)
     cube = cube.rename_vars(
         {stored: name for name, stored in STORED_AS.items() if stored in cube and name not in cube}
     )
@@ -126,6 +125,23 @@ def _as_used(cube: "xr.Dataset", counts: np.ndarray) -> "xr.Dataset":
     return cube.assign(
         {name: cube[name].variable.copy(data=new.data) for name, new in shown.items()}
     )
+
+
+def _opened(path: Path) -> "xr.Dataset":
+    """The cube with its results as Dask arrays, and what labels its cells in memory."""
+    import xarray as xr
+
+    cube = xr.open_zarr(path, zarr_format=3, chunks=None)
+    large = {}
+    for name, variable in cube.variables.items():
+        if name in cube.indexes:
+            continue
+        if {"realisation", "batch", "point"}.isdisjoint(variable.dims):
+            variable.load()
+        else:
+            chunks = variable.encoding["preferred_chunks"]
+            large[name] = variable.chunk(chunks, name=f"{name}-{uuid4().hex}")
+    return cube.assign(large)
 
 
 def _verified(cube: Path, block: Block) -> tuple[bool, np.ndarray | None]:

@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import shutil
 import subprocess
 import sys
@@ -21,6 +22,7 @@ from pulserr_validate._util.wording import duration_text
 from pulserr_validate.cli.app import main
 from pulserr_validate.execute.from_suite import plan_run
 from pulserr_validate.execute.runner import BatchesFailed, execute
+from pulserr_validate.execute.timing import Timing
 from pulserr_validate.experiment.cell_plan import CellPlan
 from pulserr_validate.store.folder import locked
 from pulserr_validate.suite.loading import load_suite
@@ -125,7 +127,9 @@ def test_a_dry_run_forecasts_and_writes_nothing(command):
     assert (forecast.cells, forecast.realisations, forecast.engines) == (6, 900, {"photons": 6})
     assert forecast.bytes == 900 * 116
     status, output, _ = command("run", "small.toml", "--dry-run", "--engine", "photons")
-    assert (status, output) == (0, f"{forecast}\n")
+    assert status == 0
+    untimed = [re.sub("about .*, plus", "", text) for text in (output, f"{forecast}\n")]
+    assert untimed[0] == untimed[1]
     assert [path.name for path in Path().iterdir()] == ["small.toml"]
     assert "stored" not in output
 
@@ -198,7 +202,8 @@ def test_a_claim_that_no_run_could_judge_is_refused_before_any_work(tmp_path, cl
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["quick", "engines", "paper", "atlas"])
-def test_no_claim_of_a_bundled_suite_is_refused(tmp_path, name):
+def test_no_claim_of_a_bundled_suite_is_refused(tmp_path, name, monkeypatch):
+    monkeypatch.setattr("pulserr_validate.execute.forecast.time_run", lambda *_: Timing(1.0, []))
     assert pv.run(name, out=tmp_path, realisations=1, dry_run=True).cells
 
 
