@@ -10,7 +10,7 @@ import pulserr_validate as pv
 from benchmarks.faults import wait_until
 from pulserr_validate.execute.runner import BatchesFailed, execute
 from pulserr_validate.recover.estimate import Status
-from pulserr_validate.store.cube import open_cube
+from pulserr_validate.store.cube import open_chunks, open_cube
 from tests.execute import toys
 from tests.execute.toys import MOMENTS, assert_whole, logged, toy_run_plan
 
@@ -26,6 +26,21 @@ def test_each_realisation_is_computed_once_and_lands_in_its_place(out, cluster, 
     assert cube["frequency"][0, 1].isnull().all()
     assert cube["engine_used"].values.ravel().tolist() == ["toy", "", "toy", "toy", "toy", "toy"]
     np.testing.assert_array_equal(cube["cycles"], [[0, np.nan, 2], [3, 4, 5]])
+
+
+def test_cheap_blocks_share_a_task(out, cluster, log, small_blocks, monkeypatch):
+    submitted, submit = [], cluster.client.submit
+
+    def counting(task, *arguments, **options):
+        submitted.append(task.__name__)
+        return submit(task, *arguments, **options)
+
+    monkeypatch.setattr(cluster.client, "submit", counting)
+    execute(toy_run_plan(150, seconds=2e-6, log=log), out, cluster)
+    assert [name for name in submitted if name != "_call"] == ["fill"]
+    assert len(open_chunks(out).blocks) > 1
+    assert logged(log) == list(product(range(6), range(150)))
+    assert_whole(out, 150, range(6))
 
 
 def test_moments_are_the_sums_of_the_curves(out, cluster):

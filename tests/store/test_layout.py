@@ -56,3 +56,17 @@ def test_batches_cover_the_work_once_within_their_budget(log_costs, length, grai
             covered[cell, start:stop] += 1
     assert (covered == 1).all()
     assert backlog.seconds == pytest.approx(0, abs=1e-6)
+
+
+def test_only_blocks_that_no_batch_has_begun_are_taken_whole():
+    every = list(blocks((5, 10), (1, 10)))
+    work = {block: [Span(block.cells[0], 0, 10)] for block in every}
+    assert not Backlog(work, np.ones(5), 1, mix_cells=False).take_blocks(100)
+    backlog = Backlog(work, np.ones(5), 1, mix_cells=True)
+    assert not backlog.take_blocks(9)
+    assert [batch.block for batch in backlog.take_blocks(25)] == every[:2]
+    backlog.take(4)
+    assert not backlog.take_blocks(100)
+    assert backlog.take(100).spans == [Span(2, 4, 10)]
+    assert [batch.spans for batch in backlog.take_blocks(100)] == [work[x] for x in every[3:]]
+    assert not backlog and backlog.seconds == 0
