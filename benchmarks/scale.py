@@ -147,8 +147,8 @@ def client():
     name = "plan_run" if hasattr(from_suite, "plan_run") else "campaign_of"  # as in 0.1
     plan_run = getattr(from_suite, name)
 
-    def synthetic(loaded):
-        real = plan_run(loaded)
+    def synthetic(loaded, **options):
+        real = plan_run(loaded, **options)
         return replace(real, plans=[Synthetic(plan) for plan in real.plans])
 
     setattr(from_suite, name, synthetic)
