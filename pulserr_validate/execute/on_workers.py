@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
 import cloudpickle
+import dask
 
 from pulserr_validate._util.spread import here
 from pulserr_validate.execute.clusters.base import Cluster
@@ -51,7 +52,9 @@ class OnWorkers:
                 # Workers are checked by writing there. The caller will say what it cannot write.
                 return here(function, items, seconds)
             pool = WorkerPool(self.cluster, scratch, Progress("", 0, 0.0, shown=False))
-            return _shared(function, items, seconds, pool)
+            # A large grid's metrics go to the workers that draw them, which is no cause to warn.
+            with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+                return _shared(function, items, seconds, pool)
 
 
 def _shared(
