@@ -121,7 +121,7 @@ def _time_resolution(peak: "Diagnosis", search: "Recovery | None") -> str | None
         doubt = "the power in this range is that of the detector's clock, and no pulsation"
     if search.detected:
         highest = search.frequency * search.harmonics
-        doubt = "this peak may be the mirror image of another frequency"
+        doubt = "this peak may be a mirror image, or the detector's clock"
     if (image := search.mirror_image) is not None:
         return (
             f"The times come in steps of {step:.3g} s, whose own lines were left out of the search."

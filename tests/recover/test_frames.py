@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pulserr_validate import Events, measure
+from pulserr_validate.observe.reading.observation import load
 from pulserr_validate.recover.detector import keeps_frames, read_detector
 from pulserr_validate.recover.estimate import Status
 from tests.observe.making import codes, gti_table, pulsed, table, write
@@ -91,3 +92,4 @@ def test_a_stated_step_counts_only_if_the_times_keep_it():
 def test_frames_that_each_hold_a_thousand_photons():
     times = framed(pulsed(5, rate=400, gti=[(0, 200)]))
     assert read_detector(Events(times)).frame_time == pytest.approx(FRAME)
+    assert len(load(times, longest_period=1).events.gti) == 1

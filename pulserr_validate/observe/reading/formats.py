@@ -1,5 +1,6 @@
 """Which format a file has, and the tables of those that hold tables."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -125,10 +126,22 @@ def _npy_array(path: Path, start: bytes) -> NDArray:
 
 
 def _ecsv_tables(path: Path, selection: Selection) -> list[Table] | None:
-    lines = read_text(path, max_bytes=MAX_TEXT_BYTES).strip().split("\n")
+    """None if the header adds nothing to the rows, which are then read as any other text."""
+    text = read_text(path, max_bytes=MAX_TEXT_BYTES)
+    if not re.search(r"(?m)^#.*\b(meta|unit):", text):
+        return None
     with _parsing(path, "ECSV"):
-        table = as_table(AstropyTable.read(lines, format="ascii.ecsv"), selection, str(path))
-    return None if table is None else restored([table])
+        saved = AstropyTable.read(text.strip().split("\n"), format="ascii.ecsv")
+    if (table := as_table(saved, selection, str(path))) is None:
+        return None
+    if "TIME" in table.columns and table.rows > 2 and text[-1].isdigit():
+        *earlier, last = table.stamps("TIME")
+        if last < min(earlier) - np.ptp(earlier):
+            raise InputError(
+                f"{path} seems to be truncated: its last line has no line end, and its time is out"
+                " of place. Fetch the file again, or remove that line"
+            )
+    return restored([table])
 
 
 def _hdf5_tables(path: Path, selection: Selection) -> list[Table]:

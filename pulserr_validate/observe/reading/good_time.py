@@ -11,6 +11,7 @@ from pulserr_validate.errors import InputError
 from pulserr_validate.model.clocks import to_live
 from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.model.window import Window, intersection
+from pulserr_validate.observe.reading.joining import frame_time
 from pulserr_validate.observe.reading.photon_list import PhotonList
 
 #: A steady source leaves a gap this unlikely, among all its gaps, once in e^15 observations.
@@ -36,7 +37,10 @@ def in_good_time(
     inside = claimed.contains(times)
     if not inside.any():
         return replace(photons.only(inside), gti=gti[:0])
-    filled = _filled_part(claimed, np.sort(times[inside]), longest_period)
+    ordered = np.sort(times[inside])
+    # The wait from one frame to the next is no gap, however many photons each holds.
+    step = max(photons.resolution, frame_time(ordered))
+    filled = _filled_part(claimed, ordered, max(longest_period, 1.5 * step))
     exposure = float(np.diff(filled).sum())
     if exposure < 0.99 * claimed.exposure:
         stated = photons.gti is not None or gti_given

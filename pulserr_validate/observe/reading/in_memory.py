@@ -20,6 +20,7 @@ from pulserr_validate.observe.reading.photon_list import (
     tick_of,
 )
 from pulserr_validate.observe.reading.table import ArrayTable, Table, float_type
+from pulserr_validate.observe.reading.table_kinds import CHANNEL_COLUMNS
 
 
 def from_bare_times(name: str, stamps: NDArray, unit: str | None) -> PhotonList:
@@ -84,12 +85,14 @@ def _column_names(source: Any) -> list[Any]:
 
 
 def _time_name(names: list[str], selection: Selection) -> str | None:
-    """The column of times: the one that was asked for, TIME, or the only one with such a name."""
+    """The column of times: the one that was asked for, TIME, or the only one that it can be."""
     if str(selection.column).isdecimal():
         return dict(enumerate(names, start=1)).get(int(str(selection.column)))
     wanted = str(selection.column or "TIME").upper()
     timed = [name for name in names if name.upper() == wanted]
     timed = timed or [name for name in names if names_times(name) and "BARY" not in name.upper()]
+    if not timed and len(names) == 1 and names[0].upper() not in (*CHANNEL_COLUMNS, "ENERGY"):
+        timed = names
     return timed[0] if len(timed) == 1 else None
 
 

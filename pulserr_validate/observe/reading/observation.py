@@ -71,7 +71,8 @@ def load(
     """
     lists = _read(source, selection)
     if len(lists) == 1 and np.ptp(lists[0].times) == 0:
-        raise InputError(f"{lists[0].name} holds only one time, {lists[0].origin:.14g} s")
+        why = "".join(f". {warning.message}" for warning in lists[0].warnings)
+        raise InputError(f"{lists[0].name} holds only one time, {lists[0].origin:.14g} s{why}")
     lists = on_one_clock(lists)
     first = lists[0]
     seconds = TIME_UNITS[selection.time_unit or "s"]

@@ -197,7 +197,9 @@ def tick_of(stamps: NDArray, share: float = _TICKS) -> float | None:
         return None
     steps = np.diff(ticks)
     step = float(np.median(steps))
-    regular = (abs(steps - step) < 0.1 * step) & (rows[:-1] == np.median(rows))
+    # A clock may change its step, as an attitude file's does in a slew.
+    kept = (abs(steps - step) < 0.1 * step) | (abs(steps - np.roll(steps, 1)) < 0.01 * steps)
+    regular = kept & (rows[:-1] == np.median(rows))
     return step if regular.mean() >= share else None
 
 

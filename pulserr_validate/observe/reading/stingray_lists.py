@@ -57,7 +57,7 @@ def _tables(saved: Table) -> list[Table]:
         )
     keywords = {key: value for key, value in header.items() if not _SPENT.fullmatch(key)}
     for attribute, key in _KEYWORDS.items():
-        value = saved.header.get(attribute)
+        value = saved.header.get(attribute, "")
         # Stingray has 0, None or NaN for what it does not know.
         if np.ndim(value) == 0 and value and value == value:
             keywords[key] = value

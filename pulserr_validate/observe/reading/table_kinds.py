@@ -45,16 +45,20 @@ def event_tables(tables: list[Table], column: str) -> tuple[list[Table], list[Ta
     if not first:
         raise _no_times(tables, column)
     layouts = [set(table.columns) for table in first]
-    chosen = [
+    alike = [
         table
-        for table in usable
-        if table in first
-        or (table in plain and (set(table.columns) in layouts or _has_energies(table)))
+        for table in plain
+        if set(table.columns) in layouts or (_has_energies(table) and "EV" in table.name)
     ]
-    others = [table for table in timed if table not in chosen and table.rows]
-    doubtful = [table for table in others if _is_rejected(table) or "EV" in table.name]
-    if not any(map(_declared, first)):
-        doubtful += [table for table in others if table in plain and table not in doubtful]
+    chosen = [table for table in usable if table in first or table in alike]
+    is_declared = any(map(_declared, first))
+    doubtful = [
+        table
+        for table in timed
+        if table not in chosen
+        and table.rows
+        and (_is_rejected(table) or (table in plain and (_has_energies(table) or not is_declared)))
+    ]
     return [table for table in chosen if table.rows] or chosen[:1], doubtful
 
 

@@ -118,6 +118,13 @@ def test_arrays_and_tables_give_their_times(tmp_path):
         np.testing.assert_allclose(on_own_clock(load(source))[0], TIMES, atol=1e-12)
 
 
+def test_an_ecsv_file_cut_off_in_a_time_is_refused(tmp_path):
+    Table({"time": TIMES + 2e8}, meta={"mjdref": 55197.0}).write(path := tmp_path / "a.ecsv")
+    path.write_text(path.read_text()[:-14])
+    with pytest.raises(InputError, match="truncated"):
+        load(path)
+
+
 @pytest.mark.parametrize("scale", ["tdb", "utc"])
 def test_a_time_keeps_its_precision_and_its_scale(tmp_path, scale):
     dates = Time(58000.25, format="mjd", scale=scale) + TimeDelta(TIMES, format="sec")
@@ -143,6 +150,12 @@ def test_single_precision_is_owned_up_to(tmp_path):
         observation = load(source)
         assert observation.clock.resolution == 0.0625
         assert "steps of up to 0.0625 s" in observation.warnings[0].message
+
+
+def test_single_precision_at_a_missions_epoch():
+    observation = load((pulsed(2, gti=[(0, 100)]) + 2e8).astype(np.float32), longest_period=1)
+    assert observation.events.window.exposure == 96
+    assert "steps of up to 16 s" in observation.warnings[0].message
 
 
 class Trap:
@@ -195,6 +208,13 @@ def test_gtis_from_a_file(tmp_path, form):
     times, window = on_own_clock(load(path, gti=gti_file(tmp_path / "a.gti", GTI_FILES[form])))
     np.testing.assert_allclose(times, TIMES[GOOD & (TIMES <= 90)], atol=1e-9)
     np.testing.assert_allclose(window, [[0, 40], [42, 90]], atol=1e-9)
+
+
+def test_gtis_of_the_uncorrected_clock_follow_a_barycentred_column(tmp_path):
+    path = write(tmp_path / "a.evt", events(TIMES, more={"BARYTIME": TIMES + 300}, **CLOCK))
+    for system, rows in (("TT", GTI), ("TDB", GTI + 300)):
+        gti = write(tmp_path / f"{system}.gti", gti_table(rows, TIMESYS=system))
+        np.testing.assert_allclose(on_own_clock(load(path, gti=gti))[1], GTI + 300, atol=1e-9)
 
 
 def test_gtis_as_dates_or_as_a_table(tmp_path):

@@ -33,6 +33,7 @@ def columns(names):
         (gti_table([0, 1]), "a GTI file"),
         (events(TICKS), "evenly spaced"),
         (events(TICKS + 0.02 * np.sin(TICKS), "DATA"), "evenly spaced"),
+        (events(np.r_[TICKS, 100:116:0.2], "DATA"), "evenly spaced"),
         (events(TICKS.repeat(4), "DATA"), "evenly spaced"),
     ],
 )
