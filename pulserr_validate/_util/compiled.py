@@ -5,7 +5,6 @@ import inspect
 import sys
 from collections.abc import Callable
 from functools import cache
-from math import factorial, pi
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
@@ -82,22 +81,33 @@ def _is_numeric(value: object) -> bool:
     return isinstance(value, int | float)
 
 
-_SINE = tuple((-1) ** m * pi ** (2 * m + 1) / factorial(2 * m + 1) for m in range(8))
-_COSINE = tuple((-1) ** m * pi ** (2 * m) / factorial(2 * m) for m in range(8))
+# √2·sin(πx)/x and √2·cos(πx) in powers of x², interpolated at Chebyshev nodes of 0 ≤ x² ≤ ¼.
+_SINE = (
+    4.442882938082475, -7.308249478135691, 3.6064755504891206, -0.8474705694302239,
+    0.11603671791090164, -0.009939522482454777,
+)  # fmt: skip
+_COSINE = (
+    1.414213562372032, -6.9788641992219995, 5.739885708250385, -1.8883460756178954,
+    0.33280042436100704, -0.036453217554870736, 0.00260213968743171,
+)  # fmt: skip
+
+
+@numba.njit(forceinline=True, nogil=True, fastmath={"contract"})
+def cos_sin_near_zero(x: float) -> tuple[float, float]:
+    """`cos_sin` for at most half a turn either way."""
+    a, b = _SINE, _COSINE
+    y = x * x
+    z = y * y
+    # Half the angle needs half the terms. Summed in pairs, they need not wait for each other.
+    sine = x * ((a[0] + y * a[1]) + z * ((a[2] + y * a[3]) + z * (a[4] + y * a[5])))
+    cosine = (b[0] + y * b[1]) + z * ((b[2] + y * b[3]) + z * (b[4] + y * b[5] + z * b[6]))
+    return 1.0 - sine * sine, sine * cosine
 
 
 @numba.njit(forceinline=True, nogil=True, fastmath={"contract"})
 def cos_sin(turns: float) -> tuple[float, float]:
     """cos and sin of 2π·turns, to 2e-10. Unlike the C library's, these vectorise."""
-    x = turns - np.rint(turns)
-    y = x * x
-    a, b = _SINE, _COSINE
-    sine = a[3] + y * (a[4] + y * (a[5] + y * (a[6] + y * a[7])))
-    cosine = b[3] + y * (b[4] + y * (b[5] + y * (b[6] + y * b[7])))
-    # The series are for half the angle, where they converge twice as fast.
-    sine = x * (a[0] + y * (a[1] + y * (a[2] + y * sine)))
-    cosine = b[0] + y * (b[1] + y * (b[2] + y * cosine))
-    return 1.0 - 2.0 * sine * sine, 2.0 * sine * cosine
+    return cos_sin_near_zero(turns - np.rint(turns))
 
 
 # Every module with compiled code imports from this one, and so depends on it.

@@ -18,7 +18,7 @@ from pulserr_validate.recover.batched import batched
 from pulserr_validate.recover.estimate import NoResult
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.periodogram import Periodogram
-from pulserr_validate.recover.periodogram.batch import BatchOfCounts, values_each
+from pulserr_validate.recover.periodogram.batch import GatheredBatch, values_each
 from pulserr_validate.recover.periodogram.stingray_path import StingrayPeriodogram
 from pulserr_validate.recover.request import Clock, Request
 from pulserr_validate.recover.search import Search
@@ -140,22 +140,28 @@ class CellPlan:
         return self.trial(realisation).narrow
 
     def _batched(self, methods: Sequence[Method]) -> dict[int, batched]:
-        """The methods that run in batches, by index. Their neighbours have no say in that."""
-        if self.engine != "cells" or not self.cell.settings.harmonics:
+        """The methods that run in batches, by index. It decides their speed, not their results."""
+        settings = self.cell.settings
+        if self.engine == "stingray" or self.cell.source.active_effects:
+            return {}
+        if settings.phase_bins or not settings.harmonics:
             return {}
         estimates = enumerate(method.estimate for method in methods)
-        return {index: estimate for index, estimate in estimates if isinstance(estimate, batched)}
+        able = {index: estimate for index, estimate in estimates if isinstance(estimate, batched)}
+        # What runs one at a time draws the data again, which is cheap only for counts.
+        drawn_again = self.curves is not None or len(able) < len(methods)
+        return {} if drawn_again and self.engine != "cells" else able
 
-    def _batches(self, start: int, stop: int) -> Iterator[tuple[slice, BatchOfCounts, Floats]]:
+    def _batches(self, start: int, stop: int) -> Iterator[tuple[slice, GatheredBatch, Floats]]:
         """Each batch's place among those realisations, its data, and its values of Φ."""
-        engine, streams = CellEngine(self.cell.source, self.resolution), self._streams()
-        search = self._search(0.0, 0.0)
-        values = 3 * engine.room + values_each(self.cell.source.window, search)
-        size = max(_BATCH_VALUES // values, 1)
+        engine = engines.ENGINES[self.engine](self.cell.source, self.resolution)
+        window, streams, search = self.cell.source.window, self._streams(), self._search(0.0, 0.0)
+        held = 3 * engine.room if isinstance(engine, CellEngine) else 0
+        size = max(_BATCH_VALUES // (held + values_each(window, search)), 1)
         for first in range(start, stop, size):
             last = min(first + size, stop)
             data, drawn = loop.draw_batch(engine, streams, range(first, last), offsets=2, low=-0.5)
-            batch = BatchOfCounts(data, search, self._ranges(*drawn[1:]), self._gathered)
+            batch = GatheredBatch(data, window, search, self._ranges(*drawn[1:]), self._gathered)
             yield slice(first - start, last - start), batch, drawn[0]
 
     def _streams(self) -> Streams:

@@ -1,7 +1,7 @@
 """The one loop that draws realisations and estimates from them.
 
-Suites, calibrations, the bootstrap and the contract for methods all go through it. Counts in cells
-can also go through it a batch at a time, which gives the same realisations.
+Suites, calibrations, the bootstrap and the contract for methods all go through it. A suite's cell
+goes a batch at a time where its methods allow, which gives the same bits.
 """
 
 import math
@@ -57,13 +57,15 @@ def draw(
 
 
 def draw_batch(
-    engine: CellEngine, streams: Streams, indices: Iterable[int], offsets: int = 0, low: float = 0.0
-) -> tuple[CountedBatch, Floats]:
-    """What `draw` gives, all at once: the counts, and a row each for Φ and the offsets."""
+    engine: Engine, streams: Streams, indices: range, offsets: int = 0, low: float = 0.0
+) -> tuple[CountedBatch | Iterator[Events], Floats]:
+    """What `draw` gives, with a row each for Φ and the offsets. Counts come all at once."""
     words = first_words(streams.states(indices), 1 + offsets + 4)
     # As numpy's `random` makes them.
     uniform = (words[:, : 1 + offsets].T >> np.uint64(11)) * 2.0**-53 + low
-    return engine.draw_batch(words[:, 1 + offsets :], uniform[0]), uniform
+    if isinstance(engine, CellEngine):
+        return engine.draw_batch(words[:, 1 + offsets :], uniform[0]), uniform
+    return (one.events for one in draw(engine, streams, indices, offsets, low)), uniform
 
 
 def estimate_batch(batch: Batch, estimate: batched) -> Floats:

@@ -83,7 +83,6 @@ class CountedBatch(NamedTuple):
     times: Floats
     counts: Floats
     ends: Integers
-    window: Window
     bin_width: float
 
 

@@ -18,7 +18,7 @@ CASES = {
     "sine": (source(24, 8, 5, 220), {}),
     "harmonics": (source(5, 30, 1.3, GAPS, "gauss"), {"harmonics": 9, "fit_centre": "fwhm"}),
     "spin-down": (source(20, 10, 2, GAPS, fdot=-6e-5), {"harmonics": 2, "fit_fdot": True}),
-    "next to no photons": (source(0.05, 0.01, 1, 100), {"scan_width": 1}),
+    "next to no photons": (source(0.05, 0.01, 1, 100), {"scan_width": 0.75}),
 }
 each_case = pytest.mark.parametrize("case", CASES)
 each_engine = pytest.mark.parametrize("engine", ["cells", "photons"])

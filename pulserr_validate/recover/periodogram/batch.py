@@ -6,17 +6,25 @@ fails for a realisation, its status says why.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate._util.caching import cached
-from pulserr_validate.model.events import CountedBatch
+from pulserr_validate.model.events import CountedBatch, Events
 from pulserr_validate.model.window import Window
 from pulserr_validate.recover.estimate import Status, failing
 from pulserr_validate.recover.periodogram import peak_kernels, peak_shape
-from pulserr_validate.recover.periodogram.moments import FEWEST_PHOTONS, Blocks, Moments
+from pulserr_validate.recover.periodogram.moments import (
+    FEWEST_PHOTONS,
+    Blocks,
+    Chunk,
+    Moments,
+    range_widths,
+)
 from pulserr_validate.recover.periodogram.peak_shape import PeakFits, Scans
 from pulserr_validate.recover.search import Search
 
@@ -47,8 +55,7 @@ class Batch(ABC):
         self.window, self.span, self.search = window, window.span, search
         self.lows, self.highs, self._slowest, self._fastest = ranges
         self._most_harmonics = search.harmonics or search.settings.max_harmonics
-        #: Of a range, in units of 1/T.
-        self._width = (search.high - search.low) * window.span
+        self._width, self._fdot_width = range_widths(search, window.span)
 
     @abstractmethod
     def moments(self, harmonics: int) -> Moments:
@@ -66,8 +73,7 @@ class Batch(ABC):
         if not self.search.fdot_range:
             terms = self._grid(moments, points, most)
             return moments.fdots[:, None], frequencies, terms[:, :, None]
-        slowest, fastest = self.search.fdot_range
-        steps = max(round(most * (fastest - slowest) * self.span**2), 8)
+        steps = max(round(most * self._fdot_width), 8)
         fdots = _equal_steps(self._slowest, self._fastest, steps + 1)
         rows = [self._grid(moments.drifted(row, most), points, most) for row in fdots.T]
         return fdots, frequencies, np.stack(rows, axis=2)
@@ -140,35 +146,40 @@ class Batch(ABC):
         return moments.grid_powers(self.lows, self.highs, self._width, points, harmonics, summed)
 
 
-class BatchOfCounts(Batch):
-    """A batch whose realisations are counts in cells. Its n is fixed, and its Z unbinned.
+class GatheredBatch(Batch):
+    """A batch that passes once over its data, to harmonic `gathered`, and keeps only the moments.
 
-    The first pass over the counts goes on to harmonic `gathered`.
+    Its n is fixed, and its Z unbinned. Event lists must all declare the same disorder.
     """
 
-    def __init__(self, data: CountedBatch, search: Search, ranges: Floats, gathered: int) -> None:
-        super().__init__(data.window, search, ranges)
-        self._data = data
-        self._blocks = Blocks.covering(data.window, search, search.harmonics, disorder=0.0)
-        self._moments = self._pass_over_counts(gathered)
+    def __init__(
+        self, data: CountedBatch | Iterator[Events], window: Window, search: Search, ranges: Floats,
+        gathered: int,
+    ) -> None:  # fmt: skip
+        super().__init__(window, search, ranges)
+        chunks: Iterable[Chunk]
+        if isinstance(data, CountedBatch):
+            blocks = Blocks.covering(window, search, search.harmonics, disorder=0.0)
+            chunks, bin_width = [Chunk(data.times, data.counts, data.ends)], data.bin_width
+        else:
+            first = next(data)
+            blocks = Blocks.covering(window, search, search.harmonics, first.disorder)
+            each = map(blocks.chunks, chain([first], data), range(self.lows.size))
+            chunks, bin_width = chain.from_iterable(each), first.bin_width
+        frequencies, fdots = 0.5 * (self.lows + self.highs), 0.5 * (self._slowest + self._fastest)
+        self._moments = Moments.gather(
+            chunks, window.centre, frequencies, fdots, blocks, bin_width, gathered
+        )
 
     def moments(self, harmonics: int) -> Moments:
         if harmonics > self._moments.harmonics:
-            self._moments = self._pass_over_counts(harmonics)
+            raise IndexError(f"the batch's moments stop at harmonic {self._moments.harmonics}")
         return self._moments
-
-    def _pass_over_counts(self, harmonics: int) -> Moments:
-        data = self._data
-        return Moments.gather(
-            [(data.times, data.counts, data.ends)], self.window.centre,
-            0.5 * (self.lows + self.highs), 0.5 * (self._slowest + self._fastest), self._blocks,
-            data.bin_width, harmonics,
-        )  # fmt: skip
 
 
 def values_each(window: Window, search: Search) -> int:
     """Roughly how many numbers the steps hold for each realisation of a batch."""
-    width, harmonics = (search.high - search.low) * window.span, search.harmonics
+    width, harmonics = range_widths(search, window.span)[0], search.harmonics
     rows = 8 * harmonics if search.fdot_range else 1
     coarse = (_COARSE_POINTS * rows + 100) * harmonics**2 * max(width, 1)
     return math.ceil(coarse + (2 + harmonics) * width * search.settings.scan_density)

@@ -40,13 +40,9 @@ class HarmonicSums:
 
     def _pass_over_photons(self, harmonics: int) -> Moments:
         events, blocks = self.events, self._blocks
-        chunks = (
-            (np.sort(times) if blocks.must_sort else times, counts, np.array([0, times.size]))
-            for times, counts in events.chunks()
-        )
         return Moments.gather(
-            chunks, events.window.centre, np.array([self.frequency]), np.array([self.fdot]), blocks,
-            events.bin_width, harmonics,
+            blocks.chunks(events), events.window.centre, np.array([self.frequency]),
+            np.array([self.fdot]), blocks, events.bin_width, harmonics,
         )  # fmt: skip
 
     def at(self, frequency: float, fdot: float, harmonics: int) -> Complexes:

@@ -11,7 +11,7 @@ from math import pi
 import numpy as np
 
 from pulserr_validate._util.arrays import Complexes, Floats, Integers
-from pulserr_validate._util.compiled import cos_sin, inlined, kernel
+from pulserr_validate._util.compiled import cos_sin, cos_sin_near_zero, inlined, kernel
 from pulserr_validate.model.phase import frequency_at, phase_at
 
 ORDERS = 6
@@ -36,7 +36,7 @@ def accumulate(
 
     Realisation r has the times from `ends[r]` to `ends[r + 1]`.
     """
-    lags, u, cos, sin = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
+    turns, u, cos, sin = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
     real, imag, gains = np.empty(_TILE), np.empty(_TILE), np.empty(moments.shape[2])
     weighted, last = len(counts) > 0, moments.shape[2] - 1
     for r in range(len(moments)):
@@ -55,7 +55,8 @@ def accumulate(
                 for j in range(size):
                     lag = tile[j] - epoch
                     x, u1 = weights[j] if weighted else 1.0, (lag - centre) * (1.0 / half)
-                    lags[j], u[j], real[j] = lag, u1, x
+                    phase = phase_at(lag, frequency, fdot)
+                    turns[j], u[j], real[j] = phase - np.rint(phase), u1, x
                     x2 = x * (u1 * u1)
                     x4 = x2 * (u1 * u1)
                     r0, r2, r4 = r0 + x, r2 + x2, r4 + x4
@@ -63,10 +64,10 @@ def accumulate(
                 photons[r] += r0
                 # Points of no weight fill the last vector, which is faster than stopping short.
                 while size % 8:
-                    lags[size] = u[size] = real[size] = 0.0
+                    turns[size] = u[size] = real[size] = 0.0
                     size += 1
                 for j in range(size):
-                    c, s = cos_sin(phase_at(lags[j], frequency, fdot))
+                    c, s = cos_sin_near_zero(turns[j])
                     cos[j], sin[j], real[j], imag[j] = c, s, real[j] * c, real[j] * s
                 for k in range(last + 1):
                     gain = gains[k]

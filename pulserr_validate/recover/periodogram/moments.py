@@ -1,13 +1,14 @@
 """The block moments of a batch of realisations, and the harmonic sums that follow from them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from pulserr_validate._util.arrays import Complexes, Floats, Integers
+from pulserr_validate.model.events import Events
 from pulserr_validate.model.window import Window
 from pulserr_validate.recover.periodogram import moment_kernels
 from pulserr_validate.recover.search import Search
@@ -18,6 +19,25 @@ FEWEST_PHOTONS = 3
 _MAX_TURN = 0.35
 _FEWEST_BLOCKS = 8
 _MAX_INTERPOLATION_SIZE = 500_000
+
+
+def range_widths(search: Search, span: float) -> tuple[float, float]:
+    """The widths of a search in frequency and in ḟ, in units of 1/T and 1/T².
+
+    They are rounded, so that ranges which differ only in their place get the same grids.
+    """
+    slowest, fastest = search.fdot_range or (0.0, 0.0)
+    width, fdot_width = (search.high - search.low) * span, (fastest - slowest) * span**2
+    return max(round(width * 2**16), 1) / 2**16, round(fdot_width * 2**16) / 2**16
+
+
+class Chunk(NamedTuple):
+    """Times and counts of the realisations from `first` on, which the indices `ends` part."""
+
+    times: Floats
+    counts: Floats
+    ends: Integers
+    first: int = 0
 
 
 class Blocks(NamedTuple):
@@ -32,8 +52,7 @@ class Blocks(NamedTuple):
     @classmethod
     def covering(cls, window: Window, search: Search, harmonics: int, disorder: float) -> Self:
         """The fewest that are exact for that many harmonics over the whole search."""
-        slowest, fastest = search.fdot_range or (0.0, 0.0)
-        reach = 0.5 * (search.high - search.low + (fastest - slowest) * window.span)
+        reach = 0.5 * sum(range_widths(search, window.span)) / window.span
         widest = _MAX_TURN / (2 * math.pi * harmonics * reach)
         must_sort = disorder > 0.5 * widest
         widest -= 0.0 if must_sort else disorder
@@ -41,6 +60,12 @@ class Blocks(NamedTuple):
         half = window.span / (2 * count)
         centres = np.arange(1.0, 2 * count, 2) * half + (window.start - window.centre)
         return cls(centres, half, must_sort)
+
+    def chunks(self, events: Events, realisation: int = 0) -> Iterator[Chunk]:
+        """The events, in order enough for these blocks, as that realisation of a batch."""
+        for times, counts in events.chunks():
+            ordered = np.sort(times) if self.must_sort else times
+            yield Chunk(ordered, counts, np.array([0, times.size]), realisation)
 
 
 class Moments(NamedTuple):
@@ -59,16 +84,17 @@ class Moments(NamedTuple):
 
     @classmethod
     def gather(
-        cls, chunks: Iterable[tuple[Floats, Floats, Integers]], epoch: float, frequencies: Floats,
-        fdots: Floats, blocks: Blocks, bin_width: float, harmonics: int,
+        cls, chunks: Iterable[Chunk], epoch: float, frequencies: Floats, fdots: Floats,
+        blocks: Blocks, bin_width: float, harmonics: int,
     ) -> Self:  # fmt: skip
-        """One pass over chunks of times, counts, and the indices that part the realisations."""
+        """The moments from one pass over the chunks."""
         shape = (frequencies.size, blocks.centres.size, harmonics + 1, moment_kernels.ORDERS)
         values, photons = np.zeros(shape, complex), np.zeros(frequencies.size)
-        for times, counts, ends in chunks:
+        for times, counts, ends, first in chunks:
+            some = slice(first, first + ends.size - 1)
             moment_kernels.accumulate(
-                times, counts, ends, epoch, frequencies, fdots, blocks.centres, blocks.half,
-                bin_width, values, photons,
+                times, counts, ends, epoch, frequencies[some], fdots[some], blocks.centres,
+                blocks.half, bin_width, values[some], photons[some],
             )  # fmt: skip
         return cls(values, photons, frequencies, fdots, blocks, bin_width)
 

@@ -74,15 +74,13 @@ class CellEngine(Engine):
 
     def draw(self, rng: np.random.Generator, phase: float) -> Events:
         one = self.draw_batch(rng.bit_generator.random_raw(4)[None], np.array([phase]))
-        return CountedEvents((one.times, one.counts), one.window, one.bin_width)
+        return CountedEvents((one.times, one.counts), self.source.window, one.bin_width)
 
     def draw_batch(self, seeds: Words, phases: Floats) -> CountedBatch:
         """A realisation for each Φ, from that row of four random words."""
         times, means, ends = self.expected_counts(phases)
         counts = poisson(np.ascontiguousarray(seeds), means, ends)
-        return CountedBatch(
-            times, counts, ends, self.source.window, 1 / (self.bins * self.source.f0)
-        )
+        return CountedBatch(times, counts, ends, 1 / (self.bins * self.source.f0))
 
     def expected_counts(self, phases: Floats) -> tuple[Floats, Floats, Integers]:
         """The cells' times and mean counts, and the indices that part the realisations."""

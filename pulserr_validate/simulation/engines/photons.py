@@ -19,14 +19,17 @@ from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
 from pulserr_validate.simulation import effects
 from pulserr_validate.simulation.engines.base import Engine, Resolution, cycles_of_counts
+from pulserr_validate.simulation.engines.poisson import poisson
 from pulserr_validate.simulation.engines.uniform import seed_lanes, uniforms
 
 MAX_PHOTONS = 2e9
 #: Up to this many photons are held in memory; more are drawn again for each pass over them.
 HELD_PHOTONS = 2**22
 _PIECES_IN_CHUNK = 512
-_TILE = 1024
+_TILE = 512
 _KNOTS = 4096
+# A line's starting phase is a whole number of these steps.
+_PHASE_STEP = 2.0**-26
 _PHASE_TOLERANCE = 1e-6
 
 
@@ -61,7 +64,9 @@ class PhotonEngine(Engine):
         counts = source.window.lengths * source.mean_rate
         self._pieces = np.ceil(counts / piece_photons).astype(np.int64)
         self._inverse = _inverse_table(self.shares)
-        self._floor = source.rates.min() / source.mean_rate
+        self._mean_rate = source.mean_rate
+        #: The same for every Φ, so that realisations can share their blocks of time.
+        self._disorder = 0.0 if source.active_effects else self._longest_piece()
 
     @classmethod
     def objection(cls, source: Source, resolution: Resolution) -> str | None:
@@ -91,7 +96,9 @@ class PhotonEngine(Engine):
         )
         factors = effects.rate_factors(source, rng)
         highest = math.prod(factor.max() for factor in factors)
-        counts = rng.poisson(means * (source.mean_rate * highest))
+        means *= self._mean_rate * highest
+        words = rng.bit_generator.random_raw((1, 4))
+        counts = poisson(words, means, np.array([0, means.size])).astype(np.int64)
         lanes = seed_lanes(rng)
 
         def ideal(pieces: int) -> Iterator[Floats]:
@@ -100,7 +107,7 @@ class PhotonEngine(Engine):
                 part = slice(first, first + pieces)
                 times = uniforms(state, int(counts[part].sum()))
                 _place_photons(
-                    times, starts[part], widths[part], counts[part], origin, *self._inverse,
+                    times, starts[part], widths[part], counts[part], origin, self._inverse,
                     self.shares, source.f0, source.fdot, source.window.centre,
                 )  # fmt: skip
                 yield times
@@ -112,27 +119,35 @@ class PhotonEngine(Engine):
                 return ideal(pieces)
             return effects.recorded(source, ideal(pieces), factors, np.random.default_rng(seed))
 
-        disorder = 0.0 if source.active_effects else self._longest_piece(widths.max())
+        disorder = self._disorder
         if counts.sum() > HELD_PHOTONS:
             return StreamedEvents(observed, source.window, disorder)
         return StreamedEvents(partial(iter, list(observed(counts.size))), source.window, disorder)
 
-    def _longest_piece(self, width: float) -> float:
-        cycles = min(width + 1, width / self._floor) if self._floor else width + 1
-        return cycles / (self.source.f0 - abs(self.source.fdot) * self.source.window.span)
+    def _longest_piece(self) -> float:
+        source = self.source
+        floor, peak = np.array([source.rates.min(), source.rates.max()]) / source.mean_rate
+        lengths = self.gti_phases[:, 1] - self.gti_phases[:, 0]
+        width = (np.minimum(lengths + 1, lengths * peak) / self._pieces).max()
+        cycles = min(width + 1, width / floor) if floor else width + 1
+        return float(cycles) / (source.f0 - abs(source.fdot) * source.window.span)
 
 
-def _inverse_table(shares: Floats) -> tuple[Floats, Floats]:
-    """Lines that give the phase in equal steps of the share; slope −1 where none is good enough."""
+def _inverse_table(shares: Floats) -> Floats:
+    """Lines that give the phase in equal steps of the share; NaN where none is good enough.
+
+    One number holds both ends: its whole part is the line's start, and its fraction the rise.
+    """
     edges = np.arange(TABLE_BINS + 1) / TABLE_BINS
     steps = np.arange(_KNOTS + 1) / _KNOTS
     phases = np.interp(steps, shares, edges)
-    slopes = np.diff(phases) * _KNOTS
-    intercepts = phases[:-1] - slopes * steps[:-1]
+    # Rounding can give a share of exactly 1, which has no line.
+    rises = np.diff(phases, append=np.nan)
+    lines = np.where(rises < 0.5, np.rint(phases / _PHASE_STEP) + rises, np.nan)
     bent = shares[abs(np.interp(shares, steps, phases) - edges) > _PHASE_TOLERANCE] * _KNOTS
     for side in (-1e-6, 1e-6):
-        slopes[(bent + side).astype(int).clip(0, _KNOTS - 1)] = -1.0
-    return intercepts, slopes
+        lines[(bent + side).astype(int).clip(0, _KNOTS - 1)] = np.nan
+    return lines
 
 
 @kernel
@@ -161,30 +176,36 @@ def _cut_pieces(
 @kernel
 def _place_photons(
     values: Floats, starts: Floats, widths: Floats, counts: Integers, origin: float,
-    intercepts: Floats, slopes: Floats, shares: Floats, f0: float, fdot: float, centre: float,
+    lines: Floats, shares: Floats, f0: float, fdot: float, centre: float,
 ) -> None:  # fmt: skip
     """Turn uniform draws into arrival times, in place."""
-    cycles, phases, knots = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE, dtype=np.uint32)
-    done = 0
-    for piece in range(len(counts)):
-        start, width, end = starts[piece], widths[piece], done + counts[piece]
-        while done < end:
-            part = values[done : min(done + _TILE, end)]
-            done += len(part)
-            # The table look-up has a loop to itself, so that the other two vectorise.
+    cycles, steps, found = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
+    knots = np.empty(_TILE, dtype=np.uint32)
+    piece = ready = 0
+    for first in range(0, len(values), _TILE):
+        tile = values[first : first + _TILE]
+        while ready < first + len(tile):
+            start, width, part = starts[piece], widths[piece], values[ready : ready + counts[piece]]
             for j in range(len(part)):
-                place = start + width * part[j]
-                cycle = np.floor(place)
-                share = min(place - cycle, 1.0 - 1e-16)
-                cycles[j], phases[j], knots[j] = cycle - origin, share, np.int32(share * _KNOTS)
-            for j in range(len(part)):
-                slope = slopes[knots[j]]
-                if slope >= 0.0:
-                    phases[j] = intercepts[knots[j]] + slope * phases[j]
-                else:
-                    phases[j] = _exact_phase(phases[j], shares)
-            for j in range(len(part)):
-                part[j] = centre + lag_at(cycles[j] + phases[j], f0, fdot)
+                part[j] = start + width * part[j]
+            piece, ready = piece + 1, ready + len(part)
+        for j in range(len(tile)):
+            cycle = np.floor(tile[j])
+            step = (tile[j] - cycle) * _KNOTS
+            cycles[j], steps[j], knots[j] = cycle - origin, step, np.int32(step)
+        # The table look-up has a loop to itself, so that the others vectorise.
+        for j in range(len(tile)):
+            found[j] = lines[knots[j]]
+        bent = 0
+        for j in range(len(tile)):
+            line, whole = found[j], np.floor(found[j])
+            phase = whole * _PHASE_STEP + (line - whole) * (steps[j] - np.floor(steps[j]))
+            tile[j] = centre + lag_at(cycles[j] + phase, f0, fdot)
+            bent += np.isnan(line)
+        for j in range(len(tile) if bent else 0):
+            if np.isnan(found[j]):
+                phase = _exact_phase(min(steps[j] / _KNOTS, 1.0 - 1e-16), shares)
+                tile[j] = centre + lag_at(cycles[j] + phase, f0, fdot)
 
 
 @kernel

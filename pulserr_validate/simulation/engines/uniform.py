@@ -9,6 +9,9 @@ from pulserr_validate._util.arrays import Floats, Words
 from pulserr_validate._util.compiled import inlined, kernel
 
 LANES = 64
+# Each lane takes this many steps while its state is in registers.
+_STEPS = 4
+_BATCH = _STEPS * LANES
 Word = np.uint64
 
 
@@ -44,19 +47,20 @@ def seed_lanes(rng: np.random.Generator) -> Words:
 
 def uniforms(state: Words, count: int) -> Floats:
     """The next `count` numbers in [0, 1), a lane at a time in turn."""
-    values = np.empty(-(-count // LANES) * LANES)
+    values = np.empty(-(-count // _BATCH) * _BATCH)
     _fill(state, values)
     return values[:count]
 
 
 @kernel
 def _fill(state: Words, values: Floats) -> None:
-    for start in range(0, len(values), LANES):
-        row = values[start : start + LANES]
-        for lane in range(len(row)):
-            bits, a, b, c, counter = step(
-                state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane]
-            )
+    for start in range(0, len(values), _BATCH):
+        rows = values[start : start + _BATCH]
+        for lane in range(LANES):
+            a, b = state[lane], state[LANES + lane]
+            c, counter = state[2 * LANES + lane], state[3 * LANES + lane]
+            for row in range(_STEPS):
+                bits, a, b, c, counter = step(a, b, c, counter)
+                rows[row * LANES + lane] = as_uniform(bits)
             state[lane], state[LANES + lane] = a, b
             state[2 * LANES + lane], state[3 * LANES + lane] = c, counter
-            row[lane] = as_uniform(bits)
