@@ -17,13 +17,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-from pulserr_validate.recover.periodogram import moment_kernels, peak_shape
-from pulserr_validate.simulation.engines import photons, uniform
+from pulserr_validate.recover.periodogram import moment_kernels, peak_shape, photon_pass
+from pulserr_validate.simulation.engines import photons, poisson, uniform
 
 KERNELS = (
     uniform._fill,
     photons._place_photons,
-    moment_kernels.accumulate,
+    poisson._propose,
+    poisson._judge,
+    photon_pass._add_tile,
+    photon_pass._add_brief_tile,
     moment_kernels.shifted_sums,
     peak_shape._evaluate,
     peak_shape.solve,

@@ -1,19 +1,25 @@
 """Our engines against plain Stingray, and our Z scan against finufft, in one run on one core.
 
-    python benchmarks/speed.py [--rounds N]
+    python benchmarks/speed.py [--avx2] [--rounds N] [--picture docs/speed.png]
 
-Each round times every contender in turn, warm, so that a ratio compares like moments. The table
-gives the median ratio over the rounds, and its range.
+Each round times every contender in turn, warm and in CPU time, so that a ratio compares like
+moments. The table gives the median ratio over the rounds, and its range. The exit status is 1 if
+a median is under its target.
 """
 
 import os
+import sys
 
 for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ[_name] = "1"
+if "--avx2" in sys.argv:
+    # Given only the name, numba would still use all of this processor's instructions.
+    os.environ.update(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="")
 
 import argparse
 import time
 import warnings
+from typing import NamedTuple
 
 import finufft
 import numpy as np
@@ -38,7 +44,7 @@ with warnings.catch_warnings():
 
 FREQUENCIES = 250
 PHASE_BINS = 32
-SECONDS_IN_TURN = 0.3
+SECONDS_IN_TURN = 0.25
 
 
 def source(a=240, b=80, f0=5, profile="sine", gti=((0, 2200),)):
@@ -52,20 +58,27 @@ GAPS = source(gti=[[200 * i, 200 * i + 120] for i in range(10)] + [[2000, 2200]]
 
 # label, source, engine, method, settings, the least ratio that we accept
 ROWS = [
-    ("`cells`, unbinned", BRIGHT, "cells", "aw", {}, 1500),
-    ("`photons`, unbinned", BRIGHT, "photons", "aw", {}, 60),
-    ("`photons`, 32 bins", BRIGHT, "photons", "aw", {"phase_bins": PHASE_BINS}, 12),
-    ("`auto` at (10, 5, 1, 1000), unbinned", FAINT, "auto", "aw", {}, 60),
-    *[
-        (f"`{engine}`, {label}, unbinned", case, engine, method, settings, None)
-        for label, case, method, settings in [
-            ("`gauss`, n = 6", GAUSS, "aw", {"harmonics": 6}),
-            ("ten gaps", GAPS, "aw", {}),
-            ("`sandwich`", BRIGHT, "sandwich", {}),
-        ]
-        for engine in ("cells", "photons")
-    ],
+    ("`cells`", BRIGHT, "cells", "aw", {}, 10_000),
+    ("`cells`, `sandwich`", BRIGHT, "cells", "sandwich", {}, 8000),
+    ("`cells`, `gauss`, n = 6", GAUSS, "cells", "aw", {"harmonics": 6}, 4000),
+    ("`cells`, ten gaps", GAPS, "cells", "aw", {}, None),
+    ("the faint source, cheapest engine", FAINT, "auto", "aw", {}, 300),
+    ("`photons`", BRIGHT, "photons", "aw", {}, 150),
+    ("`photons`, `sandwich`", BRIGHT, "photons", "sandwich", {}, 120),
+    ("`photons`, `gauss`, n = 6", GAUSS, "photons", "aw", {"harmonics": 6}, None),
+    ("`photons`, ten gaps", GAPS, "photons", "aw", {}, None),
+    ("`photons`, 32 bins", BRIGHT, "photons", "aw", {"phase_bins": PHASE_BINS}, 18),
 ]
+
+
+class Timing(NamedTuple):
+    """Medians over the rounds; the times are in seconds for one realisation."""
+
+    label: str
+    ours: float
+    peer: float
+    ratio: float
+    least: float | None
 
 
 def stingray_job(case, harmonics):
@@ -94,7 +107,10 @@ def our_job(case, engine, method, settings):
     """Draw, scan as many frequencies, fit and fold, in a batch as a worker does."""
     cell = Cell(case, Settings(scan_width=1, scan_density=FREQUENCIES, **settings), engine)
     [plan] = plan_cells([cell], [METHODS[method]], seed=1)
-    batch = max(1, round(0.1 / plan.seconds))
+    batch = 1
+    plan.run(0, batch)
+    while seconds_of(lambda: plan.run(0, batch)) < SECONDS_IN_TURN / 5:  # noqa: B023
+        batch *= 4
     return lambda: plan.run(0, batch), batch
 
 
@@ -130,6 +146,12 @@ def scan_jobs():
     return (ours, 1), (lambda: theirs(loosest), 1)
 
 
+def seconds_of(call):
+    started = time.process_time()
+    call()
+    return time.process_time() - started
+
+
 def seconds_each(job):
     call, realisations = job
     done, started = 0, time.process_time()
@@ -139,29 +161,64 @@ def seconds_each(job):
     return spent / done
 
 
-def print_row(label, ours, theirs, least, rounds):
+def time_row(label, ours, theirs, least, rounds):
     for call, _ in (ours, theirs):
         call()
     times = np.array([[seconds_each(ours), seconds_each(theirs)] for _ in range(rounds)])
     ratios = times[:, 1] / times[:, 0]
-    mine, peer = np.median(times, axis=0) * 1e3
+    row = Timing(label, *np.median(times, axis=0), np.median(ratios), least)
     print(
-        f"| {label} | {mine:.3g} ms | {peer:.3g} ms | **{np.median(ratios):,.0f}×** |"
-        f" {ratios.min():,.0f}–{ratios.max():,.0f} | {f'{least:,}×' if least else ''} |",
+        f"| {label} | {duration(row.ours)} | {duration(row.peer)} | **{rounded(row.ratio)}×** |"
+        f" {rounded(ratios.min())}–{rounded(ratios.max())} | {f'{least:,}×' if least else ''} |",
         flush=True,
     )
+    return row
+
+
+def rounded(value):
+    return f"{float(f'{value:.3g}'):,.0f}"
+
+
+def duration(seconds):
+    return f"{seconds * 1e6:.0f} µs" if seconds < 1e-3 else f"{seconds * 1e3:.3g} ms"
+
+
+def draw(rows, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 4.2), layout="constrained")
+    axes, places = figure.subplots(), np.arange(len(rows))
+    labels, ours, peer, ratios, _ = zip(*rows, strict=True)
+    axes.hlines(places, ours, peer, color="0.8", zorder=1)
+    axes.plot(ours, places, "o", color="#0072b2", label="pulserr-validate")
+    axes.plot(peer, places, "s", color="#d55e00", label="plain Stingray")
+    for place, time_taken, ratio in zip(places, ours, ratios, strict=True):
+        axes.text(time_taken / 1.3, place, f"{rounded(ratio)}×", ha="right", va="center")
+    axes.set(xscale="log", xlim=(min(ours) / 7, 1.5), xlabel="CPU time for one realisation")
+    axes.set_xticks(10.0 ** np.arange(-5, 1), ["10 µs", "100 µs", "1 ms", "10 ms", "100 ms", "1 s"])
+    axes.set_yticks(places, [label.replace("`", "") for label in labels])
+    axes.invert_yaxis()
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    figure.savefig(path, dpi=110, metadata={"Software": None})
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rounds", type=int, default=7)
-    rounds = parser.parse_args().rounds
-    scans = scan_jobs()
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0], allow_abbrev=False)
+    parser.add_argument("--avx2", action="store_true", help="compile without AVX-512 (x86 only)")
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--picture", help="a PNG file to draw the times in")
+    options = parser.parse_args()
+    scans, rows = scan_jobs(), []
     print("| what | ours | peer | ratio | range | target |\n|---|---|---|---|---|---|")
     for label, case, engine, method, settings, least in ROWS:
-        baseline = stingray_job(case, settings.get("harmonics", 1))
-        print_row(label, our_job(case, engine, method, settings), baseline, least, rounds)
-    print_row("the unbinned Z scan alone, against finufft", *scans, 10, rounds)
+        ours = our_job(case, engine, method, settings)
+        peer = stingray_job(case, settings.get("harmonics", 1))
+        rows.append(time_row(label, ours, peer, least, options.rounds))
+    scan = time_row("the unbinned Z scan alone, against finufft", *scans, 10, options.rounds)
+    if options.picture:
+        draw(rows, options.picture)
+    sys.exit(any(row.ratio < (row.least or 0) for row in [*rows, scan]))
 
 
 if __name__ == "__main__":

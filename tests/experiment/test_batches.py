@@ -64,6 +64,14 @@ def test_results_do_not_depend_on_the_other_methods(case, engine):
             np.testing.assert_array_equal(values, beside, err_msg=f"{name}: {variable}")
 
 
+def test_streamed_photons_give_the_same_bits_however_they_are_used():
+    bright = source(300, 30, 5, 600)
+    in_a_batch = plan(bright, ["aw"], "photons").run(0, 2)
+    beside = plan(bright, ["bloomfield", "sandwich", "aw"], "photons").run(0, 2)
+    for name in ("frequency", "frequency_sigma", "b_fit"):
+        np.testing.assert_array_equal(in_a_batch[name][0], beside[name][2])
+
+
 def test_a_realisation_without_a_result_has_a_status_and_nothing_else():
     results = planned("next to no photons", "cells").run(0, 200)
     failed = results["status"] != Status.OK

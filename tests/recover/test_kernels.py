@@ -9,7 +9,7 @@ from pulserr_validate._util.compiled import cos_sin
 from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover.estimate import Estimate
-from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.periodogram import Periodogram, photon_pass
 from pulserr_validate.recover.periodogram.folding import fourier_coefficients
 from pulserr_validate.recover.periodogram.stingray_path import StingrayPeriodogram
 from pulserr_validate.recover.search import FIT_SHAPES, Search, Settings
@@ -44,6 +44,32 @@ def test_the_scan_is_the_direct_sum_to_a_millionth_of_the_peak(observation):
     points = [0, 77, 333, highest - 5, highest, power.size - 1]
     direct = [twins.z(events, f, search.harmonics) for f in low + step * np.array(points)]
     np.testing.assert_allclose(power[points], direct, rtol=0, atol=1e-6 * max(direct))
+
+
+@pytest.mark.parametrize("stray", [False, True])
+def test_the_moments_of_crowded_photons_are_the_direct_sums(stray):
+    times = np.sort(np.random.default_rng(1).uniform(990, 1010, 20_000))
+    if stray:
+        times[[700, 15_000]] = times[[15_000, 700]]
+    moments = np.zeros((1, 1, 4, photon_pass.ORDERS), complex)
+    photon_pass.accumulate(
+        times, np.empty(0), np.array([0, times.size]), 900.0, np.array([7.3]), np.array([1e-3]),
+        np.array([100.0]), 10.0, 0.0, moments,
+    )  # fmt: skip
+    phases = (times - 900) * (7.3 + 0.5e-3 * (times - 900))
+    waves = np.exp(2j * np.pi * np.outer(np.arange(4), phases))
+    direct = waves @ np.vander((times - 1000) / 10, photon_pass.ORDERS, increasing=True)
+    # Powers past the second are good to the cube of a tile's spread, which is 0.015 here.
+    np.testing.assert_allclose(moments[0, 0, :, :3], direct[:, :3], rtol=0, atol=1e-9 * times.size)
+    np.testing.assert_allclose(moments[0, 0], direct, rtol=0, atol=2e-6 * times.size)
+
+
+def test_the_scan_of_many_photons_is_the_direct_sum():
+    events, search = draw(source(240, 20, 5, 600)), Search(4.9992, 5.0009)
+    scans, peak = Periodogram(events, search).scans, Periodogram(events, search).peak
+    direct = [twins.z(events, f, 1) for f in (search.low, search.high, peak.frequency)]
+    ours = [*scans.power[0, [0, -1]], peak.height]
+    np.testing.assert_allclose(ours, direct, rtol=0, atol=1e-6 * peak.height)
 
 
 @given(observations(), st.booleans())

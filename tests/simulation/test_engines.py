@@ -79,10 +79,29 @@ def test_streamed_photons_are_the_same_at_each_pass(monkeypatch):
     assert np.diff(np.concatenate(first)).min() >= 1e-3
 
 
+def test_photons_are_the_same_once_they_are_held():
+    events = draw(source(1000, 500, 2, 200))
+    streamed, held, again = ([times for times, _ in events.chunks()] for _ in range(3))
+    assert len(held) > 1 and streamed[0] is not held[0] and held[0] is again[0]
+    np.testing.assert_array_equal(np.concatenate(streamed), np.concatenate(held))
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_photons_are_placed_within_a_millionth_of_a_cycle(name):
+    engine = photons.PhotonEngine(SOURCES[name])
+    shares = np.random.default_rng(1).random(50_000)
+    exact = np.interp(shares, engine.shares, np.linspace(0, 1, TABLE_BINS + 1))
+    photons._place_photons(
+        shares, np.array([-3.0]), np.ones(1), np.array([shares.size]), 0.25, engine._inverse,
+        engine.shares, 1.0, 0.0, 3.25,
+    )  # fmt: skip
+    np.testing.assert_allclose(shares, exact, rtol=0, atol=1e-6 + 2.0**-26)
+
+
 @pytest.mark.parametrize("name", SOURCES)
 def test_photons_are_as_nearly_sorted_as_they_declare(name):
     events = draw(SOURCES[name])
-    [(times, _)] = events.chunks()
+    times = np.concatenate([times for times, _ in events.chunks()])
     assert (np.maximum.accumulate(times) - times).max() <= events.disorder
 
 
@@ -118,7 +137,8 @@ def test_gaps_are_equal_and_take_their_share(fraction, gaps, layout):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_no_engine_blurs_a_narrow_pulse(engine):
     pulsar = source(0, 2e4, 1, 100, "gauss", 0.05)
-    [(times, counts)] = ENGINES[engine](pulsar).draw(np.random.default_rng(1), 0.0).chunks()
+    chunks = ENGINES[engine](pulsar).draw(np.random.default_rng(1), 0.0).chunks()
+    times, counts = map(np.concatenate, zip(*chunks, strict=True))
     variance = np.average((times % 1 - 0.5) ** 2, weights=counts if counts.size else None)
     noise = SIGMAS * np.sqrt(2 / pulsar.photons)
     assert variance == pytest.approx((0.25 * 0.05) ** 2 / 2, rel=noise + 0.004)

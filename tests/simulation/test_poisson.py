@@ -15,13 +15,11 @@ def draw(means, seed=1):
     return poisson.poisson(seeds, means, np.array([0, means.size]))
 
 
-def proposals(mean, u):
-    """The plain twin: the count that each u proposes, and the chance that it is accepted."""
-    b = 0.931 + 2.53 * np.sqrt(mean)
-    a, rest = -0.059 + 0.02483 * b, 0.5 - abs(u - 0.5)
-    counts = np.floor((2 * a / rest + b) * (u - 0.5) + mean + 0.43)
-    hat = poisson._HAT_MARGIN * (1.1239 + 1.1328 / (b - 3.4)) / (a / rest**2 + b)
-    return counts, stats.poisson.pmf(counts, mean) / hat
+def proposals(mean, u, v):
+    """For each u and v: the count proposed, its height, and whether the squeeze accepts it."""
+    u, heights, counts = u.copy(), v.copy(), np.empty(u.size)
+    poisson._propose(np.full(u.size, mean), u, heights, counts)
+    return counts, heights, u == 0
 
 
 def test_counts_follow_the_distribution_at_small_and_large_means():
@@ -46,18 +44,31 @@ def test_a_mean_of_zero_gives_zero():
     assert not draw(np.zeros(1000)).any()
 
 
-def test_the_hat_lies_over_the_distribution():
-    u = np.linspace(0, 1, 4001)[1:-1]
-    means = np.r_[np.arange(poisson.LEAST_FOR_REJECTION, 40, 0.05), np.geomspace(40, 1e9, 100)]
-    assert 0.99 < proposals(means[:, None], u)[1].max() < 1
+def test_the_distribution_lies_between_the_squeeze_and_the_hat():
+    u = np.linspace(0, 1, 2001)[1:-1]
+    for mean in np.r_[np.arange(poisson.LEAST_FOR_REJECTION, 50, 0.1), np.geomspace(50, 1e8, 50)]:
+        counts, hat, _ = proposals(mean, u, np.ones(u.size))
+        chances = stats.poisson.pmf(counts, mean) / hat
+        assert 0.95 < chances.max() < 1, mean
+        assert not proposals(mean, u, chances)[2].any(), mean
+
+
+@pytest.mark.parametrize("mean", [10.0, 14.05, 1e4])
+def test_the_hat_is_the_density_of_the_proposals(mean):
+    u = np.linspace(0, 1, 400_001)[1:-1]
+    counts, hat, _ = proposals(mean, u, np.ones(u.size))
+    near = abs(counts - np.floor(mean)) <= 3 * np.floor(np.sqrt(mean))
+    _, groups, sizes = np.unique(counts[near], return_inverse=True, return_counts=True)
+    # So each count is accepted in proportion to its probability, to within the steps of u.
+    weights = np.bincount(groups, 1 / hat[near])
+    assert (abs(weights / np.average(weights, weights=sizes**2) - 1) < 1.1 / sizes + 1e-4).all()
 
 
 @pytest.mark.parametrize("mean", [10.0, 14.05, 300.0, 1e4])
-def test_a_proposal_is_accepted_with_exactly_its_chance(mean):
-    u = np.random.default_rng(1).random(2000)
-    counts, chances = proposals(mean, u)
-    possible = chances > 1e-20
-    for factor, expected in [(1 - 1e-9, np.where(possible, counts, -1)), (1 + 1e-9, -1)]:
-        found, v = np.empty(u.size), np.where(possible, chances * factor, 2.0**-52)
-        poisson._propose(np.full(u.size, mean), u.copy(), v, found)
-        np.testing.assert_array_equal(found.clip(min=-1), expected)
+def test_a_height_is_judged_against_the_exact_probability(mean):
+    counts = np.unique(np.floor(mean + np.sqrt(mean) * np.linspace(-9, 9, 200)))
+    exact, rejected = stats.poisson.pmf(counts, mean), np.empty(counts.size)
+    for factor in (1 - 1e-9, 1 + 1e-9):
+        heights = np.where(counts < 0, 1e-50, exact * factor)
+        poisson._judge(np.full(counts.size, mean), counts, heights, rejected)
+        np.testing.assert_array_equal(rejected, (counts < 0) | (factor > 1))

@@ -1,103 +1,17 @@
-"""Kernels for block moments: sums of u^m·exp(2πikφ) over the photons of each block of time.
+"""Kernels that turn block moments into the harmonic sums at frequencies near their reference.
 
-u is the time from the block's centre in units of half a block, and φ the phase at a reference
-frequency. Moments are indexed [realisation, block, k, m]. Near the reference, the harmonic sums at
-any other frequency are a short Taylor series in them.
+Moments are indexed [realisation, block, k, m]; `photon_pass` defines them. The sums are a short
+Taylor series in them.
 """
 
-import math
 from math import pi
 
 import numpy as np
 
-from pulserr_validate._util.arrays import Complexes, Floats, Integers
-from pulserr_validate._util.compiled import cos_sin, cos_sin_near_zero, inlined, kernel
+from pulserr_validate._util.arrays import Complexes, Floats
+from pulserr_validate._util.compiled import cos_sin, kernel
 from pulserr_validate.model.phase import frequency_at, phase_at
-
-ORDERS = 6
-# Short enough that a tile's scratch arrays stay in the first-level cache.
-_TILE = 512
-
-
-@inlined
-def response(harmonic: int, bin_cycles: float) -> float:
-    """The share of a harmonic that survives when counts are gathered in bins of that width."""
-    angle = pi * harmonic * bin_cycles
-    return math.sin(angle) / angle if angle else 1.0
-
-
-@kernel
-def accumulate(
-    times: Floats, counts: Floats, ends: Integers, epoch: float, frequencies: Floats,
-    fdots: Floats, centres: Floats, half: float, bin_width: float, moments: Complexes,
-    photons: Floats,
-) -> None:  # fmt: skip
-    """Add nearly sorted photons to `photons` and `moments`, each harmonic over its response.
-
-    Realisation r has the times from `ends[r]` to `ends[r + 1]`.
-    """
-    turns, u, cos, sin = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
-    real, imag, gains = np.empty(_TILE), np.empty(_TILE), np.empty(moments.shape[2])
-    weighted, last = len(counts) > 0, moments.shape[2] - 1
-    for r in range(len(moments)):
-        frequency, fdot, start = frequencies[r], fdots[r], ends[r]
-        for k in range(last + 1):
-            gains[k] = 1.0 / response(k, frequency * bin_width)
-        for block in range(len(centres)):
-            centre, stop = centres[block], ends[r + 1]
-            if block < len(centres) - 1:
-                stop = _bisect(times, start, stop, epoch + centre + half)
-            while start < stop:
-                size = min(_TILE, stop - start)
-                tile, weights = times[start : start + size], counts[start : start + size]
-                start += size
-                r0 = r1 = r2 = r3 = r4 = r5 = i0 = i1 = i2 = i3 = i4 = i5 = 0.0
-                for j in range(size):
-                    lag = tile[j] - epoch
-                    x, u1 = weights[j] if weighted else 1.0, (lag - centre) * (1.0 / half)
-                    phase = phase_at(lag, frequency, fdot)
-                    turns[j], u[j], real[j] = phase - np.rint(phase), u1, x
-                    x2 = x * (u1 * u1)
-                    x4 = x2 * (u1 * u1)
-                    r0, r2, r4 = r0 + x, r2 + x2, r4 + x4
-                    r1, r3, r5 = r1 + x * u1, r3 + x2 * u1, r5 + x4 * u1
-                photons[r] += r0
-                # Points of no weight fill the last vector, which is faster than stopping short.
-                while size % 8:
-                    turns[size] = u[size] = real[size] = 0.0
-                    size += 1
-                for j in range(size):
-                    c, s = cos_sin_near_zero(turns[j])
-                    cos[j], sin[j], real[j], imag[j] = c, s, real[j] * c, real[j] * s
-                for k in range(last + 1):
-                    gain = gains[k]
-                    moments[r, block, k, 0] += complex(gain * r0, gain * i0)
-                    moments[r, block, k, 1] += complex(gain * r1, gain * i1)
-                    moments[r, block, k, 2] += complex(gain * r2, gain * i2)
-                    moments[r, block, k, 3] += complex(gain * r3, gain * i3)
-                    moments[r, block, k, 4] += complex(gain * r4, gain * i4)
-                    moments[r, block, k, 5] += complex(gain * r5, gain * i5)
-                    if k == last:
-                        break
-                    for j in range(size if k else 0):
-                        x, y = real[j], imag[j]
-                        real[j], imag[j] = x * cos[j] - y * sin[j], x * sin[j] + y * cos[j]
-                    r0 = r1 = r2 = r3 = r4 = r5 = i0 = i1 = i2 = i3 = i4 = i5 = 0.0
-                    for j in range(size):
-                        x, y, u1 = real[j], imag[j], u[j]
-                        x2, y2 = x * (u1 * u1), y * (u1 * u1)
-                        x4, y4 = x2 * (u1 * u1), y2 * (u1 * u1)
-                        r0, r2, r4, i0, i2, i4 = r0 + x, r2 + x2, r4 + x4, i0 + y, i2 + y2, i4 + y4
-                        r1, r3, r5 = r1 + x * u1, r3 + x2 * u1, r5 + x4 * u1
-                        i1, i3, i5 = i1 + y * u1, i3 + y2 * u1, i5 + y4 * u1
-
-
-@kernel
-def _bisect(times: Floats, low: int, high: int, edge: float) -> int:
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if times[middle] < edge else (low, middle)
-    return low
+from pulserr_validate.recover.periodogram.photon_pass import ORDERS
 
 
 @kernel

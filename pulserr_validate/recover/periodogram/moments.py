@@ -10,7 +10,7 @@ import numpy as np
 from pulserr_validate._util.arrays import Complexes, Floats, Integers
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.window import Window
-from pulserr_validate.recover.periodogram import moment_kernels
+from pulserr_validate.recover.periodogram import moment_kernels, photon_pass
 from pulserr_validate.recover.search import Search
 
 FEWEST_PHOTONS = 3
@@ -88,14 +88,15 @@ class Moments(NamedTuple):
         blocks: Blocks, bin_width: float, harmonics: int,
     ) -> Self:  # fmt: skip
         """The moments from one pass over the chunks."""
-        shape = (frequencies.size, blocks.centres.size, harmonics + 1, moment_kernels.ORDERS)
-        values, photons = np.zeros(shape, complex), np.zeros(frequencies.size)
+        shape = (frequencies.size, blocks.centres.size, harmonics + 1, photon_pass.ORDERS)
+        values = np.zeros(shape, complex)
         for times, counts, ends, first in chunks:
             some = slice(first, first + ends.size - 1)
-            moment_kernels.accumulate(
+            photon_pass.accumulate(
                 times, counts, ends, epoch, frequencies[some], fdots[some], blocks.centres,
-                blocks.half, bin_width, values[some], photons[some],
+                blocks.half, bin_width, values[some],
             )  # fmt: skip
+        photons = values[:, :, 0, 0].real.cumsum(axis=1)[:, -1]
         return cls(values, photons, frequencies, fdots, blocks, bin_width)
 
     @property

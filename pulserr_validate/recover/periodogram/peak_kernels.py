@@ -6,7 +6,8 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Complexes, Floats
 from pulserr_validate._util.compiled import kernel
-from pulserr_validate.recover.periodogram.moment_kernels import lag_sums, response
+from pulserr_validate.recover.periodogram.moment_kernels import lag_sums
+from pulserr_validate.recover.periodogram.photon_pass import response
 
 
 @kernel

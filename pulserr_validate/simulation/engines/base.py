@@ -10,7 +10,7 @@ import numpy as np
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate._util.compiled import kernel
 from pulserr_validate.model.events import Events
-from pulserr_validate.model.phase import phase_at
+from pulserr_validate.model.phase import lag_at, phase_at
 from pulserr_validate.model.profiles import TABLE_BINS
 from pulserr_validate.model.source import Source
 
@@ -84,6 +84,16 @@ def phase_bins(source: Source, harmonics: int) -> int:
         round(16 * max(k, 2) * math.sqrt((1 + contrast) / (1 - contrast)))
         for k, contrast in enumerate(contrasts, start=1)
     )
+
+
+@kernel
+def to_times(phases: Floats, f0: float, fdot: float, centre: float) -> None:
+    """Turn phases from the window's centre into times, in place.
+
+    Within a longer loop, the compiler would take `lag_at`'s square root even for a steady pulsar.
+    """
+    for j in range(len(phases)):
+        phases[j] = centre + lag_at(phases[j], f0, fdot)
 
 
 @kernel

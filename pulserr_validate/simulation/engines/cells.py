@@ -13,7 +13,7 @@ import numpy as np
 from pulserr_validate._util.arrays import Floats, Integers, Words
 from pulserr_validate._util.compiled import kernel
 from pulserr_validate.model.events import Chunk, CountedBatch, Events
-from pulserr_validate.model.phase import frequency_at, lag_at
+from pulserr_validate.model.phase import frequency_at
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
 from pulserr_validate.simulation.engines.base import (
@@ -21,6 +21,7 @@ from pulserr_validate.simulation.engines.base import (
     Resolution,
     cycles_of_counts,
     phase_bins,
+    to_times,
 )
 from pulserr_validate.simulation.engines.poisson import poisson
 
@@ -136,9 +137,12 @@ def _fill_cells(
                     index = float(np.int32(start + j))
                     left, right = max(index * width, low), min((index + 1.0) * width, high)
                     share = max(min(seen[j + 1], after) - max(seen[j], before), 0.0)
-                    lag = lag_at(middle + 0.5 * (left + right), f0, fdot)
-                    cell_times[j] = centre + lag
-                    cell_means[j] = share * repeats * mean_rate / frequency_at(lag, f0, fdot)
+                    cell_times[j] = middle + 0.5 * (left + right)
+                    cell_means[j] = share * repeats * mean_rate
                 used += stop - start
                 cycle += repeats
         ends[r + 1] = used
+        cell_times, cell_means = times[ends[r] : used], means[ends[r] : used]
+        to_times(cell_times, f0, fdot, centre)
+        for j in range(len(cell_means)):
+            cell_means[j] /= frequency_at(cell_times[j] - centre, f0, fdot)

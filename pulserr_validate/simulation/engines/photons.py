@@ -6,7 +6,6 @@ a Poisson number of uniform draws, which the inverse of the cumulative rate turn
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import numpy as np
 
@@ -18,36 +17,51 @@ from pulserr_validate.model.profiles import TABLE_BINS
 from pulserr_validate.model.source import Source
 from pulserr_validate.model.window import Window
 from pulserr_validate.simulation import effects
-from pulserr_validate.simulation.engines.base import Engine, Resolution, cycles_of_counts
+from pulserr_validate.simulation.engines.base import Engine, Resolution, cycles_of_counts, to_times
 from pulserr_validate.simulation.engines.poisson import poisson
 from pulserr_validate.simulation.engines.uniform import seed_lanes, uniforms
 
 MAX_PHOTONS = 2e9
 #: Up to this many photons are held in memory; more are drawn again for each pass over them.
 HELD_PHOTONS = 2**22
-_PIECES_IN_CHUNK = 512
+# A chunk then stays in the processor's cache between its draw and its use.
+_PIECES_IN_CHUNK = 256
+_FEWEST_STREAMED = 2**17
 _TILE = 512
-_KNOTS = 4096
+# A small table stays in the first-level cache, and a large one suits sharp pulses.
+_KNOTS = (512, 1024, 4096)
 # A line's starting phase is a whole number of these steps.
 _PHASE_STEP = 2.0**-26
 _PHASE_TOLERANCE = 1e-6
 
 
 class StreamedEvents(Events):
-    """Arrival times that `replay` gives in chunks, the same ones at each call."""
+    """Arrival times that `replay` gives in chunks, the same ones at each call.
+
+    After `streamed` passes over them they are held in memory.
+    """
 
     def __init__(
-        self, replay: Callable[[], Iterator[Floats]], window: Window, disorder: float
+        self,
+        replay: Callable[[], Iterator[Floats]],
+        window: Window,
+        disorder: float,
+        streamed: float,
     ) -> None:
-        self._replay = replay
+        self._replay, self._streamed = replay, streamed
+        self._held: list[Floats] | None = None
         self.window = window
         self.disorder = disorder
 
     def chunks(self) -> Iterator[Chunk]:
-        return ((times, UNIT_COUNTS) for times in self._replay())
+        self._streamed -= 1
+        if self._streamed < 0 and self._held is None:
+            self._held = list(self._replay())
+        parts = self._replay() if self._held is None else self._held
+        return ((times, UNIT_COUNTS) for times in parts)
 
     def _sorted_times(self) -> Floats:
-        times = np.concatenate(list(self._replay()))
+        times = np.concatenate([times for times, _ in self.chunks()])
         times.sort()
         return times
 
@@ -63,7 +77,10 @@ class PhotonEngine(Engine):
         piece_photons = min(max(source.photons / 2048, 16), 512)
         counts = source.window.lengths * source.mean_rate
         self._pieces = np.ceil(counts / piece_photons).astype(np.int64)
-        self._inverse = _inverse_table(self.shares)
+        for knots in _KNOTS:
+            self._inverse = _inverse_table(self.shares, knots)
+            if not np.isnan(self._inverse[:-1]).any():
+                break
         self._mean_rate = source.mean_rate
         #: The same for every Φ, so that realisations can share their blocks of time.
         self._disorder = 0.0 if source.active_effects else self._longest_piece()
@@ -114,15 +131,20 @@ class PhotonEngine(Engine):
 
         seed = int(rng.integers(2**63))
 
-        def observed(pieces: int = _PIECES_IN_CHUNK) -> Iterator[Floats]:
+        def observed(pieces: int) -> Iterator[Floats]:
             if not source.active_effects:
                 return ideal(pieces)
             return effects.recorded(source, ideal(pieces), factors, np.random.default_rng(seed))
 
-        disorder = self._disorder
-        if counts.sum() > HELD_PHOTONS:
-            return StreamedEvents(observed, source.window, disorder)
-        return StreamedEvents(partial(iter, list(observed(counts.size))), source.window, disorder)
+        photons = counts.sum()
+        if photons > HELD_PHOTONS:
+            pieces, streamed = _PIECES_IN_CHUNK, math.inf
+        elif source.active_effects or photons < _FEWEST_STREAMED:
+            pieces, streamed = counts.size, 0
+        else:
+            # Most methods make one pass, and fresh memory costs about as much as the draw.
+            pieces, streamed = _PIECES_IN_CHUNK, 1
+        return StreamedEvents(lambda: observed(pieces), source.window, self._disorder, streamed)
 
     def _longest_piece(self) -> float:
         source = self.source
@@ -133,20 +155,20 @@ class PhotonEngine(Engine):
         return float(cycles) / (source.f0 - abs(source.fdot) * source.window.span)
 
 
-def _inverse_table(shares: Floats) -> Floats:
+def _inverse_table(shares: Floats, knots: int) -> Floats:
     """Lines that give the phase in equal steps of the share; NaN where none is good enough.
 
     One number holds both ends: its whole part is the line's start, and its fraction the rise.
     """
     edges = np.arange(TABLE_BINS + 1) / TABLE_BINS
-    steps = np.arange(_KNOTS + 1) / _KNOTS
+    steps = np.arange(knots + 1) / knots
     phases = np.interp(steps, shares, edges)
     # Rounding can give a share of exactly 1, which has no line.
     rises = np.diff(phases, append=np.nan)
     lines = np.where(rises < 0.5, np.rint(phases / _PHASE_STEP) + rises, np.nan)
-    bent = shares[abs(np.interp(shares, steps, phases) - edges) > _PHASE_TOLERANCE] * _KNOTS
+    bent = shares[abs(np.interp(shares, steps, phases) - edges) > _PHASE_TOLERANCE] * knots
     for side in (-1e-6, 1e-6):
-        lines[(bent + side).astype(int).clip(0, _KNOTS - 1)] = np.nan
+        lines[(bent + side).astype(int).clip(0, knots - 1)] = np.nan
     return lines
 
 
@@ -181,7 +203,7 @@ def _place_photons(
     """Turn uniform draws into arrival times, in place."""
     cycles, steps, found = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
     knots = np.empty(_TILE, dtype=np.uint32)
-    piece = ready = 0
+    piece, ready, size = 0, 0, len(lines) - 1.0
     for first in range(0, len(values), _TILE):
         tile = values[first : first + _TILE]
         while ready < first + len(tile):
@@ -191,7 +213,7 @@ def _place_photons(
             piece, ready = piece + 1, ready + len(part)
         for j in range(len(tile)):
             cycle = np.floor(tile[j])
-            step = (tile[j] - cycle) * _KNOTS
+            step = (tile[j] - cycle) * size
             cycles[j], steps[j], knots[j] = cycle - origin, step, np.int32(step)
         # The table look-up has a loop to itself, so that the others vectorise.
         for j in range(len(tile)):
@@ -200,12 +222,12 @@ def _place_photons(
         for j in range(len(tile)):
             line, whole = found[j], np.floor(found[j])
             phase = whole * _PHASE_STEP + (line - whole) * (steps[j] - np.floor(steps[j]))
-            tile[j] = centre + lag_at(cycles[j] + phase, f0, fdot)
+            tile[j] = cycles[j] + phase
             bent += np.isnan(line)
         for j in range(len(tile) if bent else 0):
             if np.isnan(found[j]):
-                phase = _exact_phase(min(steps[j] / _KNOTS, 1.0 - 1e-16), shares)
-                tile[j] = centre + lag_at(cycles[j] + phase, f0, fdot)
+                tile[j] = cycles[j] + _exact_phase(min(steps[j] / size, 1.0 - 1e-16), shares)
+        to_times(tile, f0, fdot, centre)
 
 
 @kernel

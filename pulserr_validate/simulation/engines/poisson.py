@@ -1,8 +1,8 @@
 """Exact Poisson counts for many means at once, in loops that vectorise.
 
 Means under 10 invert the cumulative distribution. The others use transformed rejection (Hörmann
-1993, Insurance: Mathematics and Economics 12, 39), in rounds over those not yet accepted. Every
-proposal takes the full test, which costs less than branching on his shortcuts.
+1993, Insurance: Mathematics and Economics 12, 39), in rounds over those not yet accepted. Each
+round gathers the proposals that need the full test, so that no loop has to branch.
 """
 
 import math
@@ -17,8 +17,8 @@ LEAST_FOR_REJECTION = 10.0
 _TILE = 512
 # A mean under 10 gives more than this less than once in 10²⁴ draws.
 _MOST_BY_INVERSION = 60
-# Hörmann's hat dips under the distribution by up to 0.6% at some means, so it is raised.
-_HAT_MARGIN = 1.01
+# At some means Hörmann's hat and squeeze cross the distribution by under 1%, so both give way.
+_MARGIN = 1.01
 
 
 def poisson(seeds: Words, means: Floats, ends: Integers) -> Floats:
@@ -71,38 +71,55 @@ def _draw(
             for j in range(size):
                 counts[large_at[j]] = found[j]
                 large[waiting], large_at[waiting] = large[j], large_at[j]
-                waiting += np.uint64(found[j] < 0.0)
+                found[waiting], v[waiting] = found[j], v[j]
+                waiting += np.uint64(u[j] > 0.0)
+            size, waiting = np.int64(waiting), np.uint64(0)
+            _judge(large[:size], found, v, u)
+            for j in range(size):
+                large[waiting], large_at[waiting] = large[j], large_at[j]
+                waiting += np.uint64(u[j] > 0.0)
 
 
 @kernel
-def _propose(means: Floats, u: Floats, v: Floats, found: Floats) -> None:
-    """The count that each u proposes, or −1 where v rejects it. It overwrites u and v."""
-    # Short loops let the processor overlap more of their long chains.
+def _propose(means: Floats, u: Floats, v: Floats, counts: Floats) -> None:
+    """Write the count that each u proposes, and turn v into a height under the hat.
+
+    Then u is 0 where the squeeze already accepts the count, and otherwise 1.
+    """
     for j in range(len(means)):
         b = 0.931 + 2.53 * math.sqrt(means[j])
         a = -0.059 + 0.02483 * b
         centred = u[j] - 0.5
-        stretch = 1.0 / max(0.5 - abs(centred), 1e-20)
-        found[j] = np.floor((2.0 * a * stretch + b) * centred + means[j] + 0.43)
-        hat = (1.1239 * (b - 3.4) + 1.1328) / ((b - 3.4) * (a * stretch * stretch + b))
-        v[j] *= _HAT_MARGIN * hat
-    # With m = k + 9, where Stirling's series s is good to 1e-13, the probability of k is
-    # (k + 1)…(k + 8)·mean⁻⁹·√(m/2π)·exp(m·log(mean/m) + m − mean − s).
+        rest = max(0.5 - abs(centred), 1e-20)
+        counts[j] = np.floor((2.0 * a / rest + b) * centred + means[j] + 0.43)
+        squeezed = (rest >= 0.07) & (_MARGIN**2 * v[j] * (b - 2.0) <= 0.9277 * (b - 2.0) - 3.6224)
+        hat = (1.1239 * (b - 3.4) + 1.1328) * rest * rest / ((b - 3.4) * (a + b * rest * rest))
+        u[j], v[j] = 0.0 if squeezed else 1.0, v[j] * _MARGIN * hat
+
+
+@kernel
+def _judge(means: Floats, counts: Floats, heights: Floats, rejected: Floats) -> None:
+    """Write 0 to `rejected` where the height is at most the count's probability, and otherwise 1.
+
+    With m = k + 9, where Stirling's series s is good to 1e-13, the probability of k is
+    (k + 1)…(k + 8)·mean⁻⁹·√(m/2π)·exp(m·log(mean/m) + m − mean − s).
+    """
+    # Two short loops let the processor overlap more of their long chains than one would.
     for j in range(len(means)):
-        m = max(found[j], 0.0) + 9.0
+        m = max(counts[j], 0.0) + 9.0
         y = 1.0 / m
         z = y * y
         series = y * (1 / 12 - z * (1 / 360 - z * (1 / 1260 - z * (1 / 1680 - z * (1 / 1188)))))
-        u[j] = m * _log_ratio(means[j], m) - (means[j] - m) - series
+        rejected[j] = m * _log_ratio(means[j], m) - (means[j] - m) - series
     for j in range(len(means)):
-        k = max(found[j], 0.0)
+        k = counts[j]
         pair = (k + 1.0) * (k + 8.0)
         rising = pair * (pair + 6.0) * (pair + 10.0) * (pair + 12.0)
         cube = means[j] * means[j] * means[j]
-        height = v[j] * cube * cube * cube
+        height = heights[j] * cube * cube * cube
         needed = 0.5 * _log_ratio(height * height * math.tau, rising * rising * (k + 9.0))
         # Past 10¹⁶ the product overflows; no allowed mean comes near that.
-        found[j] = found[j] if (needed <= u[j]) & (k < 1e16) else -1.0
+        rejected[j] = 0.0 if (needed <= rejected[j]) & (k >= 0.0) & (k < 1e16) else 1.0
 
 
 @inlined
