@@ -76,7 +76,7 @@ def main():
     with TemporaryDirectory() as folder:
         suite = Path(folder, "overhead.toml")
         suite.write_text(SUITE)
-        trial = 1000 * options.workers
+        trial = 5000 * options.workers
         realisations = round(trial * options.seconds / bare_seconds(suite, trial, options.workers))
         print(f"16 cells x {realisations:,} realisations on {options.workers} processes\n")
         print("| bare kernels | `pulserr run` | ratio |\n|---|---|---|")
@@ -87,9 +87,9 @@ def main():
             print(f"| {bare:.1f} s | {whole:.1f} s | {ratios[-1]:.3f} |", flush=True)
     median = statistics.median(ratios)
     print(
-        f"\nMedian {median:.2f} ({min(ratios):.2f} to {max(ratios):.2f}); at least 0.8 is wanted."
+        f"\nMedian {median:.2f} ({min(ratios):.2f} to {max(ratios):.2f}); at least 0.85 is wanted."
     )
-    sys.exit(median < 0.8)
+    sys.exit(median < 0.85)
 
 
 if __name__ == "__main__":
