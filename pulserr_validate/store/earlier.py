@@ -57,9 +57,14 @@ class Earlier:
         return self.maker == __version__
 
     @cached_property
+    def has_labels(self) -> bool:
+        """Whether its coordinates and predictions are undamaged."""
+        return not self.chunks.broken_labels()
+
+    @cached_property
     def hashes(self) -> list[str] | None:
         """Each cell's hash, empty where it is skipped. None if the cube cannot tell them."""
-        if CELL_HASH not in self.chunks.names or self.chunks.broken_labels():
+        if CELL_HASH not in self.chunks.names or not self.has_labels:
             return None
         return self.chunks.labels(CELL_HASH).tolist()
 
@@ -107,8 +112,7 @@ class Earlier:
 
     def surveyed(self) -> Iterator[tuple[Block, Held]]:
         """What each block has. A skipped cell has nothing."""
-        labelled = not self.chunks.broken_labels()
-        kept = self.chunks.labels("engine_used") != "" if labelled else None
+        kept = self.chunks.labels("engine_used") != "" if self.has_labels else None
         for block in self.chunks.blocks:
             held = self.held(block)
             if kept is not None:

@@ -94,7 +94,7 @@ def _why_all(earlier: Earlier) -> str:
         return other_version(earlier)
     if "seed" in earlier.changed_keys:
         return differences(earlier, ["seed"])
-    if earlier.chunks.broken_labels():
+    if not earlier.has_labels:
         return "its labels are damaged, which only a run of its own suite can mend"
     if earlier.hashes is None:
         return f"it has no record of what decided each cell, and {_any_difference(earlier)}"

@@ -2,7 +2,7 @@
 
 import os
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -38,11 +38,15 @@ class Toy:
     table: np.ndarray | None = None
     variables: dict = field(default_factory=lambda: VARIABLES)
     memory: float = 0.0
+    methods: tuple = (0, 1)
     engine = "toy"
     terms = 2
 
     def predictions(self):
         return {"cycles": float(self.cell)}
+
+    def only(self, methods):
+        return replace(self, methods=tuple(self.methods[index] for index in methods))
 
     def run(self, start, stop):
         if self.log:
@@ -58,8 +62,8 @@ class Toy:
         time.sleep(self.pause * (stop - start))
         index = np.arange(start, stop)
         values = {
-            "frequency": frequencies(self.cell, index),
-            "status": np.zeros((2, index.size), np.uint8),
+            "frequency": frequencies(self.cell, index)[[*self.methods]],
+            "status": np.zeros((len(self.methods), index.size), np.uint8),
             "phase_true": index / 7 if self.table is None else self.table[index],
             "z_curve": curves(self.cell, index),
         }

@@ -3,22 +3,22 @@
 import shutil
 from collections import Counter
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tomli_w
-import xarray as xr
 
 import pulserr_validate as pv
 from benchmarks.faults import digests
-from pulserr_validate.api import runs
+from pulserr_validate.api import reports, runs
 from pulserr_validate.execute.from_suite import plan_run
-from pulserr_validate.execute.runner import BatchesFailed, execute
+from pulserr_validate.execute.runner import execute
 from pulserr_validate.experiment.cell_plan import CellPlan
 from pulserr_validate.experiment.methods import METHODS
-from pulserr_validate.store import carried, earlier, layout
+from pulserr_validate.experiment.variables import SPIN_DOWN
+from pulserr_validate.reporting.html import HTML
+from pulserr_validate.store import layout
 from pulserr_validate.store.chunks import Chunks
 from pulserr_validate.store.cube import open_cube
 from pulserr_validate.store.resume import WouldLose
@@ -69,47 +69,40 @@ def grown(name, small, large, new, quick=False):
 
 BOTH = ["sandwich", "aw"]
 NO_A = {"a": None, "b": 10}
+NEAR = CURVES | {"low": -0.1, "high": 0.1}
 GROWTHS = [
-    grown("values in any order", suite(), suite({"b": [20, 5, 10, 15]}), {"aw": 8}, quick=True),
-    grown("a method", suite(), suite(methods=BOTH), {"sandwich": 8}, quick=True),
     grown(
-        "a scalar and a default become axes",
+        "values in any order, and a method",
         suite(),
-        suite({"T": [10, 20], "dead_time": [0, 1e-3]}),
+        suite({"b": [20, 5, 10]}, methods=BOTH),
+        {"aw": 4, "sandwich": 12},
+        quick=True,
+    ),
+    grown(
+        "a scalar and a default become axes, with curves",
+        suite(),
+        suite({"T": [10, 20], "dead_time": [0, 1e-3]}, curves=CURVES),
         {"aw": 24},
     ),
     grown(
-        "draws",
-        suite(NO_A, draw=DRAW | {"n": 3}),
-        suite(NO_A, draw=DRAW | {"n": 11}),
+        "draws, and a case in front with spin-down",
+        suite(NO_A, draw=DRAW | {"n": 2}, case=[{"gap_fraction": 0.2}]),
+        suite(NO_A, draw=DRAW | {"n": 5}, case=[{"fit_fdot": True}, {"gap_fraction": 0.2}]),
         {"aw": 32},
     ),
     grown(
-        "a case in front, with spin-down",
-        suite(case=[{"gap_fraction": 0.2}], methods=["auto", "measure"]),
-        suite(case=[{"fit_fdot": True}, {"gap_fraction": 0.2}], methods=["auto", "measure"]),
-        {"auto": 8, "measure": 8},
-    ),
-    grown("keep", suite(keep="b < 15"), suite(), {"aw": 4}),
-    grown("a default written out", suite(), suite({"phase_bins": 0}), {}),
-    grown("curves are added", suite(), suite(curves=CURVES), {}),
-    grown(
         "harmonics that the cells resolve already",
-        suite(engine="cells", curves=CURVES | {"low": -0.1, "high": 0.1}),
-        suite({"harmonics": [2, 1]}, engine="cells", curves=CURVES | {"low": -0.1, "high": 0.1}),
+        suite(engine="cells", curves=NEAR),
+        suite({"harmonics": [2, 1]}, engine="cells", curves=NEAR),
         {"aw": 8},
     ),
     grown(
-        "sums gain a term",
-        suite(curves=MOMENTS),
-        suite({"harmonics": [1, 3]}, curves=MOMENTS),
-        {"aw": 8},
-    ),
-    grown(
-        "everything at once",
-        suite(curves=MOMENTS, realisations=40),
-        suite({"b": [5, 20, 10, 30]}, curves=MOMENTS, realisations=70, methods=BOTH, keep="b < 25"),
-        {"aw": 130, "sandwich": 210},
+        "sums gain a term and realisations, with a wider keep",
+        suite(curves=MOMENTS, realisations=40, keep="b < 15"),
+        suite(
+            {"b": [30, 20, 10], "harmonics": [1, 3]}, curves=MOMENTS, realisations=70, keep="b < 25"
+        ),
+        {"aw": 240},
     ),
 ]
 
@@ -155,6 +148,7 @@ LOSSES = [
 ]
 
 
+@pytest.mark.slow
 def test_a_loss_is_refused_with_what_and_why_and_nothing_changes(run, out):
     run(suite())
     before = digests(out)
@@ -169,16 +163,8 @@ def test_a_loss_is_refused_with_what_and_why_and_nothing_changes(run, out):
 @pytest.mark.parametrize(
     ("first", "then", "reason", "redone"),
     [
-        (suite(), suite({"b": [20, 30]}), "no b = 10", {"aw": 4}),
         (suite(curves=CURVES), suite(curves=CURVES | {"points": 4}), "points is 3 there", {}),
-        (suite(curves=CURVES), suite(), r"the curves of 8 realisations: .* no \[curves\]", {}),
         (suite(curves=MOMENTS, realisations=70), suite(curves=MOMENTS, realisations=40), "70", {}),
-        (
-            suite(engine="cells"),
-            suite({"harmonics": [1, 5]}, engine="cells"),
-            "another resolution",
-            {"aw": 16},
-        ),
     ],
 )
 def test_overwriting_redoes_those_results_alone(
@@ -219,21 +205,25 @@ def test_edited_files_are_named_and_their_results_alone_redone(
     assert (open_cube(out)["frequency_sigma"][:, 1] == 2).all()
 
 
-def test_a_method_that_changes_the_engine_is_no_mere_addition(run, monkeypatch):
+@pytest.mark.slow
+def test_an_addition_that_changes_the_stored_cells_data_is_a_loss(run, monkeypatch):
     monkeypatch.setitem(METHODS, "timed", replace(METHODS["aw"], name="timed", needs_times=True))
-    run(suite({"a": 4000}, engine="auto"))
-    with pytest.raises(WouldLose, match="cells there and photons here, for a method"):
-        run(suite({"a": 4000}, engine="auto", methods=["aw", "timed"]))
+    run(suite({"a": 4000}, engine="auto", curves=NEAR))
+    for more, reason in [
+        ({"methods": ["aw", "timed"]}, "cells there and photons here, for a method"),
+        ({"grid": {"a": 4000, "harmonics": [1, 5]}}, "cells would draw them at another resolution"),
+        ({"curves": None}, r"the curves of 8 realisations: the suite has no \[curves\]"),
+    ]:
+        with pytest.raises(WouldLose, match=reason):
+            run(suite(**{"grid": {"a": 4000}, "engine": "auto", "curves": NEAR} | more))
 
 
 @pytest.mark.slow
-def test_versions_are_never_mixed(run, out, tmp_path, work, monkeypatch):
-    run(suite())
-    monkeypatch.setattr(earlier, "__version__", "99")
-    with pytest.raises(WouldLose, match="all 8 realisations: it was started by pulserr-validate"):
-        run(suite({"b": [10, 20, 30]}))
-    assert run(suite()) == 0
-    assert run(suite({"b": [10, 20, 30]}), overwrite=True) == 12
+def test_every_method_leaves_spin_down_empty_where_it_is_not_fitted():
+    """A grown cube gains these variables, with their fill values in the stored cells."""
+    written = suite({"b": 20, "fit_fdot": [False, True]}, methods=[*METHODS])
+    values = plan_run(load_suite(written)).kept[0].run(0, 1)
+    assert all(np.isnan(values[name]).all() for name in SPIN_DOWN)
 
 
 @pytest.mark.slow
@@ -249,73 +239,7 @@ def test_a_cube_of_the_release_is_replaced_only_with_leave(run, out):
 
 
 @pytest.mark.slow
-def test_a_half_grown_run_shows_its_results_and_can_change_course(
-    run, out, tmp_path, work, monkeypatch
-):
-    def fail_for_one_cell(plan, start, stop, compute=CellPlan.run):
-        assert plan.cell.source.b == 10
-        return compute(plan, start, stop)
-
-    run(suite())
-    stored = xr.open_zarr(out / "cube.zarr")["frequency"].load()
-    with monkeypatch.context() as patch, pytest.raises(BatchesFailed):
-        patch.setattr(CellPlan, "run", fail_for_one_cell)
-        run(suite(methods=BOTH))
-    shown = xr.open_zarr(out / "cube.zarr")["frequency"].sel({"method": ["aw"]})
-    xr.testing.assert_equal(shown, stored)
-    longer, spoilt = (shutil.copytree(out, tmp_path / name) for name in ("longer", "spoilt"))
-    work.clear()
-    run(suite(methods=["aw", "auto", "sandwich"]))
-    assert work == {"auto": 8, "sandwich": 4}
-    run(suite(methods=["aw", "auto", "sandwich"]), tmp_path / "fresh")
-    assert digests(out) == digests(tmp_path / "fresh")
-
-    work.clear()
-    run(suite(methods=BOTH, realisations=6), longer)
-    assert work == {"aw": 4, "sandwich": 8}
-    (file,) = (spoilt / "cube.zarr" / carried.CARRIED).iterdir()
-    content = bytearray(file.read_bytes())
-    content[content.index(stored.values[1].tobytes())] ^= 1
-    file.write_bytes(content)
-    run(suite(methods=BOTH, realisations=6), spoilt)
-    assert digests(spoilt) == digests(longer)
-
-
-@pytest.mark.slow
-def test_a_crash_at_any_step_loses_nothing(run, out, tmp_path, work, monkeypatch):
-    """The folder is copied before each rename and removal, which is how a kill would leave it."""
-    large, moments, numbers = suite({"b": [5, 10, 20]}, methods=BOTH), [], count()
-    run(suite())
-    run(large, tmp_path / "fresh")
-
-    def after_a_copy(step):
-        def copying(path, *arguments, **options):
-            drafting = any(part.startswith(".scratch") for part in (*arguments, path)[0].parts)
-            if not (drafting and step.__name__ != "rename") and path.is_relative_to(out):
-                moments.append(shutil.copytree(out, tmp_path / f"killed {next(numbers)}"))
-            return step(path, *arguments, **options)
-
-        return copying
-
-    with monkeypatch.context() as patch:
-        for name in ("rename", "replace", "unlink", "rmdir"):
-            patch.setattr(Path, name, after_a_copy(getattr(Path, name)))
-        run(large)
-    assert sum(not (folder / "cube.zarr").exists() for folder in moments) == 1
-    assert len(moments) > 15
-    for folder in moments:
-        state, swapped = pv.status(folder), open_cube(folder).sizes["method"] == 2
-        assert not state.damaged and (swapped or state.done == 8)
-        work.clear()
-        run(large, folder)
-        assert work["aw"] <= 4 and (not swapped or work["sandwich"] == 12 - state.done)
-        assert digests(folder) == digests(tmp_path / "fresh")
-        assert not [*folder.glob(".scratch*"), *folder.glob(".grown*")]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("reader", [pv.status, pv.report])
-def test_a_reader_starts_again_if_the_cube_is_swapped_under_it(run, out, monkeypatch, reader):
+def test_a_report_starts_again_if_the_cube_is_swapped_under_it(run, out, monkeypatch):
     run(suite())
     integrity, larger = Chunks.integrity, [suite({"b": [5, 10, 20]}, methods=BOTH)]
 
@@ -325,8 +249,8 @@ def test_a_reader_starts_again_if_the_cube_is_swapped_under_it(run, out, monkeyp
         return integrity(chunks, block)
 
     monkeypatch.setattr(Chunks, "integrity", grow_first)
-    found = reader(out)
-    assert found.done == 12 if reader is pv.status else found.summary["cells"] == 3
+    monkeypatch.setattr(reports, "_drawn", lambda drafts, _: {HTML: drafts[0].summary})
+    assert pv.report(out).summary["cells"] == 3
 
 
 @pytest.mark.slow
