@@ -186,6 +186,8 @@ class Trial:
                 lost = max(self._results(self._start) - self._results(out), 0)
                 if self._growing:
                     pv.report(out)
+                    # Until the swap, the status is that of the smaller run.
+                    kept = int(reused(self._run_plan, out).whole.sum())
                 recomputed = self._resume(out)
                 differing = sorted(
                     {name for name, _ in digests(out).items() ^ self.expected.items()}

@@ -118,7 +118,7 @@ def _stored(
 
 
 def _seconds_left(run_plan: RunPlan, counts: Reused) -> float:
-    seconds = float(run_plan.seconds @ (run_plan.realisations - counts.whole))
+    seconds = float(run_plan.seconds @ (run_plan.used - counts.whole))
     for cell, method in zip(*counts.results.nonzero(), strict=True):
         plan = cast(GrowingPlan, run_plan.plans[cell])
         saved = plan.only([method]).seconds - plan.only([]).seconds

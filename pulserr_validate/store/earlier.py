@@ -13,6 +13,7 @@ from pulserr_validate import __version__
 from pulserr_validate.experiment.run_plan import RunPlan
 from pulserr_validate.experiment.variables import CELL_HASH
 from pulserr_validate.store import carried
+from pulserr_validate.store.chunks import CHECKSUM
 from pulserr_validate.store.cube import open_chunks
 from pulserr_validate.store.folder import CUBE
 from pulserr_validate.store.layout import Block
@@ -31,7 +32,7 @@ class Held(NamedTuple):
 
 
 class Earlier:
-    """A folder's cube, as `run_plan` sees it. Only `held` and `surveyed` read any results."""
+    """A folder's cube, as `run_plan` sees it."""
 
     def __init__(self, run_plan: RunPlan, folder: Path) -> None:
         self.run_plan, self.folder = run_plan, folder
@@ -81,6 +82,21 @@ class Earlier:
                 found[cell] = alike.pop(0) if len(alike) > 1 else alike[0]
         return found
 
+    @property
+    def is_of_use(self) -> bool:
+        """Whether any stored cell is one of the plan's."""
+        return bool((self.cells != NONE).any())
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """Those that may hold a result. Where cells stop at their own counts, most do not."""
+        return [
+            block
+            for block in self.chunks.blocks
+            if self.chunks.read(block, CHECKSUM).any()
+            or carried.file_of(self.folder / CUBE, block).exists()
+        ]
+
     @cached_property
     def method_names(self) -> list[str]:
         return [] if self.hashes is None else self.chunks.labels("method").tolist()
@@ -113,7 +129,7 @@ class Earlier:
     def surveyed(self) -> Iterator[tuple[Block, Held]]:
         """What each block has. A skipped cell has nothing."""
         kept = self.chunks.labels("engine_used") != "" if self.has_labels else None
-        for block in self.chunks.blocks:
+        for block in self.blocks:
             held = self.held(block)
             if kept is not None:
                 for mask in held:

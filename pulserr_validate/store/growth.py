@@ -3,10 +3,10 @@
 The new cube is drafted whole beside the earlier one, which is only read, and then takes its place.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,14 +24,26 @@ Arrays = dict[str, np.ndarray]
 _CACHED_BLOCKS = 4
 
 
+class _Overlap(NamedTuple):
+    """What a new block takes from a stored one: the indices in each, by dimension."""
+
+    stored: Block
+    here: Arrays
+    there: Arrays
+
+
 def regrow(earlier: Earlier, scratch: Path) -> None:
+    """Replace the earlier cube with its plan's. What has no place there is dropped."""
     run_plan = earlier.run_plan
-    reused = (earlier.cells != NONE).any()
-    draft = schema.draft(run_plan, scratch, earlier.versions if reused else schema.versions())
+    draft = schema.draft(
+        run_plan, scratch, earlier.versions if earlier.is_of_use else schema.versions()
+    )
     chunks = Chunks(draft)
     read = lru_cache(_CACHED_BLOCKS)(partial(_read, earlier))
     for block in chunks.blocks:
-        values, held = _gathered(earlier, block, read)
+        if not (parts := list(_overlaps(earlier, block))):
+            continue
+        values, held = _gathered(earlier, block, parts, read)
         if not held.results.any():
             continue
         whole, unsettled = _whole(earlier, block, held)
@@ -44,12 +56,13 @@ def regrow(earlier: Earlier, scratch: Path) -> None:
             carried.save(draft, block, by_method | {carried.PRESENT: waiting})
         # Carried results are written too, so that plain xarray shows them meanwhile.
         ends = block.realisations.start, block.realisations.stop
+        rows = [Span(cell, *ends) for cell in block.cells]
         pieces = [
-            Piece(Span(cell, *ends), {name: one[row] for name, one in values.items()}, final=False)
-            if run_plan.is_kept[cell]
-            else Piece(Span(cell, *ends), {"status": Status.SKIPPED})
-            for row, cell in enumerate(block.cells)
+            Piece(span, {name: one[row] for name, one in values.items()}, final=False)
+            for row, span in enumerate(rows)
         ]
+        skipped = chunks.wanted(block) & ~run_plan.is_kept[block.cells, None]
+        pieces += [Piece(span, {"status": Status.SKIPPED}) for span in spans_of(block, skipped)]
         chunks.write(block, pieces + [Piece(span, {}) for span in spans_of(block, whole)], scratch)
     swap_in(draft)
 
@@ -69,11 +82,25 @@ def _read(earlier: Earlier, block: Block) -> tuple[Arrays, Held]:
     return values, Held(whole, results)
 
 
+def _overlaps(earlier: Earlier, block: Block) -> Iterator[_Overlap]:
+    sources, methods = earlier.cells[block.cells], np.flatnonzero(earlier.methods != NONE)
+    for old in earlier.blocks if earlier.is_of_use else ():
+        start = max(old.realisations.start, block.realisations.start)
+        shared = range(start, min(old.realisations.stop, block.realisations.stop))
+        rows = np.flatnonzero((old.cells.start <= sources) & (sources < old.cells.stop))
+        if shared and rows.size:
+            there = _places(old, sources[rows] - old.cells.start, earlier.methods[methods], shared)
+            yield _Overlap(old, _places(block, rows, methods, shared), there)
+
+
 def _gathered(
-    earlier: Earlier, block: Block, read: Callable[[Block], tuple[Arrays, Held]]
+    earlier: Earlier,
+    block: Block,
+    parts: list[_Overlap],
+    read: Callable[[Block], tuple[Arrays, Held]],
 ) -> tuple[Arrays, Held]:
     """A new block's variables, with what is stored for them, and else their fill values."""
-    run_plan, sources = earlier.run_plan, earlier.cells[block.cells]
+    run_plan = earlier.run_plan
     sizes = {dim: len(labels) for dim, (labels, _) in run_plan.labels.items()}
     length = len(block.realisations)
     sizes |= {"realisation": length, "batch": moments.groups(length)}
@@ -85,18 +112,8 @@ def _gathered(
     values = {name: blank(one.dims, one.fill, one.dtype) for name, one in variables.items()}
     masks = [("realisation",), ("method", "realisation")]
     held = Held(*(blank(dims, False, bool) for dims in masks))
-    for old in earlier.chunks.blocks:
-        rows = np.flatnonzero((old.cells.start <= sources) & (sources < old.cells.stop))
-        start = max(old.realisations.start, block.realisations.start)
-        stop = min(old.realisations.stop, block.realisations.stop)
-        if not rows.size or start >= stop:
-            continue
+    for old, here, there in parts:
         stored, had = read(old)
-        methods = np.flatnonzero(earlier.methods != NONE)
-        here = _places(block, rows, methods, range(start, stop))
-        there = _places(
-            old, sources[rows] - old.cells.start, earlier.methods[methods], range(start, stop)
-        )
         for dims, into, mask in zip(masks, held, had, strict=True):
             _copy(into, here, mask, there, dims)
         for name, one in variables.items():
@@ -104,7 +121,7 @@ def _gathered(
                 _copy(values[name], here, stored[name], there, one.dims)
                 if "batch" in one.dims and "term" in one.dims:
                     # A new term's sum is that of its curves, which are all NaN.
-                    values[name][rows, :, stored[name].shape[2] :] = np.nan
+                    values[name][here["cell"], :, stored[name].shape[2] :] = np.nan
     for name, one in variables.items():
         if "batch" in one.dims:
             summed = held.whole[:, :: moments.GROUP] & (values["z_count"] > 0)
@@ -146,7 +163,8 @@ def _whole(earlier: Earlier, block: Block, held: Held) -> tuple[np.ndarray, np.n
         return whole, ~whole
     # Sums are made anew for a whole group, if it gains a realisation or loses one.
     groups = np.array(block.realisations) // moments.GROUP
-    if run_plan.realisations < earlier.realisations:
-        whole[:, groups == run_plan.realisations // moments.GROUP] = False
+    most = run_plan.stage.cap if run_plan.stage else run_plan.realisations
+    if most < earlier.realisations and most % moments.GROUP:
+        whole[:, groups == most // moments.GROUP] = False
     starts = np.arange(0, len(groups), moments.GROUP)
     return whole, ~np.logical_and.reduceat(whole, starts, axis=1)[:, groups - groups[0]]

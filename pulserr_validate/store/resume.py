@@ -55,7 +55,7 @@ def prepare(run_plan: RunPlan, scratch: Path) -> list[str]:
     folder = scratch.parent
     check_usable(folder)
     swap.abandon(folder)
-    lost = []
+    lost, earlier = [], None
     if not has_cube(folder):
         schema.create(run_plan, scratch)
     elif earlier := _to_regrow(run_plan, folder):
@@ -66,10 +66,12 @@ def prepare(run_plan: RunPlan, scratch: Path) -> list[str]:
     else:
         schema.update(run_plan, scratch)
     told = [f"overwriting {loss}" for loss in lost]
-    if (folder / CUBE / carried.CARRIED).exists() and (
-        text := begun_text(run_plan, reused(run_plan, folder))
-    ):
-        told.append(text)
+    # A fixed number's whole realisations are counted when the cube is surveyed.
+    if (earlier and run_plan.stage) or (folder / CUBE / carried.CARRIED).exists():
+        counts = reused(run_plan.at_most(), folder)
+        if run_plan.stage and (whole := counts.whole.sum()):
+            told.append(f"{counted(whole, 'realisation')} are stored, for the stages to use")
+        told += filter(None, [begun_text(run_plan, counts)])
     return told
 
 
@@ -80,21 +82,22 @@ def stage_reached(run_plan: RunPlan, folder: Path) -> RunPlan:
     """
     if not (run_plan.stage and has_cube(folder)):
         return run_plan
-    earlier, stage = (
-        Earlier(run_plan, folder),
-        stages.Stage.first(run_plan.stage.cap, run_plan.is_kept),
-    )
-    chunks = earlier.chunks
+    earlier = Earlier(run_plan, folder)
+    chunks, stage = earlier.chunks, stages.Stage.first(run_plan.stage.cap, run_plan.is_kept)
     is_same = chunks.attrs.get("suite") == run_plan.attrs["suite"] and not earlier.changed_keys
-    is_usable = (earlier.is_ours or not run_plan.overwrite) and not chunks.broken_labels()
+    is_usable = (earlier.is_ours or not run_plan.overwrite) and earlier.has_labels
     if is_same and is_usable:
         stage = stages.Stage(stage.cap, chunks.used, bool(chunks.attrs[stages.SETTLED]))
-    return run_plan.at(stage, earlier.realisations)
+    # The axis keeps its length, so that what a later stage may need is not dropped now.
+    is_empty = (
+        _to_regrow(run_plan.at(stage, earlier.realisations), folder) and not earlier.is_of_use
+    )
+    return run_plan.at(stage, 0 if is_empty else earlier.realisations)
 
 
 def would_lose(run_plan: RunPlan, folder: Path) -> list[str]:
-    """A sentence for each set of stored results that the plan would replace or drop."""
-    earlier = _to_regrow(run_plan, folder)
+    """A sentence for each set of stored results that the plan would overwrite."""
+    earlier = _to_regrow(run_plan, folder) if run_plan.overwrite else None
     return losses.losses(earlier) if earlier else []
 
 
@@ -109,7 +112,7 @@ def reused(run_plan: RunPlan, folder: Path) -> Reused:
     else:
         earlier, stays_whole = Earlier(run_plan, folder), True
         sources, columns = np.where(run_plan.is_kept, np.arange(cells), NONE), np.arange(methods)
-    for block in earlier.chunks.blocks:
+    for block in earlier.blocks:
         found = np.flatnonzero((block.cells.start <= sources) & (sources < block.cells.stop))
         if found.size:
             held, rows = earlier.held(block), sources[found] - block.cells.start

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tomli_w
+import xarray as xr
 
 import pulserr_validate as pv
 from benchmarks.faults import digests
@@ -281,3 +282,33 @@ def test_a_collection_grows_and_its_dry_run_says_how(tmp_path, out, cluster, wor
     ):
         assert line in told
     assert pv.status(out).complete
+
+
+@pytest.mark.slow
+def test_a_run_grows_into_stages_within_them_and_out_of_them(out, tmp_path, cluster, work):
+    def compute(written, folder=out, overwrite=False):
+        work.clear()
+        runs.compute(load_suite(written), folder, cluster, overwrite=overwrite)
+        return open_cube(folder).load()
+
+    # No run of this size can decide that claim, so its cell goes on to the cap.
+    claim = {"name": "near", "metric": "coverage", "target": 0.68, "tolerance": 1e-3}
+    staged = {"realisations": "auto", "max_realisations": 300, "engine": "cells", "keep": "b < 35"}
+    staged["check"] = [claim | {"method": "aw", "where": "b == 20"}]
+    compute(suite(engine="cells", realisations=100))
+    compute(suite(**staged))
+    assert work == {"aw": 28 + 200}
+    larger = suite({"b": [30, 40, 20, 10]}, methods=BOTH, **staged)
+    cube = compute(larger)
+    assert cube["realisations_used"].values.tolist() == [128, 0, 300, 128]
+    assert work == {"aw": 128, "sandwich": 556}
+    xr.testing.assert_identical(cube, compute(larger, tmp_path / "fresh"))
+    assert digests(out) == digests(tmp_path / "fresh")
+
+    fixed = suite({"b": [30, 20, 10]}, methods=BOTH, engine="cells", realisations=200)
+    with pytest.raises(WouldLose, match="the last 100 realisations"):
+        compute(fixed)
+    compute(fixed, overwrite=True)
+    assert work == {"aw": 144, "sandwich": 144}
+    compute(fixed, tmp_path / "fixed")
+    assert digests(out) == digests(tmp_path / "fixed")
