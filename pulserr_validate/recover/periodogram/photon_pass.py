@@ -6,6 +6,7 @@ frequency. Photons go a tile at a time, in loops short enough to vectorise.
 
 import math
 
+import numba
 import numpy as np
 
 from pulserr_validate._util.arrays import Complexes, Floats, Integers
@@ -26,6 +27,13 @@ def response(harmonic: int, bin_cycles: float) -> float:
     return math.sin(angle) / angle if angle else 1.0
 
 
+# Free to reorder, the compiler would round the harmonics that fill a vector otherwise than the
+# rest. A method's last bits would then depend on how many harmonics the other methods want.
+@numba.njit(forceinline=True, nogil=True, error_model="numpy", fastmath={"contract"})
+def _gain(harmonic: int, bin_cycles: float) -> float:
+    return 1.0 / response(harmonic, bin_cycles)
+
+
 @kernel
 def accumulate(
     times: Floats, counts: Floats, ends: Integers, epoch: float, frequencies: Floats,
@@ -39,7 +47,7 @@ def accumulate(
     for r in range(len(moments)):
         frequency, fdot, start = frequencies[r], fdots[r], ends[r]
         for k in range(len(gains)):
-            gains[k] = 1.0 / response(k, frequency * bin_width)
+            gains[k] = _gain(k, frequency * bin_width)
         for block in range(len(centres)):
             centre, stop, into = centres[block], ends[r + 1], moments[r, block]
             if block < len(centres) - 1:
