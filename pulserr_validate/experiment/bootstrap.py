@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.experiment import loop
 from pulserr_validate.model.profiles import TABLE_BINS, Profile
 from pulserr_validate.model.source import Source
@@ -13,9 +14,11 @@ from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.methods import ESTIMATORS
 from pulserr_validate.recover.methods.peak_fit import aw
 from pulserr_validate.recover.periodogram import Periodogram
+from pulserr_validate.recover.periodogram.batch import GatheredBatch, same_ranges
 from pulserr_validate.recover.periodogram.folding import fourier_coefficients
+from pulserr_validate.recover.search import Search
 from pulserr_validate.simulation.engines import ENGINES, cheapest_engine
-from pulserr_validate.simulation.engines.base import Resolution
+from pulserr_validate.simulation.engines.base import Engine, Resolution
 from pulserr_validate.simulation.seeds import Streams
 
 #: Enough to know the error bar to 5%.
@@ -36,9 +39,7 @@ def bootstrap(periodogram: Periodogram) -> Estimate:
     engine = ENGINES[name](twin, resolution)
     # The count makes the streams differ between data sets, and not with the origin of time.
     streams = Streams("bootstrap", round(periodogram.sums.photons))
-    drawn = loop.draw(engine, streams, range(_SIMULATIONS))
-    trials = (loop.Trial(Periodogram(one.events, search)) for one in drawn)
-    (found,) = loop.estimate_each(trials, [ESTIMATORS["aw"]])["frequency"]
+    found = _aw_frequencies(engine, streams, search)
     found = found[np.isfinite(found)]
     if len(found) < _SIMULATIONS / 2:
         raise NoResult(Status.FIT_FAILED)
@@ -52,6 +53,19 @@ BOOTSTRAP = Method(
     simulations=_SIMULATIONS,
     lacks={"time_reversal": "its σ has a Monte Carlo error of 5%, which reversal draws afresh"},
 )
+
+
+def _aw_frequencies(engine: Engine, streams: Streams, search: Search) -> Floats:
+    if search.settings.phase_bins:
+        drawn = loop.draw(engine, streams, range(_SIMULATIONS))
+        trials = (loop.Trial(Periodogram(one.events, search)) for one in drawn)
+        return loop.estimate_each(trials, [ESTIMATORS["aw"]])["frequency"][0]
+    tables = []
+    for part in loop.batches(engine, search, range(_SIMULATIONS)):
+        data, ranges = loop.draw_batch(engine, streams, part)[0], same_ranges(search, len(part))
+        batch = GatheredBatch(data, engine.source.window, search, ranges, search.harmonics)
+        tables.append(aw.table(batch))
+    return np.hstack(tables)[Estimate._fields.index("frequency")]
 
 
 def _fitted_source(periodogram: Periodogram, estimate: Estimate) -> Source:

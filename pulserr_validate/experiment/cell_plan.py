@@ -18,14 +18,13 @@ from pulserr_validate.recover.batched import batched
 from pulserr_validate.recover.estimate import NoResult
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.periodogram import Periodogram
-from pulserr_validate.recover.periodogram.batch import GatheredBatch, values_each
+from pulserr_validate.recover.periodogram.batch import GatheredBatch
 from pulserr_validate.recover.periodogram.stingray_path import StingrayPeriodogram
 from pulserr_validate.recover.request import Clock, Request
 from pulserr_validate.recover.search import Search
 from pulserr_validate.recover.tuning import DEFAULT_DRIFT
 from pulserr_validate.simulation import engines
 from pulserr_validate.simulation.engines.base import Resolution
-from pulserr_validate.simulation.engines.cells import CellEngine
 from pulserr_validate.simulation.seeds import Streams, source_name
 
 # The truth lies within this share of a range's width from its middle.
@@ -35,8 +34,6 @@ _GUESS_OFFSET = 1 / 3
 # The width of the search in ḟ, in units of 1/T².
 _FDOT_WIDTH = 8.0
 _MAX_CURVE_WIDTH = 10_000
-# A batch holds about this many numbers: enough to hide Python's calls, few enough for the cache.
-_BATCH_VALUES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -156,13 +153,10 @@ class CellPlan:
         """Each batch's place among those realisations, its data, and its values of Φ."""
         engine = engines.ENGINES[self.engine](self.cell.source, self.resolution)
         window, streams, search = self.cell.source.window, self._streams(), self._search(0.0, 0.0)
-        held = 3 * engine.room if isinstance(engine, CellEngine) else 0
-        size = max(_BATCH_VALUES // (held + values_each(window, search)), 1)
-        for first in range(start, stop, size):
-            last = min(first + size, stop)
-            data, drawn = loop.draw_batch(engine, streams, range(first, last), offsets=2, low=-0.5)
+        for part in loop.batches(engine, search, range(start, stop)):
+            data, drawn = loop.draw_batch(engine, streams, part, offsets=2, low=-0.5)
             batch = GatheredBatch(data, window, search, self._ranges(*drawn[1:]), self._gathered)
-            yield slice(first - start, last - start), batch, drawn[0]
+            yield slice(part.start - start, part.stop - start), batch, drawn[0]
 
     def _streams(self) -> Streams:
         return Streams(self.seed, source_name(self.cell.source), self.engine)

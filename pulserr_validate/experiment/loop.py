@@ -1,7 +1,7 @@
 """The one loop that draws realisations and estimates from them.
 
-Suites, calibrations, the bootstrap and the contract for methods all go through it. A suite's cell
-goes a batch at a time where its methods allow, which gives the same bits.
+Suites, calibrations, the bootstrap and the contract for methods all go through it. Where the
+methods allow, it goes a batch at a time, which gives the same bits.
 """
 
 import math
@@ -16,8 +16,9 @@ from pulserr_validate.recover.batched import batched
 from pulserr_validate.recover.estimate import Estimate, NoResult, Status
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.periodogram import Periodogram
-from pulserr_validate.recover.periodogram.batch import Batch
+from pulserr_validate.recover.periodogram.batch import Batch, values_each
 from pulserr_validate.recover.periodogram.folding import Folded, fold, fold_each
+from pulserr_validate.recover.search import Search
 from pulserr_validate.simulation.engines.base import Engine
 from pulserr_validate.simulation.engines.cells import CellEngine
 from pulserr_validate.simulation.engines.uniform import first_words
@@ -25,6 +26,8 @@ from pulserr_validate.simulation.seeds import Streams
 
 #: What is known of each realisation and method.
 FIELDS = Estimate._fields + Folded._fields
+# A batch holds about this many numbers: enough to hide Python's calls, few enough for the cache.
+_BATCH_VALUES = 1_000_000
 _NOT_FOLDED = Folded(math.nan, math.nan, math.nan)
 
 
@@ -54,6 +57,13 @@ def draw(
         rng = streams.open(index)
         phase, *rest = (rng.random(1 + offsets) + low).tolist()
         yield Drawn(engine.draw(rng, phase), phase, rest)
+
+
+def batches(engine: Engine, search: Search, indices: range) -> list[range]:
+    """Those indices in batches of a size that suits the engine and the search."""
+    held = 3 * engine.room if isinstance(engine, CellEngine) else 0
+    size = max(_BATCH_VALUES // (held + values_each(engine.source.window, search)), 1)
+    return [indices[first : first + size] for first in range(0, len(indices), size)]
 
 
 def draw_batch(

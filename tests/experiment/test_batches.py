@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from pulserr_validate.experiment import cell_plan, loop
+from pulserr_validate.experiment import loop
 from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.experiment.variables import RECOVERED, SPIN_DOWN
 from pulserr_validate.recover.batched import batched
@@ -34,7 +34,7 @@ def planned(case, engine, methods=BATCHED):
 def test_results_do_not_depend_on_the_batch(case, engine, monkeypatch):
     cell = planned(case, engine)
     whole = cell.run(0, 24)
-    monkeypatch.setattr(cell_plan, "_BATCH_VALUES", 30_000)
+    monkeypatch.setattr(loop, "_BATCH_VALUES", 30_000)
     parts = [cell.run(start, stop) for start, stop in [(0, 1), (1, 4), (4, 24)]]
     for name, values in whole.items():
         np.testing.assert_array_equal(np.concatenate([p[name] for p in parts], axis=-1), values)

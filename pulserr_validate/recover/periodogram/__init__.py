@@ -10,7 +10,7 @@ from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate._util.caching import cached
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover.estimate import NoResult, Status
-from pulserr_validate.recover.periodogram.batch import Batch, Peaks
+from pulserr_validate.recover.periodogram.batch import Batch, Peaks, same_ranges
 from pulserr_validate.recover.periodogram.binned import binned_powers
 from pulserr_validate.recover.periodogram.harmonic_sums import HarmonicSums
 from pulserr_validate.recover.periodogram.moments import Moments
@@ -34,8 +34,7 @@ class Periodogram(Batch):
     """
 
     def __init__(self, events: Events, search: Search, gathered: int = 0) -> None:
-        ranges = search.low, search.high, *(search.fdot_range or (0.0, 0.0))
-        super().__init__(events.window, search, np.array(ranges, dtype=float)[:, None])
+        super().__init__(events.window, search, same_ranges(search, 1))
         self.events = events
         self._gathered = gathered
 

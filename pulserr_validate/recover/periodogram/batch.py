@@ -177,6 +177,12 @@ class GatheredBatch(Batch):
         return self._moments
 
 
+def same_ranges(search: Search, realisations: int) -> Floats:
+    """A batch's `ranges`, where all have that search."""
+    ends = search.low, search.high, *(search.fdot_range or (0.0, 0.0))
+    return np.array(ends, dtype=float)[:, None].repeat(realisations, axis=1)
+
+
 def values_each(window: Window, search: Search) -> int:
     """Roughly how many numbers the steps hold for each realisation of a batch."""
     width, harmonics = range_widths(search, window.span)[0], search.harmonics
