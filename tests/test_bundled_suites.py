@@ -9,13 +9,14 @@ import math
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from pulserr_validate.api.reports import analysed_run
 from pulserr_validate.execute.clusters.choice import choose_cluster
 from pulserr_validate.execute.from_suite import plan_run
 from pulserr_validate.execute.runner import execute
+from pulserr_validate.probe.lines import lines_of
+from pulserr_validate.probe.sampler import Results
 from pulserr_validate.reporting import registry
 from pulserr_validate.reporting.blocks import Plot, Table
 from pulserr_validate.reporting.style import styled
@@ -55,12 +56,6 @@ def figures_of(summary):
     for law in summary["power_laws"]:
         figures |= {(law["name"], axis): each for axis, each in law["exponents"].items()}
     return {key: (each["value"], each["error"]) for key, each in figures.items() if each["error"]}
-
-
-def readme_rule():
-    """The least A and cycles/√N, and the most rms pulsed fraction, as the README has them."""
-    words = r"A ≥ (\S+), cycles ≥ (\S+)·√N and the rms pulsed fraction is at most (\S+)\. "
-    return re.search(words, readme()).groups()
 
 
 def readme():
@@ -105,17 +100,6 @@ def assert_as_stored(summary, report):
         assert value == pytest.approx(expected, abs=SIGMAS * math.hypot(error, its_error)), key
 
 
-def assert_the_readmes_rule(run):
-    height, cycles, fraction = map(float, readme_rule())
-    cube = run.cube.sel({"method": "aw"}).compute()
-    meets = (cube["A"] >= height) & (cube.cycles >= cycles * np.sqrt(cube.photons))
-    meets &= (cube.harmonics == 1) & (np.sqrt(cube["A"] / cube.photons) <= fraction)
-    pulls = ((cube.frequency - cube.f0) / cube.sigma_aw_law).sel(draw=meets).values
-    assert pulls.size > 100
-    error = np.sqrt(0.5 / pulls.size)
-    assert np.sqrt(np.nanmean(pulls**2)) == pytest.approx(1, abs=0.1 + SIGMAS * error)
-
-
 @pytest.mark.parametrize(
     "name", [pytest.param(n, marks=() if n == "paper-shapes" else pytest.mark.slow) for n in SUITES]
 )
@@ -129,8 +113,6 @@ def test_a_short_run_finds_what_the_suite_and_its_report_say(ran, name):
     assert "ok" in summary["statuses"] and summary["statuses"].keys() <= expected
     assert summary["ok"]
     assert_within_bounds(summary)
-    if name == "atlas-rule":
-        assert_the_readmes_rule(run)
     assert drawn(run) >= set(run.suite["figures"]) - NEED_MORE
 
 
@@ -188,6 +170,24 @@ def test_the_readme_quotes_the_atlas():
         for metric in ("coverage_unwarned", "coverage_2sigma_unwarned")
     )
     assert f"covers {one} at 1σ and {two} at 2σ" in readme()
-    rule = "For aw, the AW law is good to 10% when A′ ≥ {}, cycles/√N ≥ {}, √(A/N) ≤ {} and n ≤ 1."
-    page = (REPORTS["atlas-rule"] / "README.md").read_text(encoding="utf-8")
-    assert rule.format(*readme_rule()) in page
+    height, cycles, fraction = (
+        f"{limit['value']:.{places}f} ± {(limit['high'] - limit['low']) / 2:.{places}f}"
+        for limit, places in zip(
+            stored("atlas-rule")["rules"]["aw"]["limits"], (1, 2, 2), strict=True
+        )
+    )
+    rule = f"A ≥ {height}, cycles/√N ≥ {cycles} and the rms pulsed fraction is at most {fraction}."
+    assert rule in readme()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", FILES["atlas-rule"]["methods"])
+def test_the_stored_rule_is_where_the_law_goes_wrong_today(method):
+    suite = load_suite("atlas-rule")
+    lines = zip(lines_of(suite, plan_run(suite)), stored("atlas-rule")["boundaries"], strict=True)
+    for line, found in lines:
+        if found["method"] == method:
+            point = line.point(found["value"])
+            value, error, _ = Results(point, point.plan.run(0, 5000)).metric("rms_ratio")
+            assert found["outcome"] == "found"
+            assert value[0] == pytest.approx(found["crosses"], abs=SIGMAS * error[0]), found

@@ -61,7 +61,8 @@ SIGNATURES = {
 ATTRIBUTES = {
     Report: "folder summary ok partial page",
     Forecast: "folder cells realisations engines core_seconds bytes job_script",
-    RunStatus: "folder running total done failed damaged no_result failures members complete",
+    RunStatus: "folder running total done failed damaged no_result failures members complete"
+    " boundaries_pending",
     Measurement: """detected method harmonics statistic false_alarm noise photons frequency
         frequency_sigma period period_sigma fdot fdot_sigma epoch epoch_mjd time_system span
         exposure range best_peak methods aliases warnings reliable error_bar_noise

@@ -10,6 +10,7 @@ import xarray as xr
 
 from pulserr_validate._util.spread import Spread, here
 from pulserr_validate.analyse.across_cells import source_kinds
+from pulserr_validate.analyse.boundaries import boundaries_of
 from pulserr_validate.analyse.cell_metrics import PULL_CENTRES, CellMetrics
 from pulserr_validate.analyse.claims.checks import judge_check
 from pulserr_validate.analyse.claims.comparisons import judge_comparison
@@ -20,7 +21,7 @@ from pulserr_validate.analyse.claims.power_laws import judge_power_law
 from pulserr_validate.analyse.claims.standing import with_standing
 from pulserr_validate.analyse.claims.tables import judge_table
 from pulserr_validate.analyse.results import Analysis, CheckResult, ClaimResult, PowerLawResult
-from pulserr_validate.analyse.rule import fit_rule
+from pulserr_validate.analyse.rule import rules_of
 from pulserr_validate.errors import InputError
 from pulserr_validate.experiment.cell import Curves
 from pulserr_validate.experiment.stages import SETTLED
@@ -65,9 +66,12 @@ def analyse(cube: xr.Dataset, spread: Spread = here) -> Analysis:
         curves=stats.curves,
     )
     figures = suite.get("figures") or ()
+    boundaries = boundaries_of(cube, suite)
     return replace(
         analysis,
-        rules=_by_method(analysis, fit_rule) if "atlas-rule" in figures else {},
+        partial=analysis.partial or any(line.outcome == "pending" for line in boundaries),
+        boundaries=boundaries,
+        rules=rules_of(boundaries) if "atlas-rule" in figures else {},
         source_kinds=_by_method(analysis, source_kinds) if "atlas-trial" in figures else {},
     )
 

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from pulserr_validate.analyse.boundaries import BoundaryResult
+from pulserr_validate.analyse.rule import ValidityRule
 from pulserr_validate.recover.estimate import CRASHES
 
 
@@ -171,29 +173,6 @@ class PowerLawResult(ClaimResult):
     points: xr.Dataset = field(metadata=_FOR_FIGURES)
 
 
-@dataclass(frozen=True)
-class RuleTest:
-    """Some cells that a rule was not fitted on, and in how many of them the law is good."""
-
-    cells: int
-    good: int
-
-
-@dataclass(frozen=True, kw_only=True)
-class ValidityRule:
-    """The limits within which the AW law is good to 10%, for one method."""
-
-    #: As "A′ ≥ 30 and n ≤ 4"; None if no limits admit enough cells.
-    statement: str | None
-    #: The limit on each quantity that needs one.
-    limits: dict[str, float]
-    fitted_on: int
-    inside: RuleTest
-    outside: RuleTest
-    #: Over `quantity` and `cell`: value and meets (its limit); over `cell`: rms_ratio.
-    points: xr.Dataset = field(metadata=_FOR_FIGURES)
-
-
 @dataclass(frozen=True, kw_only=True)
 class SourceKind:
     """The cells of one profile and one range of the peak height A, with their pooled metrics."""
@@ -231,6 +210,7 @@ class Analysis:
     #: Where the suite keeps curves: mean, sd, their errors, count and z_expected, over the grid,
     #: `term` and `point`. The coordinate `f` is the frequency in Hz.
     curves: xr.Dataset | None = None
+    boundaries: tuple[BoundaryResult, ...] = ()
     #: By method, where the suite asks for the figure that shows them.
     rules: dict[str, ValidityRule] = field(default_factory=dict)
     source_kinds: dict[str, list[SourceKind]] = field(default_factory=dict)
@@ -296,6 +276,7 @@ class Analysis:
                 "statuses": {name: count for name, count in totals.to_series().items() if count},
                 "checks": self.checks,
                 "power_laws": self.power_laws,
+                "boundaries": self.boundaries,
                 **({"rules": self.rules} if self.rules else {}),
                 **({"source_kinds": self.source_kinds} if self.source_kinds else {}),
             }

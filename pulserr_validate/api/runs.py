@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pulserr_validate.execute.clusters.base import Cluster
     from pulserr_validate.execute.forecast import Forecast
     from pulserr_validate.experiment.run_plan import RunPlan
+    from pulserr_validate.probe.lines import Line
     from pulserr_validate.store.status import RunStatus
     from pulserr_validate.suite.suite import Collection, Suite
 
@@ -131,8 +132,9 @@ def run(
         if dry_run:
             from pulserr_validate.execute.forecast import forecast
 
-            planned = _planned(loaded, folder, overwrite)
-            return forecast({at: plan.at_most() for at, plan in planned.items()}, folder, chosen)
+            planned = {at: x.at_most() for at, x in _planned(loaded, folder, overwrite).items()}
+            lines = _boundary_lines(loaded, planned).values()
+            return forecast(planned, folder, chosen, [x.cost for some in lines for x in some])
         failures = compute(loaded, folder, chosen, overwrite=overwrite, progress=progress)
         return replace(reported(folder, failures, chosen), _strict=strict)
 
@@ -221,6 +223,15 @@ def _planned(
     return run_plans
 
 
+def _boundary_lines(
+    loaded: "Suite | Collection", run_plans: "dict[Path, RunPlan]"
+) -> "dict[Path, Sequence[Line]]":
+    from pulserr_validate.probe.lines import lines_of
+
+    suites = zip(run_plans.items(), getattr(loaded, "suites", [loaded]), strict=True)
+    return {place: lines_of(suite, run_plan) for (place, run_plan), suite in suites}
+
+
 def _check_collection_folder(collection: "Collection", folder: Path) -> None:
     from pulserr_validate.reporting.folders import read_manifest
     from pulserr_validate.store.folder import MANIFEST, check_usable
@@ -265,11 +276,13 @@ def compute(
     """Fill a run's cubes, without a report. Returns a message if batches kept failing."""
     from pulserr_validate.execute.memory import check_memory
     from pulserr_validate.execute.runner import execute_all
+    from pulserr_validate.probe.boundaries import find_all
     from pulserr_validate.store.folder import locked
 
     cluster.prepare(folder)
     run_plans = _planned(loaded, folder, overwrite)
     check_memory(run_plans, cluster)
+    lines = _boundary_lines(loaded, run_plans)
     with ExitStack() as held:
         if folder not in run_plans:
             from pulserr_validate.api.reports import describe_collection
@@ -282,7 +295,8 @@ def compute(
                 description=loaded.description,
                 members=[place.name for place in run_plans],
             )
-        return execute_all(run_plans, cluster, progress=progress, open_cells=_open_cells)
+        failures = execute_all(run_plans, cluster, progress=progress, open_cells=_open_cells)
+        return "\n".join(filter(None, [failures, find_all(lines, cluster, progress=progress)]))
 
 
 def _open_cells(folder: Path, spread: "Spread") -> frozenset[int]:

@@ -7,6 +7,7 @@ from rich.table import Table
 
 from pulserr_validate.api.reports import Report
 from pulserr_validate.cli.output import encodable
+from pulserr_validate.reporting.boundaries import Line, place_of
 from pulserr_validate.reporting.text import one_line
 from pulserr_validate.reporting.verdicts import Claim, badge, claims_of, headline
 
@@ -38,14 +39,31 @@ def print_verdicts(result: Report) -> None:
                 measured += f". {claim['explanation']}"
             entries = (badge(claim), claim["name"], measured)
             table.add_row(*map(_printable, entries), style=_style(claim))
-        with console.capture() as drawn:
-            console.print(table)
-        print(*(line.rstrip() for line in drawn.get().splitlines()), "", sep="\n")
+        _print_table(console, table)
+    _print_boundaries(console, result.summary.get("boundaries", []))
     for line in headline(result.summary):
         console.print(_printable(line), style="bold")
     if result.summary["ok"] and not result.ok:
         console.print(_NOT_STRICTLY, style="bold red", soft_wrap=True)
     console.print(_printable(f"Report: {result.page}"), soft_wrap=True)
+
+
+def _print_boundaries(console: Console, lines: list[Line]) -> None:
+    for (folder, name), group in groupby(lines, key=lambda x: (x.get("folder"), x["name"])):
+        console.print(
+            _printable(f"boundary{f' of {folder}' if folder else ''}: {name}"), style="dim"
+        )
+        table = Table(box=None, pad_edge=False, show_header=False)
+        for line in group:
+            entries = filter(None, (place_of(line["at"]), line["explanation"]))
+            table.add_row(*map(_printable, entries), style="yellow" * (line["outcome"] != "found"))
+        _print_table(console, table)
+
+
+def _print_table(console: Console, table: Table) -> None:
+    with console.capture() as drawn:
+        console.print(table)
+    print(*(line.rstrip() for line in drawn.get().splitlines()), "", sep="\n")
 
 
 def _printable(text: object) -> str:

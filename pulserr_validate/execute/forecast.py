@@ -1,10 +1,10 @@
 """What a run would do, without doing it."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 from pulserr_validate._util.wording import counted, duration_text, size_text
 from pulserr_validate.execute.clusters.base import Cluster
@@ -25,7 +25,8 @@ class Forecast:
     folder : pathlib.Path
         Where the run would go.
     cells, realisations : int
-        The cells that are not skipped, and the realisations of them all.
+        The cells that are not skipped, and the realisations of them all and of the first scan of
+        each boundary.
     engines : dict
         The number of cells that each engine would draw.
     core_seconds : float
@@ -58,23 +59,39 @@ class Forecast:
         return self._text
 
 
-def forecast(planned: Mapping[Path, RunPlan], folder: Path, cluster: Cluster) -> Forecast:
+class LineCost(NamedTuple):
+    """The realisations that a boundary may take on one line, and the rough seconds of each."""
+
+    fewest: int
+    most: int
+    seconds: float
+
+
+def forecast(
+    planned: Mapping[Path, RunPlan],
+    folder: Path,
+    cluster: Cluster,
+    boundaries: Sequence[LineCost] = (),
+) -> Forecast:
     run_plans = planned.values()
     engines = Counter(plan.engine for run_plan in run_plans for plan in run_plan.kept)
     realisations = sum(run_plan.size for run_plan in run_plans)
     share = ENOUGH_SECONDS / len(planned)
     timings = {place: time_run(run_plan, share) for place, run_plan in planned.items()}
     seconds = sum(timing.core_seconds for timing in timings.values())
+    realisations += sum(line.fewest for line in boundaries)
+    seconds += sum(line.fewest * line.seconds for line in boundaries)
     size = sum(run_plan.bytes for run_plan in run_plans)
     rows = {
         "realisations": f"{realisations:,}",
         "engines": ", ".join(f"{name} ({counted(n, 'cell')})" for name, n in engines.items()),
         "time": f"{_time(seconds, cluster)}, plus start-up and the report",
+        **({"boundaries": _boundaries(boundaries, cluster)} if boundaries else {}),
         "size": f"at most {size_text(size)}",
         "memory": memory_text(run_plans, cluster),
         "folder": str(folder),
     }
-    rows |= _stored(planned, timings, cluster)
+    rows |= _stored(planned, timings, cluster, bool(boundaries))
     lines = [*map(_described, run_plans), *(f"{key:<13}{value}" for key, value in rows.items())]
     for place, run_plan in planned.items():
         whose = f"{run_plan.name}: " * (len(planned) > 1)
@@ -96,7 +113,10 @@ def forecast(planned: Mapping[Path, RunPlan], folder: Path, cluster: Cluster) ->
 
 
 def _stored(
-    planned: Mapping[Path, RunPlan], timings: Mapping[Path, Timing], cluster: Cluster
+    planned: Mapping[Path, RunPlan],
+    timings: Mapping[Path, Timing],
+    cluster: Cluster,
+    searches: bool,
 ) -> dict[str, str]:
     """The rows on what the folders already hold, if that is anything."""
     stored = [(one, reused(one, place)) for place, one in planned.items()]
@@ -106,7 +126,8 @@ def _stored(
         return {}
     left = sum(one.size for one in planned.values()) - done
     if not left:
-        return {"stored": f"{counted(done, 'realisation')}; only the report is left"}
+        rest = "any boundary not yet found, and the report, are" if searches else "the report is"
+        return {"stored": f"{counted(done, 'realisation')}; only {rest} left"}
     seconds = sum(
         timings[place].core_seconds * _seconds_left(one, counts) / one.core_seconds
         for place, (one, counts) in zip(planned, stored, strict=True)
@@ -124,6 +145,14 @@ def _seconds_left(run_plan: RunPlan, counts: Reused) -> float:
         saved = plan.only([method]).seconds - plan.only([]).seconds
         seconds -= saved * counts.results[cell, method]
     return seconds
+
+
+def _boundaries(lines: Sequence[LineCost], cluster: Cluster) -> str:
+    return (
+        f"{counted(len(lines), 'line')}: {sum(line.fewest for line in lines):,} of those"
+        f" realisations, and then as many as they need, up to {sum(line.most for line in lines):,}"
+        f" ({_time(sum(line.most * line.seconds for line in lines), cluster)})"
+    )
 
 
 def _time(core_seconds: float, cluster: Cluster) -> str:

@@ -2,6 +2,8 @@
 
 import json
 
+import numpy as np
+
 from pulserr_validate.errors import located
 from pulserr_validate.experiment.cell_plan import CellPlan, plan_cells
 from pulserr_validate.experiment.identity import cell_hash
@@ -40,12 +42,15 @@ def plan_run(suite: Suite, *, overwrite: bool = False) -> RunPlan:
 
 def check_claims(suite: Suite, run_plan: RunPlan) -> None:
     """Refuse claims that select no cells. That needs the plan, which has the predictions."""
+    with located(suite.name):
+        check_selections(suite.claims, cell_columns(run_plan))
+
+
+def cell_columns(run_plan: RunPlan) -> dict[str, np.ndarray]:
+    """Every coordinate and prediction, with a value for each cell that is not skipped."""
     sizes = dict(zip(run_plan.dims, run_plan.shape, strict=True))
     columns = run_plan.predictions | {
         str(name): variable.set_dims(sizes).values.ravel()
         for name, variable in run_plan.coords.variables.items()
     }
-    with located(suite.name):
-        check_selections(
-            suite.claims, {name: values[run_plan.is_kept] for name, values in columns.items()}
-        )
+    return {name: values[run_plan.is_kept] for name, values in columns.items()}

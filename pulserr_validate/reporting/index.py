@@ -7,11 +7,12 @@ from typing import Any
 from pulserr_validate._util.wording import counted
 from pulserr_validate.reporting import verdicts
 from pulserr_validate.reporting.blocks import Bullets, Document, Entry, Link, Section, Table
+from pulserr_validate.reporting.boundaries import boundary_table
 from pulserr_validate.reporting.document import document
 from pulserr_validate.reporting.text import typeset
 from pulserr_validate.reporting.verdicts import Claim, Summary, badge, claims_of
 
-_CLAIM_LISTS = ("checks", "power_laws")
+_CLAIM_LISTS = ("checks", "power_laws", "boundaries")
 
 
 def joint_summary(name: str, title: str, runs: Mapping[str, Summary | None]) -> dict[str, Any]:
@@ -88,6 +89,8 @@ def _by_suite(summary: Summary) -> Iterator[Section]:
         blocks: list[Bullets | Table] = [Bullets([(link, " ".join(_outline(run, claims)))])]
         if claims:
             blocks.append(_claims_table(name, run["suite"], claims))
+        if lines := [line for line in summary["boundaries"] if line["folder"] == run["folder"]]:
+            blocks.append(boundary_table(f"boundaries-{position}", lines))
         yield Section(name, run["title"] or run["suite"], blocks)
 
 

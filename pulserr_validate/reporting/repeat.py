@@ -115,4 +115,8 @@ def without_paths(cube: xr.Dataset) -> xr.Dataset:
         name: cube[name].variable.to_base_variable().copy(data=rename(cube[name].values))
         for name in ("method", "profile")
     }
-    return cube.assign_coords(labels).assign_attrs(suite=suite)
+    texts = {"suite": suite}
+    if lines := cube.attrs.get("boundaries"):
+        for path, name in renamed.items():
+            texts["boundaries"] = lines = lines.replace(json.dumps(path), json.dumps(name))
+    return cube.assign_coords(labels).assign_attrs(texts)

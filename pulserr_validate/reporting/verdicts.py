@@ -6,6 +6,7 @@ from typing import Any
 
 from pulserr_validate._util.wording import counted, listed
 from pulserr_validate.reporting.blocks import Badge, ClaimVerdict
+from pulserr_validate.reporting.boundaries import boundary_tally
 from pulserr_validate.reporting.text import percent, typeset
 
 Summary = Mapping[str, Any]
@@ -47,6 +48,8 @@ def headline(summary: Summary) -> list[str]:
         if len(surprises) > _MOST_NAMED + 1:
             surprises[_MOST_NAMED:] = [f"{len(surprises) - _MOST_NAMED} more"]
         lines.append(f"Not as expected: {listed(surprises)}.")
+    if boundaries := summary.get("boundaries"):
+        lines.append(boundary_tally(boundaries))
     if broken := summary.get("broken_methods"):
         lines.append(f"{listed(broken)} crashed on every realisation: see pulserr status.")
     if missed := statuses["not_detected"]:
@@ -65,6 +68,8 @@ def headline(summary: Summary) -> list[str]:
 def _missing(summary: Summary, finished: int, wanted: int) -> str:
     if absent := summary.get("not_started"):
         return f"{listed(absent)} {'has' if len(absent) == 1 else 'have'} not been run"
+    if finished == wanted:
+        return "its cells are done, but not its boundaries"
     return f"{percent(finished / wanted)} of it is done"
 
 

@@ -1,5 +1,6 @@
 """Opens a run's cube for reading. Nothing in a cube is ever run as code."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,6 +15,7 @@ from pulserr_validate.errors import InputError
 from pulserr_validate.experiment import moments, stages
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.store import zarr_files
+from pulserr_validate.store.boundaries import stored_lines
 from pulserr_validate.store.chunks import CHECKSUM, Chunks
 from pulserr_validate.store.folder import CUBE, has_cube, not_a_run
 from pulserr_validate.store.layout import Block
@@ -82,6 +84,7 @@ def open_cube(folder: str | Path, spread: Spread = here) -> "xr.Dataset":
     """The cube, lazily, once its checksums have been verified.
 
     Its variables have the names that suites use, not those of `STORED_AS`.
+    What was found of its boundaries is in the attribute `boundaries`, as JSON.
     Of a run in progress it is a snapshot: what is unfinished now stays pending.
     """
     folder = Path(folder)
@@ -93,6 +96,8 @@ def open_cube(folder: str | Path, spread: Spread = here) -> "xr.Dataset":
     cube = cube.rename_vars(
         {stored: name for name, stored in STORED_AS.items() if stored in cube and name not in cube}
     )
+    if lines := stored_lines(folder, cube.attrs):
+        cube = cube.assign_attrs(boundaries=json.dumps(lines))
     if chunks is None:
         return cube
     verify = partial(_verified, folder.absolute() / CUBE)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pulserr_validate.experiment.stages import SETTLED
 from pulserr_validate.recover.estimate import Status
+from pulserr_validate.store.boundaries import boundaries_pending
 from pulserr_validate.store.cube import intact_chunks
 from pulserr_validate.store.folder import LOCK, has_cube, is_running, recorded_failures
 from pulserr_validate.store.swap import undisturbed
@@ -39,8 +40,10 @@ class RunStatus:
         The batches that kept failing: cell, where, start, stop, error and traceback.
     members : tuple of RunStatus
         The suites of a collection.
+    boundaries_pending : bool
+        Whether the search for a boundary is still to be finished.
     complete : bool
-        Whether every realisation is stored whole.
+        Whether every realisation is stored whole, and every boundary has been sought.
 
     Examples
     --------
@@ -60,11 +63,13 @@ class RunStatus:
     no_result: dict[str, dict[str, int]] = field(default_factory=dict)
     failures: list[dict[str, Any]] = field(default_factory=list)
     members: tuple["RunStatus", ...] = ()
+    boundaries_pending: bool = False
     _has_stages_left: bool = field(default=False, repr=False)
 
     @property
     def complete(self) -> bool:
-        whole = 0 < self.done == self.total and not (self.damaged or self._has_stages_left)
+        unfinished = self._has_stages_left or self.boundaries_pending
+        whole = 0 < self.done == self.total and not (self.damaged or unfinished)
         return whole and all(member.complete for member in self.members)
 
 
@@ -103,6 +108,7 @@ def _counted(folder: Path) -> RunStatus:
         no_result={method: found for method, found in no_result.items() if found},
         failures=recorded_failures(folder),
         _has_stages_left=not chunks.attrs.get(SETTLED, True),
+        boundaries_pending=boundaries_pending(folder, chunks.attrs),
     )
 
 
@@ -119,4 +125,5 @@ def joint_status(folder: Path, members: list[str]) -> RunStatus:
         failed=sum(part.failed for part in parts),
         damaged=sum(part.damaged for part in parts),
         members=parts,
+        boundaries_pending=any(part.boundaries_pending for part in parts),
     )

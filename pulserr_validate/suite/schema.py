@@ -22,6 +22,7 @@ from pydantic.json_schema import GenerateJsonSchema, SkipJsonSchema
 from pulserr_validate.experiment import stages
 from pulserr_validate.model.profiles import MAX_FOURIER_TERMS, PROFILES
 from pulserr_validate.plugins.methods import DEFAULT_TIMEOUT, MAX_TIMEOUT
+from pulserr_validate.suite.boundaries import Boundary
 from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.keys import KEYS, Engine, Key, Number, Positive, whole, whole_or_auto
 
@@ -226,7 +227,9 @@ class SuiteFile(Claims, Heading):
     realisations: Realisations = Field(
         500, description='For each cell, or "auto": until every claim is decided in every cell'
     )
-    max_realisations: Cap = Field(stages.DEFAULT_CAP, description='For each cell, with "auto"')
+    max_realisations: Cap = Field(
+        stages.DEFAULT_CAP, description='For each cell, with "auto", and each point of a boundary'
+    )
     engine: Engine = "auto"
     methods: Annotated[list[Code], Field(min_length=1, max_length=100)] = Field(
         ["aw", "sandwich"], description="Built-in names, file.py:function or module:function"
@@ -240,6 +243,7 @@ class SuiteFile(Claims, Heading):
     draw: DrawTable | None = None
     case: list[CaseTable] = []
     curves: CurvesTable | None = None
+    boundary: list[Boundary] | None = None
 
 
 class _ForToml(GenerateJsonSchema):

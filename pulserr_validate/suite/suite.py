@@ -15,6 +15,7 @@ from pulserr_validate.plugins.methods import UserEstimator
 from pulserr_validate.plugins.process import close_idle
 from pulserr_validate.recover.method import Method
 from pulserr_validate.suite.axes import Axis, Row, read_axes
+from pulserr_validate.suite.boundaries import Boundary, check_boundaries
 from pulserr_validate.suite.claims import Claims
 from pulserr_validate.suite.claims.references import check_references
 from pulserr_validate.suite.grid import Grid, build_grid
@@ -41,6 +42,7 @@ class Suite:
     curves: Curves | None
     figures: tuple[str, ...]
     claims: Claims = field(repr=False)
+    boundaries: tuple[Boundary, ...] = field(repr=False)
     grid: Grid = field(repr=False)
     #: Where its relative paths start.
     folder: Path = field(repr=False)
@@ -83,6 +85,7 @@ def build_suite(data: dict[str, Any], folder: Path) -> Suite:
     curves = Curves(**dict(file.curves)) if file.curves else None
     check_references(file, methods=names, coords=grid.coords, curves=curves)
     warn_of_idle_keys(grid.rows, methods)
+    check_boundaries(file.boundary or (), methods=names, coords=grid.coords)
     title = file.title or file.name
     # The tables of keys stay as written: their order is that of the dimensions.
     tables = {name: data[name] for name in ("grid", "draw", "case") if data.get(name)}
@@ -105,6 +108,7 @@ def build_suite(data: dict[str, Any], folder: Path) -> Suite:
         curves=curves,
         figures=tuple(file.figures),
         claims=file,
+        boundaries=tuple(file.boundary or ()),
         grid=grid,
         folder=folder,
         files=profiles.files | _files(methods),

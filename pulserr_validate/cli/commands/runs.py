@@ -119,6 +119,8 @@ def _described(state: "RunStatus") -> Iterator[str]:
     for method, reasons in state.no_result.items():
         counts = ", ".join(f"{count:,} {why.replace('_', ' ')}" for why, count in reasons.items())
         yield f"  no result from {method}: {counts}"
+    if state.boundaries_pending:
+        yield "  its boundaries are not all found"
     if state.damaged:
         yield f"  damaged: {state.damaged:,} realisations are missing or fail their checksums"
     if state.failed:

@@ -36,21 +36,27 @@ def check_references(
 
     `coords` are those of the grid.
     """
+    for kind, claim in claims.each_claim():
+        with _about(kind, claim):
+            check_reference(claim, methods=methods, coords=coords, curves=curves)
+
+
+def check_reference(
+    claim: Claim, *, methods: Sequence[str], coords: xr.Coordinates, curves: Curves | None
+) -> None:
     # Any values of the right types show whether an expression can be evaluated.
     values: Values = dict.fromkeys(PREDICTIONS, 1.0) | {
         str(name): array.values.flat[0] for name, array in coords.items()
     }
-    for kind, claim in claims.each_claim():
-        with _about(kind, claim):
-            _check_expressions(claim, values)
-            if isinstance(claim, OfMethod):
-                _check_method(claim, methods)
-            if isinstance(claim, Comparison):
-                _check_comparison(claim, methods, coords)
-            if isinstance(claim, PublishedTable):
-                _check_rows(claim, coords)
-            if isinstance(claim, CurveCheck | FalseAlarm):
-                _check_curves(claim, curves, coords)
+    _check_expressions(claim, values)
+    if isinstance(claim, OfMethod):
+        _check_method(claim, methods)
+    if isinstance(claim, Comparison):
+        _check_comparison(claim, methods, coords)
+    if isinstance(claim, PublishedTable):
+        _check_rows(claim, coords)
+    if isinstance(claim, CurveCheck | FalseAlarm):
+        _check_curves(claim, curves, coords)
 
 
 def check_selections(claims: Claims, cells: Mapping[str, np.ndarray]) -> None:
@@ -59,19 +65,23 @@ def check_selections(claims: Claims, cells: Mapping[str, np.ndarray]) -> None:
     `cells` has every coordinate and prediction, with a value for each cell that is not skipped.
     """
     for kind, claim in claims.each_claim():
-        condition = parse(claim.where or "true")
-        if not condition.names.isdisjoint(CURVE_NAMES):
-            continue  # It selects points of curves, which the grid does not show.
         with _about(kind, claim):
-            chosen = _selected(condition, cells)
-            if isinstance(claim, PowerLaw):
-                _check_axes({axis: chosen[axis] for axis in claim.exponents})
-                named, metric = claim.of, POWER_LAWS[claim.of].metric
-            else:
-                named = metric = getattr(claim, "metric", None) or ""
-            needs = METRICS[metric].needs if metric else None
-            if needs and not np.any(chosen.get(needs, False)):
-                raise InputError(f"{named} needs {needs} = true in the grid")
+            check_selection(claim, cells)
+
+
+def check_selection(claim: Claim, cells: Mapping[str, np.ndarray]) -> None:
+    condition = parse(claim.where or "true")
+    if not condition.names.isdisjoint(CURVE_NAMES):
+        return  # It selects points of curves, which the grid does not show.
+    chosen = _selected(condition, cells)
+    if isinstance(claim, PowerLaw):
+        _check_axes({axis: chosen[axis] for axis in claim.exponents})
+        named, metric = claim.of, POWER_LAWS[claim.of].metric
+    else:
+        named = metric = getattr(claim, "metric", None) or ""
+    needs = METRICS[metric].needs if metric else None
+    if needs and not np.any(chosen.get(needs, False)):
+        raise InputError(f"{named} needs {needs} = true in the grid")
 
 
 @contextmanager

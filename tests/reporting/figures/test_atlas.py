@@ -13,9 +13,10 @@ from tests.reporting.runs import ordinary_cube, saved
 def test_any_suite_may_ask_for_the_maps_and_the_zips(tmp_path):
     cube = ordinary_cube()
     cube["sigma_exact_law"] = cube["sigma_aw_law"]
-    report(saved(tmp_path, cube, figures=["atlas-maps", "atlas-zips", "atlas-trial"]))
+    cube["exposure"] = cube["T"]
+    report(saved(tmp_path, cube, figures=["atlas-maps", "atlas-zips", "atlas-trial", "atlas-rule"]))
     drawn = {path.stem for path in (tmp_path / "figures").iterdir()}
-    assert drawn >= {"coverage-map", "zips", "trial"}
+    assert drawn >= {"coverage-map", "zips", "trial", "rule-1"}
 
 
 def test_a_trial_weighs_each_cell_by_its_reliable_results(tmp_path):

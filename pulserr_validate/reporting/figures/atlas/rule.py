@@ -1,65 +1,87 @@
-"""The rule for when the AW law holds, and the cells that it rests on."""
+"""The rule for when the AW law holds, and the boundaries that it rests on."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pulserr_validate.analyse.results import ValidityRule
-from pulserr_validate.analyse.rule import TOLERANCE
+from pulserr_validate.analyse.boundaries import interval_text
+from pulserr_validate.analyse.rule import QUANTITIES, TOLERANCE, ValidityRule, is_plain, quantities
 from pulserr_validate.reporting import drawing, style
-from pulserr_validate.reporting.blocks import Block, Paragraph, Plot
+from pulserr_validate.reporting.blocks import Block, Paragraph, Plot, Table
+from pulserr_validate.reporting.boundaries import place_of
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
 
 _TERMS = (
-    "N is the number of photons, n that of the harmonics, and A_k what harmonic k adds to Z. A is"
-    " their sum, so √(A/N) is the rms pulsed fraction. A′ = Σk²A_k / Σk² is their weighted mean,"
-    " and is just A for n = 1. The law is good where the rms error lies within 10% of it, and at"
-    " most 1% of the fits fail."
+    "A is the height of the peak of Z₁², and N the number of photons. The law is good where the rms"
+    " error lies within 10% of it. Each limit is a boundary at which the error leaves that band,"
+    " with its 95% interval in brackets. It holds for one harmonic, no gaps and the pulse shapes in"
+    " the table, far from the other limits: near two at once, their errors add."
 )
+_HIGHEST = 1.6
 
 
 @figure("atlas-rule", "When is the AW law good to 10%?", on_request=True)
 def rules(run: Run) -> Iterator[Block]:
     if run.analysis.rules:
         yield Paragraph(_TERMS)
-    for position, (method, rule) in enumerate(run.analysis.rules.items(), start=1):
-        yield from _statement(rule, method)
-        if not rule.fitted_on:
-            continue
-        caption = (
-            f"The rms error of {method} over the AW law. Each panel has the cells that meet the"
-            " other three conditions; the dashed line is its own limit, and the band is ±10%."
-        )
-        yield Plot(f"rule-{position}", caption, _sheet(rule))
+    for position, method in enumerate(run.methods, start=1):
+        caption = f"The rms error of {method} over the AW law. The grey band is ±10%."
+        if rule := run.analysis.rules.get(method):
+            text = f"For {method}, the AW law is good to 10% when {rule.statement}."
+            yield Paragraph(text, prominent=True)
+            caption += " The upright band is the interval of the strictest limit."
+            yield Plot(f"rule-{position}", caption, _limits(rule))
+        elif np.isfinite(ratios := run.metric("rms_ratio").value[:, position - 1]).any():
+            yield Paragraph(
+                f"This run states no rule for {method}: that takes a boundary at which rms_ratio"
+                " crosses 0.9 or 1.1, with one harmonic and no gaps."
+            )
+            caption += " Each point is a cell; squares have gaps or several harmonics."
+            yield Plot(f"rule-{position}", caption, _cells(run, ratios))
+    if rows := [
+        (method, x.quantity, place_of(x.line.at), interval_text(x.value, x.low, x.high))
+        for method, rule in run.analysis.rules.items()
+        for x in rule.every_limit
+    ]:
+        columns = ("Method", "Quantity", "Line", "Limit")
+        yield Table("limits", "The limit that each line sets.", columns, rows)
 
 
-def _statement(rule: ValidityRule, method: str) -> Iterator[Block]:
-    if rule.statement is None:
-        yield Paragraph(f"For {method}, too few gapless cells with a fixed n follow the law.")
-        return
-    text = f"For {method}, the AW law is good to 10% when {rule.statement}."
-    yield Paragraph(text, prominent=True)
-    inside, outside = rule.inside, rule.outside
-    yield Paragraph(
-        f"That was fitted on {rule.fitted_on} cells. Among the {inside.cells + outside.cells}"
-        f" others, the law is good in {inside.good} of the {inside.cells} that meet the rule,"
-        f" and in {outside.good} of the {outside.cells} that do not."
-    )
-
-
-def _sheet(rule: ValidityRule) -> Figure:
-    names, values, meets = (rule.points[name].values for name in ("quantity", "value", "meets"))
-    sheet, panels = style.panels(len(names), columns=4, height=2.0, sharey=True)
-    for index, (axes, name) in enumerate(zip(panels, names, strict=True)):
-        others = np.delete(meets, index, axis=0).all(axis=0)
-        axes.axhspan(1 - TOLERANCE, 1 + TOLERANCE, color=style.BAND, linewidth=0)
-        for look, cells in enumerate((others & meets[index], others & ~meets[index])):
-            x, y = values[index, cells], rule.points["rms_ratio"].values[cells].clip(max=3)
-            axes.plot(x, y, linestyle="", markersize=2, markeredgewidth=0, **style.series(look))
-        if name in rule.limits:
-            axes.axvline(rule.limits[name], **drawing.DASHED)
-        axes.set(xscale="log", xlabel=name, ylim=(0.7, 3.05))
-    panels[0].set_ylabel("rms error / AW law (cut at 3)")
+def _limits(rule: ValidityRule) -> Figure:
+    sheet, panels = _panels([limit.quantity for limit in rule.limits])
+    for axes, strictest in zip(panels, rule.limits, strict=True):
+        axes.axvspan(strictest.low, strictest.high, color=style.GUIDE, alpha=0.35, linewidth=0)
+        limits = [limit for limit in rule.every_limit if limit.quantity == strictest.quantity]
+        for index, limit in enumerate(limits):
+            points = limit.line.points
+            x, y = quantities(points)[limit.quantity], np.array(points["value"])
+            drawing.error_bars(axes, x, y, np.array(points["error"]))
+            label = style.short(limit.line.at.get("case") or place_of(limit.line.at), 28)
+            axes.plot(x, y, linestyle="", ms=2.5, mew=0, label=label, **style.series(index))
+        if 1 < len(limits) <= len(style.MARKERS):
+            axes.legend(loc="upper left", handletextpad=0, markerscale=1.6)
+    panels[0].set_ylim(0.7, _HIGHEST)
     return sheet
+
+
+def _cells(run: Run, ratios: np.ndarray) -> Figure:
+    sheet, panels = _panels(list(QUANTITIES))
+    cells = run.cells.coords
+    plain = is_plain(cells)
+    for axes, values in zip(panels, quantities(cells).values(), strict=True):
+        for index, some in enumerate((plain, ~plain)):
+            axes.plot(values[some], ratios[some], ls="", ms=2.5, mew=0, **style.series(index))
+    panels[0].set_yscale(drawing.scale_for(ratios))
+    return sheet
+
+
+def _panels(names: list[str]) -> tuple[Figure, list[Axes]]:
+    sheet, panels = style.panels(len(names), height=2.3, sharey=True)
+    for axes, name in zip(panels, names, strict=True):
+        axes.axhspan(1 - TOLERANCE, 1 + TOLERANCE, color=style.BAND, linewidth=0)
+        axes.set(xscale="log", xlabel=name)
+    panels[0].set_ylabel("rms error / AW law")
+    return sheet, panels

@@ -1,0 +1,71 @@
+"""The boundaries that a suite asks for. docs/boundaries.md says how they are found."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import xarray as xr
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from pulserr_validate.errors import InputError, located, unknown
+from pulserr_validate.metrics.table import METRICS, Scale
+from pulserr_validate.suite.claims import Check, Formula, MetricName
+from pulserr_validate.suite.claims.references import check_reference
+
+
+class Boundary(BaseModel):
+    """Where a metric crosses a value along one axis, for each combination of the others."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    name: str = Field(min_length=1, description="The boundary, in words.")
+    metric: MetricName
+    method: str | None = Field(None, description="Needed if the suite has several methods.")
+    crosses: float = Field(description="The value that the metric crosses.")
+    along: str = Field(description="A numeric axis of the grid, whose ends are the range.")
+    precision: float = Field(0.05, gt=0, lt=1, description="Half the 95% interval, over the value.")
+    where: Formula | None = Field(None, description="A condition that selects the cells.")
+
+    @property
+    def scale(self) -> Scale:
+        return METRICS[self.metric].scale
+
+    def as_check(self) -> Check:
+        """A check with the same metric, method and cells, so that they are held to its rules."""
+        keys = ("name", "metric", "method", "where")
+        return Check.model_construct(**{key: getattr(self, key) for key in keys})
+
+    @model_validator(mode="after")
+    def _can_be_crossed(self) -> Self:
+        if self.scale is Scale.SHARE and not 0 < self.crosses < 1:
+            raise InputError(
+                f"crosses must lie between 0 and 1, since {self.metric} is a share,"
+                f" not {self.crosses:g}"
+            )
+        if self.scale is Scale.LOG and self.crosses <= 0:
+            raise InputError(f"crosses must be positive, as {self.metric} is, not {self.crosses:g}")
+        return self
+
+
+def check_boundaries(
+    boundaries: Sequence[Boundary], *, methods: Sequence[str], coords: xr.Coordinates
+) -> None:
+    """Refuse a boundary that names a method, an axis or a coordinate which the suite lacks."""
+    axes = [
+        str(dim)
+        for dim in coords.dims
+        if dim != "draw" and coords[dim].dtype.kind in "fiu" and coords.sizes[dim] > 1
+    ]
+    names = [boundary.name for boundary in boundaries]
+    for boundary in boundaries:
+        with located(f"boundary {boundary.name!r}"):
+            if names.count(boundary.name) > 1:
+                raise InputError("another has the same name")
+            check_reference(boundary.as_check(), methods=methods, coords=coords, curves=None)
+            if boundary.along in axes:
+                continue
+            if axes and boundary.along not in coords:
+                raise InputError(f"along: {unknown('axis', boundary.along, axes)}")
+            raise InputError(
+                f"along: {boundary.along!r} is not a numeric axis: it needs a list of at least two"
+                " numbers under [grid], whose ends are the range"
+            )
