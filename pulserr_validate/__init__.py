@@ -14,6 +14,7 @@ _HOMES = {
     "run": "api.runs",
     "status": "api.runs",
     "report": "api.reports",
+    "falsify": "api.falsification",
     "measure": "api.measuring",
     "calibrate": "api.calibration",
     "simulate": "api.simulation",

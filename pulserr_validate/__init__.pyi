@@ -1,5 +1,6 @@
 # What editors and type checkers see of the names that load on first use.
 from pulserr_validate.api.calibration import calibrate as calibrate
+from pulserr_validate.api.falsification import falsify as falsify
 from pulserr_validate.api.measuring import measure as measure
 from pulserr_validate.api.planning import predict as predict
 from pulserr_validate.api.reports import report as report

@@ -32,6 +32,8 @@ SIGNATURES = {
         "status": "folder",
         "report": "folder * markdown=None workers=None client=None scheduler=None cluster=None "
         "mpi=False interface=None",
+        "falsify": """suite * budget=100000 out=None seed=None workers=None client=None
+            scheduler=None cluster=None mpi=False interface=None progress=True""",
         "measure": """source * frequency=None f0=None period=None range=None harmonics='auto'
             method='auto' fdot=False fixed_fdot=None
             threshold=0.001 gti=None time=None channels=None energy=None time_unit=None
@@ -82,6 +84,8 @@ FLAGS = {
     "list": "",
     "run": """SUITE --out --workers --realisations --seed --engine --dry-run --scheduler --cluster
         --mpi --interface --overwrite --strict""",
+    "falsify": """SUITE --budget=100000 --out --seed --workers --scheduler --cluster --mpi
+        --interface""",
     "status": "DIR",
     "report": "DIR --markdown --workers --scheduler --cluster --mpi --interface",
     "measure": f"{SEARCH_FLAGS} --json --plot",

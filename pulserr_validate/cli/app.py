@@ -9,7 +9,14 @@ import typer
 from typer.core import TyperCommand
 
 from pulserr_validate import __version__
-from pulserr_validate.cli.commands import methods, observations, planning, runs, simulation
+from pulserr_validate.cli.commands import (
+    falsification,
+    methods,
+    observations,
+    planning,
+    runs,
+    simulation,
+)
 from pulserr_validate.errors import InputError, RunError, unknown
 
 app = typer.Typer(
@@ -62,7 +69,7 @@ def _overview(
 app.command("list", cls=_Command)(runs.list_suites)
 for _command in (
     runs.run, runs.status, runs.report, observations.measure, observations.calibrate,
-    planning.predict, simulation.simulate, methods.check_method,
+    planning.predict, simulation.simulate, methods.check_method, falsification.falsify,
 ):  # fmt: skip
     app.command(cls=_Command)(_command)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from pulserr_validate.suite.axes import Row, label_of
 from pulserr_validate.suite.expressions import parse
 from pulserr_validate.suite.parameters import CellMaker
 from pulserr_validate.suite.suite import Suite
+
+_parsed = lru_cache(parse)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,7 @@ class Point(Mapping[str, np.ndarray]):
         return _holds(condition, self)
 
     def evaluate(self, expression: str) -> float:
-        parsed = parse(expression)
+        parsed = _parsed(expression)
         return float(np.ravel(parsed.evaluate({name: self[name] for name in parsed.names}))[0])
 
 
@@ -62,7 +64,9 @@ def point_of(
     row = suite.grid.base | dict(values)
     row |= maker.solve(row)
     if keep := suite.grid.keep:
-        columns = {name: np.array([label_of(row.get(name, np.nan))]) for name in parse(keep).names}
+        columns = {
+            name: np.array([label_of(row.get(name, np.nan))]) for name in _parsed(keep).names
+        }
         if not _holds(keep, columns):
             return None
     (plan,) = plan_cells([maker.make(row)], methods or suite.methods, suite.seed)
@@ -72,5 +76,5 @@ def point_of(
 def _holds(condition: str | None, columns: Mapping[str, np.ndarray]) -> bool:
     if condition is None:
         return True
-    parsed = parse(condition)
+    parsed = _parsed(condition)
     return bool(np.all(parsed.holds({name: columns[name] for name in parsed.names})))

@@ -20,6 +20,8 @@ class Badge(NamedTuple):
     #: Whether it holds only by the mean of its cells.
     on_average: bool = False
     lacks_results: bool = False
+    #: Its own words, in place of the verdict's.
+    words: str = ""
 
     @property
     def unexpected(self) -> bool:
@@ -32,6 +34,8 @@ class Badge(NamedTuple):
         return {"holds": "✓", "fails": "✗"}.get(self.verdict, "?")
 
     def __str__(self) -> str:
+        if self.words:
+            return self.words
         word = "holds on average" if self.on_average else str(self.verdict)
         if self.lacks_results:
             return "lacks results"

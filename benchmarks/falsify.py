@@ -1,0 +1,106 @@
+"""How often `falsify` finds a planted failure, and how often it refutes a true claim.
+
+    python -m benchmarks.falsify [stand-in] [planted] [sound] [aw] [--seeds N] [--workers N]
+
+`stand-in` replaces the simulation by binomial or Gaussian draws whose truth is known, which allows
+hundreds of seeds. The others simulate photons: the two estimators of planted.py, and `aw` on sines.
+The search was tuned on the stand-in's seeds below 100, which are not used here.
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.planted import RANGES, SIDE, START, shares
+from pulserr_validate.api.falsification import find
+from pulserr_validate.execute.clusters.choice import choose_cluster
+from pulserr_validate.falsification.ruled_out import ruled_out
+from pulserr_validate.falsification.target import Target
+from pulserr_validate.metrics.table import Scale
+from pulserr_validate.suite.loading import load_suite
+from tests.falsification.stand_in import SOUND, Ratios, cube, hunt, planted
+
+BUDGET, FIRST_SEED = 100_000, 1000
+COVERS = {"name": "covers", "metric": "coverage", "target": 0.683, "tolerance": 0.03}
+BOX = {name: {"lin" if name == "b_over_a" else "log": ends} for name, ends in RANGES.items()}
+SINES = {
+    "a": {"log": [1, 1000]},
+    "b_over_a": {"lin": [0.05, 1]},
+    "f0": {"log": [0.01, 100]},
+    "T": {"log": [300, 30_000]},
+}
+RATIO = {"target": Target(Scale.LOG, 0.9, 1.1), "kind": Ratios}
+
+
+def row(name, truth, seeds, **options):
+    results = [hunt(truth(seed), seed, **options) for seed in range(FIRST_SEED, FIRST_SEED + seeds)]
+    used = [count for each, count in results if each.found]
+    cost = f", in a median of {np.median(used):,.0f} realisations" if used else ""
+    print(f"{name:48} refuted on {len(used)} of {seeds}{cost}", flush=True)
+    return [each for each, _ in results]
+
+
+def stand_in(seeds):
+    for shape in ("corner", "box", "ball", "slab", "diagonal", "scattered"):
+        row(f"0.547 in 3%: {shape}", lambda s, shape=shape: planted(shape, 0.03, s), seeds)
+    row("0.547 in 3% of 10 keys", lambda s: planted("ball", 0.03, s, dimensions=10), seeds,
+        region=cube(10))  # fmt: skip
+    row("0.547 in 3%, budget 20,000", lambda s: planted("ball", 0.03, s), seeds, budget=20_000)
+    row("0.547 in 0.3%: ball", lambda s: planted("ball", 0.003, s), seeds)
+    row("0.547 in 0.01%: corner", lambda s: planted("corner", 0.0001, s), seeds)
+    row("0.62 in 3%: ball", lambda s: planted("ball", 0.03, s, 0.62), seeds)
+    row("a ratio of 1.33 in 3%", lambda s: planted("ball", 0.03, s, 1.33, 1), seeds // 2, **RATIO)
+    row("true: 0.683 everywhere", lambda _: lambda _: SOUND, seeds)
+    row("true: on the bound everywhere", lambda _: lambda _: 0.653, 4 * seeds)
+    row("true: on the bound in one cell", lambda _: lambda _: 0.653, 10 * seeds, region=cube(0))
+    row("true: a ratio on its bound everywhere", lambda _: lambda _: 1.1, seeds, **RATIO)
+    # Too mild to be found often, so that there are statements to be wrong.
+    hunts = row("0.58 in 3%, budget 20,000", lambda s: planted("scattered", 0.03, s, 0.58), seeds,
+                budget=20_000)  # fmt: skip
+    limits = [ruled_out(each.survey, False) for each in hunts if not each.found]
+    wrong = sum(any(x.share <= 0.03 and (x.below or 0) >= 0.58 for x in each) for each in limits)
+    print(f"  of the other {len(limits)}, {wrong} wrongly ruled it out")
+
+
+def simulated(name, seeds, cluster):
+    method = "aw" if name == "aw" else f"{Path(__file__).with_name('planted.py')}:{name}"
+    suite = {"methods": [method], "draw": {"n": 5, **BOX}, "check": [COVERS]}
+    if name == "aw":
+        suite |= {"draw": {"n": 5, **SINES}, "keep": "A > 50"}
+    for seed in range(1, seeds + 1):
+        with tempfile.TemporaryDirectory() as folder:
+            found = find(
+                load_suite(suite, seed=seed), BUDGET, Path(folder), cluster, progress=False
+            )
+        summary, failure = found.summary(), found.each[0].failure
+        check, note = summary["checks"][0], ""
+        if failure and name == "aw":
+            note = (
+                f"cycles/√N = {found.simulation.point(failure.place)['cycles_per_root_n'][0]:.3g}"
+            )
+        elif failure:
+            distance = abs(shares(*failure.place) - START - SIDE / 2).max()
+            note = f"in the box: {distance < SIDE / 2}"
+        lead = f"{name}, seed {seed}: {summary['realisations']:,} realisations"
+        print(f"{lead}: {check['measured']}. {note or check['explanation']}", flush=True)
+
+
+def main():
+    parts = ["stand-in", "planted", "sound", "aw"]
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", default=parts)
+    parser.add_argument("--seeds", type=int, help="by default 100 for the stand-in, else 10")
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    with choose_cluster(workers=options.workers) as cluster:
+        for name in options.parts:
+            if name == "stand-in":
+                stand_in(options.seeds or 100)
+            else:
+                simulated(name, options.seeds or 10, cluster)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,199 @@
+"""`falsify`: the search for a point at which a suite's checks fail."""
+
+from collections.abc import Mapping
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pulserr_validate._util.paths import local_path
+from pulserr_validate._util.wording import printable
+from pulserr_validate.errors import InputError, RunError, located
+from pulserr_validate.execute.clusters.choice import choose_cluster
+from pulserr_validate.keywords import public
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from pulserr_validate.api.reports import Report
+    from pulserr_validate.arguments import Place
+    from pulserr_validate.execute.clusters.base import Cluster
+    from pulserr_validate.falsification.findings import Findings
+    from pulserr_validate.suite.suite import Collection, Suite
+
+_LEAST_BUDGET, _MOST_BUDGET = 1000, 10**8
+#: Marks a folder as a search's, which a later search may write to again.
+_MARKER = ".falsify"
+
+
+@public()
+def falsify(
+    suite: "Place | Mapping[str, Any]",
+    *,
+    budget: int = 100_000,
+    out: "Place | None" = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    client: "Client | None" = None,
+    scheduler: "Place | None" = None,
+    cluster: "Place | None" = None,
+    mpi: bool = False,
+    interface: str | None = None,
+    progress: bool = True,
+) -> "Report":
+    """Search the ranges of a suite for a point at which one of its checks fails.
+
+    A suspect is confirmed on fresh realisations, and then shrunk to plain values and round numbers.
+    A true check is refuted on under 1 seed in 100. The result is the same wherever the workers are.
+
+    Parameters
+    ----------
+    suite : str, path or mapping
+        A bundled suite's name, a TOML file, or a mapping with such a file's keys.
+    budget : int
+        The most realisations to simulate, for searching, confirming and shrinking together.
+    out : path, optional
+        The folder for the report and counterexample.toml; by default runs/<name>-falsify.
+    seed : int, optional
+        Replaces the suite's seed.
+    workers, client, scheduler, cluster, mpi, interface, progress
+        Where the work is done, and whether it is shown, as for `run`.
+
+    Returns
+    -------
+    Report
+        It is `ok` if no counter-example was confirmed. Each of `summary["checks"]` has its
+        `counterexample`, or else None and what is `ruled_out`.
+
+    Raises
+    ------
+    InputError
+        If the suite, an option or the folder cannot be used.
+    RunError
+        If the search could not finish, or a check had no value at any point.
+
+    Examples
+    --------
+    >>> import pulserr_validate as pv
+    >>> suite = {
+    ...     "methods": ["aw"],
+    ...     "grid": {"a": 1000, "b": 300, "f0": [0.1, 100], "T": 100},
+    ...     "check": [{"name": "covers", "metric": "coverage", "at_least": 0.6}],
+    ... }
+    >>> result = pv.falsify(suite, budget=10_000, workers=1, progress=False)
+    >>> result.ok, result.summary["checks"][0]["counterexample"]["f0"] < 2
+    (False, True)
+    """
+    with choose_cluster(
+        workers=workers,
+        client=client,
+        scheduler=scheduler,
+        cluster=cluster,
+        mpi=mpi,
+        interface=interface,
+    ) as chosen:
+        chosen.begin()
+        from pulserr_validate.arguments import whole_number
+        from pulserr_validate.store.folder import RUNS, check_usable, locked
+        from pulserr_validate.store.scratch import sweep
+        from pulserr_validate.suite.loading import load_suite
+
+        if isinstance(budget, float) and budget.is_integer():
+            budget = int(budget)
+        budget = whole_number("--budget", budget, _LEAST_BUDGET, _MOST_BUDGET)
+        loaded = _searchable(load_suite(suite, seed=seed))
+        folder = RUNS / f"{loaded.name}-falsify" if out is None else local_path(out)
+        check_usable(folder, _MARKER)
+        chosen.prepare(folder)
+        with locked(folder):
+            (folder / _MARKER).touch()
+            sweep(folder)
+            try:
+                findings = find(loaded, budget, folder, chosen, progress=progress)
+            except OSError as error:
+                raise RunError(f"cannot write to {folder}: {error}") from error
+    with locked(folder):
+        result = _reported(findings, folder)
+    blind = [x.check for x in findings.each if x.hunt.survey.spent and not len(x.hunt.survey)]
+    if blind and result.ok:
+        raise RunError(
+            f"check {blind[0].name!r}: no point gave a value of {blind[0].metric}, so it could not"
+            f" be searched. `pulserr run` says why. The report on the rest: {result.page}"
+        )
+    return result
+
+
+def _searchable(loaded: "Suite | Collection") -> "Suite":
+    from pulserr_validate.suite.suite import Collection
+
+    if isinstance(loaded, Collection):
+        names = ", ".join(suite.name for suite in loaded.suites)
+        raise InputError(f"{loaded.name} is a collection: give one of its suites ({names})")
+    if not loaded.claims.check:
+        others = ", ".join(f"{kind} {claim.name!r}" for kind, claim in loaded.claims.each_claim())
+        unsearched = f". Claims of other kinds are not searched: {others}" if others else ""
+        raise InputError(f"{loaded.name} has no [[check]] to search{unsearched}")
+    return loaded
+
+
+def find(
+    suite: "Suite", budget: int, folder: Path, cluster: "Cluster", *, progress: bool
+) -> "Findings":
+    """Search, without a report. The workers must be able to see `folder`."""
+    from pulserr_validate.execute.progress import Progress
+    from pulserr_validate.falsification.confirmation import Failure
+    from pulserr_validate.falsification.findings import Findings, place_text
+    from pulserr_validate.falsification.from_suite import SuiteRegion, target_of
+    from pulserr_validate.falsification.search import NoPoints, search
+    from pulserr_validate.falsification.simulation import Simulation
+    from pulserr_validate.probe.sampler import sampler_on
+    from pulserr_validate.simulation.seeds import Streams
+
+    checks, region = suite.claims.check, SuiteRegion.of(suite)
+    with located(suite.name):
+        targets = [target_of(check, suite.grid.keep) for check in checks]
+
+    def tell(index: int, failure: Failure) -> None:
+        place = place_text(region.region.axes, failure.place)
+        shown.say(printable(f"shrinking a failure of {checks[index].name!r} at {place}", 300))
+
+    with (
+        Progress(suite.name, budget, budget, shown=progress) as shown,
+        sampler_on(cluster, folder, shown) as sampler,
+    ):
+        simulation, rng = Simulation(region, checks, sampler), Streams("falsify", suite.seed).open()
+        shown.say(f"searching with up to {budget:,} realisations")
+        try:
+            searched = search(region.region, targets, simulation, budget, rng, tell)
+        except NoPoints as error:
+            check, reason = checks[error.index], next(iter(simulation.refused.values()), None)
+            meets = f" meets {check.where!r} and" if check.where else ""
+            raise InputError(
+                f"{suite.name}: check {check.name!r}: no point that was tried{meets} can be"
+                f" simulated{f'. One cannot because {reason}' if reason else ''}"
+            ) from None
+    return Findings(suite, searched, simulation)
+
+
+def _reported(findings: "Findings", folder: Path) -> "Report":
+    from pulserr_validate.api.reports import Report
+    from pulserr_validate.falsification.counterexample import FILE, counterexample_suite
+    from pulserr_validate.reporting import folders
+    from pulserr_validate.reporting.falsification.page import search_document
+    from pulserr_validate.reporting.html import HTML
+    from pulserr_validate.reporting.style import styled
+
+    summary, simulation = findings.summary(), findings.simulation
+    files, text = {"summary.json": folders.json_file(summary)}, None
+    if failures := [(each.check, each.failure) for each in findings.each if each.failure]:
+        methods = [method.name for method in simulation.methods]
+        text = counterexample_suite(simulation.region, methods, failures, folder)
+        files[FILE] = text.encode(errors="replace")
+    # An earlier counter-example is a test of the mended code, so it is kept.
+    if (path := folder / FILE).is_file() and path.read_bytes() != files.get(FILE):
+        names = (path.with_stem(f"earlier-{path.stem}-{number}") for number in count(1))
+        path.rename(next(name for name in names if not name.exists()))
+    folders.write_files(folder, files)
+    with styled():
+        document = search_document(findings, summary, text, HTML.images)
+        folders.replace_report(folder, HTML.page, HTML.files(document))
+    return Report(folder, summary)

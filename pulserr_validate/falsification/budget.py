@@ -1,0 +1,37 @@
+"""An evaluator that counts every realisation, and cannot overspend."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
+
+from pulserr_validate.falsification.region import Place
+from pulserr_validate.falsification.target import Evaluator
+from pulserr_validate.metrics.statistics import Statistic
+
+PURPOSES = ("searching", "confirming", "shrinking")
+
+
+class Budget:
+    def __init__(self, evaluator: Evaluator, total: int) -> None:
+        self._evaluator, self.total = evaluator, total
+        self.admits = cache(evaluator.admits)
+        self.spent: Counter[str] = Counter(dict.fromkeys(PURPOSES, 0))
+        #: How many of its first realisations each point has had.
+        self.begun: Counter[Place] = Counter()
+
+    @property
+    def left(self) -> int:
+        return self.total - self.spent.total()
+
+    def fresh(self, places: Sequence[Place], counts: Sequence[int], purpose: str) -> Statistic:
+        self._pay(sum(counts), purpose)
+        return self._evaluator.fresh(places, counts)
+
+    def first(self, place: Place, count: int) -> Statistic:
+        self._pay(max(count - self.begun[place], 0), "confirming")
+        self.begun[place] = max(count, self.begun[place])
+        return self._evaluator.first(place, count)
+
+    def _pay(self, count: int, purpose: str) -> None:
+        assert count <= self.left, "every step asks first what is left"
+        self.spent[purpose] += count

@@ -1,0 +1,68 @@
+"""Tests a suspect on realisations that played no part in choosing it."""
+
+import math
+from dataclasses import dataclass
+
+from scipy import special
+
+from pulserr_validate.analyse.claims.risks import FALSE_FAILURE
+from pulserr_validate.falsification.budget import Budget
+from pulserr_validate.falsification.region import Place
+from pulserr_validate.falsification.target import Side, Target
+from pulserr_validate.metrics.statistics import Statistic
+
+#: The tests that one check may have. They share its risk of a false refutation equally. Each is
+#: then stricter than a run's test of one cell, so a run fails whatever is confirmed.
+LOOKS = 25
+RISK = FALSE_FAILURE / LOOKS
+#: A test is sized to expect the figure this many errors beyond the bound; `RISK` needs 3.5.
+_AIM = 4.8
+#: One that ends at least this many errors beyond it is worth twice the realisations.
+_PROMISING = 1.8
+FEWEST = 200
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A point at which a target was shown to fail."""
+
+    place: Place
+    side: Side
+    #: From the first `realisations` of the point.
+    figure: Statistic
+    realisations: int
+    chance: float
+
+
+def size_for(excess: float) -> int:
+    """A round number of realisations that should show such an excess."""
+    needed = max((_AIM / max(excess, 1e-6)) ** 2, FEWEST)
+    step = 10 ** math.floor(math.log10(needed)) // 2
+    return step * math.ceil(needed / step)
+
+
+def is_promising(chance: float) -> bool:
+    return chance < special.ndtr(-_PROMISING)
+
+
+class Confirmer:
+    """The tests of one target's suspects."""
+
+    def __init__(self, budget: Budget, target: Target, index: int) -> None:
+        self._budget, self._target, self._index = budget, target, index
+        self.looks = 0
+
+    def confirm(self, place: Place, side: Side, count: int, allowance: int) -> Failure | None:
+        """Test with `count` realisations, and with more while that looks worth it."""
+        begun = self._budget.begun[place]
+        most = begun + allowance
+        count = min(max(count, 2 * begun), most)
+        while self.looks < LOOKS and count >= FEWEST:
+            self.looks += 1
+            figure = self._budget.first(place, count).take((slice(None), self._index))
+            if (chance := self._target.chance(figure, side)) < RISK:
+                return Failure(place, side, figure, count, chance)
+            if not is_promising(chance) or 1.3 * count > most:
+                break
+            count = min(2 * count, most)
+        return None

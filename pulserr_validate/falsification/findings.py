@@ -1,0 +1,251 @@
+"""What a search found, in figures and in words."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pulserr_validate._util.wording import counted, listed
+from pulserr_validate.analyse.cells import as_written, label
+from pulserr_validate.analyse.claims.outcomes import bounds_text, echoed
+from pulserr_validate.analyse.results import Measured, Verdict
+from pulserr_validate.falsification.confirmation import Failure
+from pulserr_validate.falsification.regime import regime
+from pulserr_validate.falsification.region import Axis, Choice, Place, Range
+from pulserr_validate.falsification.ruled_out import CONFIDENCE, Limit, ruled_out
+from pulserr_validate.falsification.search import Hunt, Searched
+from pulserr_validate.falsification.shrinking import Outcome
+from pulserr_validate.falsification.simulation import DERIVED, Simulation
+from pulserr_validate.metrics.statistics import Statistic
+from pulserr_validate.suite.claims import Check, Claim
+from pulserr_validate.suite.suite import Suite
+
+#: Of the shares of a region in which failures are ruled out, a sentence gives the nearest to this.
+_SHARE_QUOTED = 0.03
+_IN_WORDS = {"cycles_per_root_n": "cycles / sqrt(photons)"}
+
+
+def value_of(axis: Axis, value: float) -> Any:
+    """A point's number on an axis, as its suite would have it."""
+    if isinstance(axis, Choice):
+        return axis.labels[int(value)]
+    return int(value) if axis.whole else value
+
+
+def exact(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def place_text(axes: tuple[Axis, ...], place: Place) -> str:
+    named = (f"{x.name} = {exact(value_of(x, v))}" for x, v in zip(axes, place, strict=True))
+    return ", ".join(named) or "the one cell"
+
+
+def measured(figure: Statistic) -> Measured:
+    return Measured(float(figure.value[0]), float(figure.error[0]))
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The result for one check."""
+
+    check: Check
+    hunt: Hunt
+    suite: Suite
+    simulation: Simulation
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return self.hunt.survey.region.axes
+
+    @property
+    def failure(self) -> Failure | None:
+        return self.hunt.shrunk and self.hunt.shrunk.failure
+
+    @property
+    def subject(self) -> str:
+        over = f", over {self.check.relative_to}," if self.check.relative_to else ""
+        return f"{self.check.metric} of {self.check.method or self.suite.methods[0].name}{over}"
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        """What is ruled out, rounded away from the bounds."""
+        found = [] if self.failure else ruled_out(self.hunt.survey, self.hunt.exhaustive)
+        return [Limit(share, _rounded(low, -1), _rounded(high, 1)) for share, low, high in found]
+
+    def derived(self, places: list[Place]) -> dict[str, np.ndarray]:
+        table = np.array([self.simulation.derived[place] for place in places])
+        return dict(zip(DERIVED, table.reshape(-1, len(DERIVED)).T, strict=True))
+
+    @property
+    def needed(self) -> list[str]:
+        """The keys at whose plain value the failure was not seen."""
+        steps = self.hunt.shrunk.steps if self.hunt.shrunk else ()
+        return [self.axes[x.axis].name for x in steps if x.is_plain and x.outcome != Outcome.FAILS]
+
+    def summary(self) -> dict[str, Any]:
+        survey, failure = self.hunt.survey, self.failure
+        figure = measured(failure.figure) if failure else Measured()
+        if failure:
+            seen = f"{figure} at {place_text(self.axes, failure.place)}"
+        else:
+            seen = f"no counter-example among {counted(len(survey.spent), 'point')}"
+        return echoed(self.check) | {
+            "searched": True,
+            "verdict": str(Verdict.FAILS if failure else Verdict.INCONCLUSIVE),
+            "metric": self.check.metric,
+            "claimed": f"{self.subject} is {bounds_text(self.check)}",
+            "measured": seen,
+            "explanation": " ".join(self._refuted(failure) if failure else self._not_refuted()),
+            "value": figure.value if failure else None,
+            "error": figure.error if failure else None,
+            "points": len(survey.spent),
+            "counterexample": failure and self._coordinates(failure.place),
+            "keys_needed": self.needed,
+            "ruled_out": [limit._asdict() for limit in self.limits],
+        }
+
+    def _coordinates(self, place: Place) -> dict[str, Any]:
+        point = self.simulation.point(place)
+        names = [str(name) for name in self.suite.grid.coords if name in point.row]
+        values = {name: point[name].item() for name in names}
+        values["harmonics"] = as_written("harmonics", [values["harmonics"]])[0]
+        return {k: v for k, v in values.items() if not isinstance(v, float) or math.isfinite(v)}
+
+    def _refuted(self, failure: Failure) -> list[str]:
+        assert self.hunt.shrunk
+        point = self.simulation.point(failure.place)
+        cycles, photons, height = (_brief(point[x][0]) for x in DERIVED[:3])
+        words = [
+            f"Confirmed on {failure.realisations:,} fresh realisations.",
+            f"That source has {cycles} cycles, {photons} photons and A = {height}.",
+        ]
+        if lost := self.simulation.without_result(failure.place, self.hunt.index):
+            words.append(f"{100 * lost:.3g}% of its realisations gave no result.")
+        plain = [x.name for x, v in zip(self.axes, failure.place, strict=True) if v == x.plain]
+        if plain:
+            words.append(f"It fails with {listed(plain)} at {_plain_values(plain)}.")
+        if needed := [name for name in self.needed if name not in plain]:
+            words.append(f"It was not seen to fail with a plain {' or '.join(needed)}.")
+        if not self.hunt.shrunk.complete:
+            words.append("A larger budget may find a simpler one.")
+        return words + self._regime_text(failure)
+
+    def _regime_text(self, failure: Failure) -> list[str]:
+        survey = self.hunt.survey
+        named = {axis.name: axis for axis in self.axes}
+        keys = dict(zip(named, survey.region.columns(survey.places), strict=True))
+        choices = {name: keys.pop(name) for name in named if isinstance(named[name], Choice)}
+        found = regime(survey, failure.side, keys | self.derived(survey.places), choices)
+        if found is None:
+            return []
+        is_choice = found.quantity in choices
+        limit = value_of(named[found.quantity], found.limit) if is_choice else _brief(found.limit)
+        quantity = _IN_WORDS.get(found.quantity, found.quantity)
+        return [
+            f"The points with {quantity} {found.relation} {limit} look worst: about"
+            f" {found.inside:.2g}, against {found.outside:.2g} elsewhere."
+        ]
+
+    def _not_refuted(self) -> list[str]:
+        survey = self.hunt.survey
+        if not len(survey):
+            if not survey.spent:
+                return ["The budget did not reach this check, so nothing is ruled out."]
+            return [f"No point gave a value of {self.check.metric}, so nothing is ruled out."]
+        words = [self._limit_text()]
+        if without := len(survey.spent) - len(survey):
+            words.append(f"That leaves out {counted(without, 'point')} without a value.")
+        if self.hunt.pinned:
+            words.append(f"Only the grid's values of {listed(sorted(self.hunt.pinned))} count.")
+        suspicion = self.hunt.suspicion
+        if suspicion is not None and suspicion.score.max() > 2:
+            worst = int(suspicion.score.argmax())
+            words.append(
+                f"The worst point looked {measured(survey.pooled().take([worst]))}, at"
+                f" {place_text(self.axes, survey.places[worst])}, but was not confirmed: a larger"
+                " budget may do so."
+            )
+        return words
+
+    def _limit_text(self) -> str:
+        if not self.limits:
+            return "The budget was too small to rule anything out."
+        share, low, high = min(self.limits, key=lambda limit: abs(limit.share - _SHARE_QUOTED))
+        values = [
+            f"{label(x)} or {way}" for x, way in ((low, "less"), (high, "more")) if x is not None
+        ]
+        lead = f"With {CONFIDENCE:.0%} confidence, {self.check.metric} is"
+        if not share:
+            return f"{lead} {', or '.join(values)}{',' * (len(values) > 1)} at no point."
+        first, *second = values
+        more = "".join(f", and {text} in under {share:.0%}" for text in second)
+        return f"{lead} {first} in under {share:.0%} of the region{more}."
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The result for a suite."""
+
+    suite: Suite
+    searched: Searched
+    simulation: Simulation
+
+    @cached_property
+    def each(self) -> list[Finding]:
+        pairs = zip(self.suite.claims.check, self.searched.hunts, strict=True)
+        return [Finding(check, hunt, self.suite, self.simulation) for check, hunt in pairs]
+
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        others = [_not_searched(x) for kind, x in self.suite.claims.each_claim() if kind != "check"]
+        return {
+            "suite": self.suite.name,
+            "title": self.suite.title,
+            "ok": not any(finding.failure for finding in self.each),
+            "partial": False,
+            "seed": self.suite.seed,
+            "budget": self.searched.budget,
+            "realisations": sum(self.searched.spent.values()),
+            "spent": self.searched.spent,
+            "region": {axis.name: _extent(axis) for axis in self.searched.region.axes},
+            "impossible_points": len(self.simulation.refused),
+            "checks": [finding.summary() for finding in self.each]
+            + [claim for claim in others if claim["kind"] != "power_law"],
+            "power_laws": [claim for claim in others if claim["kind"] == "power_law"],
+        }
+
+
+def _not_searched(claim: Claim) -> dict[str, Any]:
+    return echoed(claim) | {
+        "searched": False,
+        "verdict": str(Verdict.INCONCLUSIVE),
+        "claimed": "",
+        "measured": "",
+        "explanation": "Only a [[check]] is searched. A run of the suite judges this claim.",
+        "counterexample": None,
+    }
+
+
+def _extent(axis: Axis) -> Any:
+    if isinstance(axis, Range):
+        return {"log" if axis.log else "lin": [value_of(axis, x) for x in (axis.low, axis.high)]}
+    return list(axis.labels)
+
+
+def _brief(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.12g}"
+
+
+def _plain_values(names: list[str]) -> str:
+    return "a plain value" if len(names) == 1 else "plain values"
+
+
+def _rounded(value: float | None, way: int) -> float | None:
+    """To three digits, up or down."""
+    if not value:
+        return value
+    digits = 2 - math.floor(math.log10(abs(value)))
+    return round(way * math.ceil(round(way * value * 10.0**digits, 6)) / 10.0**digits, digits)
