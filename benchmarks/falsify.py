@@ -1,18 +1,21 @@
 """How often `falsify` finds a planted failure, and how often it refutes a true claim.
 
-    python -m benchmarks.falsify [stand-in] [planted] [sound] [aw] [--seeds N] [--workers N]
+    python -m benchmarks.falsify [stand-in] [planted] [sound] [own] [aw] [--seeds N] [--workers N]
 
 `stand-in` replaces the simulation by binomial or Gaussian draws whose truth is known, which allows
-hundreds of seeds. The others simulate photons: the two estimators of planted.py, and `aw` on sines.
+hundreds of seeds. The others simulate photons: the estimators of planted.py, their sound twin (`aw`
+in the same region), and `aw` on wide ranges of sines.
 The search was tuned on the stand-in's seeds below 100, which are not used here.
 """
 
 import argparse
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks import planted as faulty
 from benchmarks.planted import RANGES, SIDE, START, shares
 from pulserr_validate.api.falsification import find
 from pulserr_validate.execute.clusters.choice import choose_cluster
@@ -65,15 +68,16 @@ def stand_in(seeds):
 
 
 def simulated(name, seeds, cluster):
-    method = "aw" if name == "aw" else f"{Path(__file__).with_name('planted.py')}:{name}"
+    method = f"{faulty.__file__}:own" if name == "own" else "aw"
     suite = {"methods": [method], "draw": {"n": 5, **BOX}, "check": [COVERS]}
     if name == "aw":
-        suite |= {"draw": {"n": 5, **SINES}, "keep": "A > 50"}
+        suite |= {"draw": {"n": 5, **SINES}}
     for seed in range(1, seeds + 1):
+        loaded = load_suite(suite, seed=seed)
+        if name == "planted":
+            loaded = replace(loaded, methods=(replace(loaded.methods[0], estimate=faulty.planted),))
         with tempfile.TemporaryDirectory() as folder:
-            found = find(
-                load_suite(suite, seed=seed), BUDGET, Path(folder), cluster, progress=False
-            )
+            found = find(loaded, BUDGET, Path(folder), cluster, progress=False)
         summary, failure = found.summary(), found.each[0].failure
         check, note = summary["checks"][0], ""
         if failure and name == "aw":
@@ -88,7 +92,7 @@ def simulated(name, seeds, cluster):
 
 
 def main():
-    parts = ["stand-in", "planted", "sound", "aw"]
+    parts = ["stand-in", "planted", "sound", "own", "aw"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=parts)
     parser.add_argument("--seeds", type=int, help="by default 100 for the stand-in, else 10")

@@ -1,9 +1,13 @@
-"""A sound estimator of a sine's frequency, and a twin whose error bar is too small in one box.
+"""Estimators of a sine's frequency whose error bar is 25% too small in one box of four keys.
 
-The twin tells where it is from the photons alone, as any method must.
+They tell where they are from the photons alone, as any method must. `planted` is `aw` with that
+fault. `own` is written as a user would write it, and takes far longer.
 """
 
 import numpy as np
+
+from pulserr_validate.recover.batched import batched
+from pulserr_validate.recover.methods.peak_fit import aw
 
 #: The region: a, f0 and T are drawn in the logarithm.
 RANGES = {"a": (10, 40), "b_over_a": (0.5, 1), "f0": (50, 500), "T": (60, 240)}
@@ -32,17 +36,24 @@ def _peak(events, search):
     return middle + (_OFFSETS[top] + shift * 2 / (_STEPS - 1)) / span, centre - 2, span
 
 
-def sound(events, search):
-    frequency, height, span = _peak(events, search)
-    return frequency, np.sqrt(3 / height) / (np.pi * span)
+def _factor(frequency, height, photons, span):
+    place = shares(
+        *np.broadcast_arrays(photons / span, np.sqrt(2 * height / photons), frequency, span)
+    )
+    return np.where((abs(place.T - START - SIDE / 2) < SIDE / 2).all(axis=-1), 0.75, 1)
 
 
-def planted(events, search):
+@batched
+def planted(batch):
+    fields, photons = aw.fields(batch), batch.moments(1).photons
+    factor = _factor(fields["frequency"], fields["peak_height"], photons, batch.span)
+    return fields | {"sigma": factor * fields["sigma"]}
+
+
+def own(events, search):
     frequency, height, span = _peak(events, search)
-    photons = events.times.size
-    place = shares(photons / span, np.sqrt(2 * height / photons), frequency, span)
-    is_inside = (abs(place - START - SIDE / 2) < SIDE / 2).all()
-    return frequency, np.sqrt(3 / height) / (np.pi * span) * (0.75 if is_inside else 1)
+    factor = _factor(frequency, height, events.times.size, span)
+    return frequency, factor * np.sqrt(3 / height) / (np.pi * span)
 
 
 def shares(*values):
