@@ -14,7 +14,16 @@ from pulserr_validate.falsification.from_suite import SuiteRegion
 from pulserr_validate.suite.claims import Check, Claims
 
 FILE = "counterexample.toml"
-_LEFT_OUT = ("description", "keep", "figures", "curves", "draw", "case", "max_realisations")
+_LEFT_OUT = (
+    "description",
+    "keep",
+    "figures",
+    "curves",
+    "draw",
+    "case",
+    "max_realisations",
+    "boundary",
+)
 
 
 def counterexample_suite(

@@ -121,11 +121,6 @@ class _Searcher:
         hopeful = [(h.suspicion.score.max(), h) for h in self.open if h.suspicion is not None]
         for _, hunt in sorted(hopeful, key=lambda each: -each[0]):
             self._follow_up(hunt, last=True)
-        for hunt in self.hunts:
-            admitted = (place for place in self.drawn if self.budget.admits(place)[hunt.index])
-            hunt.exhaustive = len(self.drawn) >= self.region.size and all(
-                place in hunt.survey.spent for place in admitted
-            )
 
     def _round(self, size: int, closing: bool) -> bool:
         """Visit new points and old ones. Returns whether there were any."""
@@ -150,6 +145,9 @@ class _Searcher:
                 if proposer.survey.target.where == survey.target.where:
                     survey.even.update(places)
             hunt.suspicion = survey.suspicion() if len(survey) else None
+            hunt.exhaustive = len(self.drawn) >= self.region.size and all(
+                x in survey.spent or not self.budget.admits(x)[hunt.index] for x in self.drawn
+            )
         return True
 
     def _propose(self, hunt: Hunt, size: int, closing: bool, requests: Requests) -> list[Place]:
@@ -192,7 +190,7 @@ class _Searcher:
     ) -> list[Place]:
         """Up to that many points which the target admits, and has not seen."""
         found: dict[Place, None] = {}
-        for _ in range(_DRAWS_EACH if wanted else 0):
+        for _ in range(_DRAWS_EACH if wanted and not hunt.exhaustive else 0):
             for place in draw(max(wanted, 20)):
                 self.drawn.add(place)
                 is_new = place not in hunt.survey.spent and place not in taken

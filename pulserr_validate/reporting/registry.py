@@ -96,7 +96,7 @@ def _section(run: Run, formats: Sequence[str], name: str) -> tuple[Section, str 
         # On a worker, Dask would hand the reading of the cube to the cluster, and wait for itself.
         with _DRAWING, style.styled(), dask.config.set(scheduler="synchronous"):
             for block in entry.draw(run):
-                blocks.append(_rendered(block, formats))
+                blocks.append(rendered(block, formats))
     except Exception as error:
         # Only the kind goes onto the page, which may be published: the words could hold a path.
         note = f"The figure {name!r} could not be drawn: {type(error).__name__}"
@@ -105,7 +105,7 @@ def _section(run: Run, formats: Sequence[str], name: str) -> tuple[Section, str 
     return Section(name, entry.title, blocks), None
 
 
-def _rendered(block: Block, formats: Sequence[str]) -> Block:
+def rendered(block: Block, formats: Sequence[str]) -> Block:
     if not (isinstance(block, Plot) and block.figure and formats):
         return block
     files = {form: images.render(block.figure, form) for form in formats}

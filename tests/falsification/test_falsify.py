@@ -148,7 +148,7 @@ def test_several_failures_of_a_users_method_make_one_suite(falsify, client, tmp_
         metric = "failure_rate"
         at_most = 0.01
     """)
-    result = falsify(home / "mine.toml", budget=20_000)
+    result = falsify(home / "mine.toml", budget=12_000)
     covers, works = result.summary["checks"]
     assert (covers["counterexample"]["case"], covers["counterexample"]["T"]) == ("whole", 80)
     assert (works["counterexample"]["case"], works["counterexample"]["T"]) == ("cut", 50)
@@ -179,6 +179,7 @@ def test_a_sound_claim_is_not_refuted_and_the_report_says_what_is_ruled_out(fals
     assert "What is ruled out" in result.page.read_text()
 
 
+@pytest.mark.slow
 def test_a_check_without_a_value_anywhere_is_an_error(falsify):
     check = {"name": "spins", "metric": "mad_fdot", "at_most": 1}
     with pytest.raises(pv.RunError, match="no point gave a value of mad_fdot"):

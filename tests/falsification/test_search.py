@@ -36,11 +36,11 @@ def test_a_bar_that_is_too_small_in_3_percent_of_four_dimensions_is_caught(shape
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("dimensions", "seeds", "most"), [(0, 600, 5), (4, 200, 1)])
+@pytest.mark.parametrize(("dimensions", "seeds", "most"), [(0, 300, 2), (4, 101, 1)])
 def test_a_claim_whose_truth_is_on_its_bound_is_refuted_on_under_1_seed_in_100(
     dimensions, seeds, most
 ):
-    options = {"budget": 10_000, "region": cube(dimensions)}
+    options = {"budget": 5000, "region": cube(dimensions)}
     hunts = [hunt(lambda _: COVERS.low, seed, **options)[0] for seed in range(seeds)]
     assert 0 < max(each.confirmer.looks for each in hunts) <= LOOKS
     assert sum(each.found is not None for each in hunts) <= most

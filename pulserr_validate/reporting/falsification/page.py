@@ -1,7 +1,6 @@
 """The page that shows a search: its findings, where it looked, and how to repeat a failure."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from pulserr_validate.falsification.findings import (
 from pulserr_validate.falsification.region import Axis, Range
 from pulserr_validate.falsification.ruled_out import CONFIDENCE
 from pulserr_validate.falsification.shrinking import Shrunk
-from pulserr_validate.reporting import images
 from pulserr_validate.reporting.blocks import (
     Badge,
     Block,
@@ -32,6 +30,7 @@ from pulserr_validate.reporting.blocks import (
     Table,
 )
 from pulserr_validate.reporting.falsification import maps, words
+from pulserr_validate.reporting.registry import rendered
 from pulserr_validate.reporting.text import number, percent
 from pulserr_validate.reporting.verdicts import Claim, Summary
 
@@ -71,8 +70,7 @@ def _badge(claim: Claim) -> Badge:
 
 
 def _one(finding: Finding, name: str, formats: Sequence[str]) -> Iterator[Block]:
-    for plot in maps.plots(finding, name):
-        yield replace(plot, images={form: images.render(plot.figure, form) for form in formats})
+    yield from (rendered(plot, formats) for plot in maps.plots(finding, name))
     if (shrunk := finding.hunt.shrunk) and shrunk.steps:
         yield _steps(finding, shrunk, name)
     if finding.limits:
