@@ -3,6 +3,7 @@
 import re
 import shlex
 import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -122,3 +123,14 @@ def test_a_machine_without_the_queue_is_told_so(monkeypatch):
     with pytest.raises(pv.InputError, match="there is no sbatch here"):
         pv.run(tomllib.loads(SUITE), cluster=written(LEAST))
     assert not Path("runs").exists()
+
+
+@pytest.mark.slow
+def test_a_queue_leaves_ctrl_c_alone(tmp_path):
+    (tmp_path / "queue.toml").write_text('system = "slurm"\ncores = 1\nmemory = "2GB"\n')
+    program = """import signal, pathlib
+from pulserr_validate.execute.clusters.choice import choose_cluster
+signal.signal(signal.SIGINT, signal.default_int_handler)
+choose_cluster(cluster="queue.toml").job_script(pathlib.Path("run"))
+assert signal.getsignal(signal.SIGINT) is signal.default_int_handler"""
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)

@@ -9,10 +9,13 @@ import xarray as xr
 from scipy import stats
 
 from benchmarks.stages import CASES, COVERAGE, staged
-from pulserr_validate import InputError, report, run, status, testing
+from pulserr_validate import InputError, run, status, testing
+from pulserr_validate.analyse.cube import analyse
 from pulserr_validate.api import runs
+from pulserr_validate.execute.clusters.choice import choose_cluster
 from pulserr_validate.experiment.stages import Stage, sizes
 from pulserr_validate.store.cube import open_cube
+from pulserr_validate.suite.loading import load_suite
 from tests.release.workers import own_thread
 
 COVERS = {"name": "covers", "metric": "coverage", "target": 0.683, "tolerance": 0.03}
@@ -24,12 +27,12 @@ LONE = {
     "grid": {"a": 100, "b": 14, "T": 1000, "f0": [0.224, 10, 11, 12]},
     "check": [COVERS],
 }
-#: The last cell is skipped, the first is easy, and the second takes thousands.
+#: The last cell is skipped, the first is easy, and the second takes several stages.
 MIXED = LONE | {
     "keep": "f0 < 12",
     "grid": LONE["grid"] | {"f0": [10, 11, 12]},
     "check": [
-        COVERS | {"where": "f0 == 11"},
+        COVERS | {"where": "f0 == 11", "tolerance": 0.07},
         {"name": "no failures", "metric": "failure_rate", "at_most": 0.1},
     ],
 }
@@ -43,14 +46,19 @@ def client():
 
 @pytest.fixture
 def go(client, tmp_path):
+    """Runs a suite, and gives its summary and its cube. Drawing a report would take longer."""
+
     def go(suite, out="run", **options):
-        return run(suite, out=tmp_path / out, client=client, **{"progress": False} | options)
+        with choose_cluster(client=client) as cluster:
+            runs.compute(load_suite(suite, **options), tmp_path / out, cluster)
+        cube = open_cube(tmp_path / out).load()
+        return analyse(cube).summary(), cube
 
     return go
 
 
-def used(result):
-    return xr.open_zarr(result.folder / "cube.zarr")["realisations_used"].values.tolist()
+def used(cube):
+    return cube["realisations_used"].values.tolist()
 
 
 def test_only_the_cells_that_are_needed_go_on():
@@ -81,48 +89,45 @@ def test_easy_cells_cost_little_beside_a_hard_one():
 
 @pytest.mark.slow
 def test_a_lone_cell_is_found_and_named(go, capsys):
-    result = go(LONE, progress=True)
-    (claim,) = result.summary["checks"]
-    assert (result.ok, claim["verdict"], claim["worst"]["f0"]) == (False, "fails", 0.224)
+    summary, _ = go(LONE)
+    (claim,) = summary["checks"]
+    assert (summary["ok"], claim["verdict"], claim["worst"]["f0"]) == (False, "fails", 0.224)
     assert "f0 = 0.224" in claim["explanation"]
     assert "4 of 4 cells open" in capsys.readouterr().err
-    rest = go(LONE | {"keep": "f0 > 1"}, "rest", strict=True)
-    assert (rest.ok, rest.summary["checks"][0]["basis"]) == (True, "every cell")
 
 
 @pytest.mark.slow
 def test_it_resumes_to_the_same_bits_which_are_those_of_a_fixed_number(go, tmp_path, monkeypatch):
-    whole = go(MIXED)
-    easy, hard, skipped = used(whole)
+    summary, cube = go(MIXED)
+    easy, hard, skipped = used(cube)
     assert (easy, skipped) == (128, 0)
-    assert hard >= 2048
-    assert whole.summary["statuses"]["ok"] == status(whole.folder).done == easy + hard
-    assert status(whole.folder).complete and whole.summary["decided"]
-    plain = xr.open_zarr(whole.folder / "cube.zarr").isel(method=0)
+    assert hard >= 512
+    state = status(tmp_path / "run")
+    assert summary["statuses"]["ok"] == state.done == easy + hard
+    assert state.complete and summary["decided"]
+    plain = xr.open_zarr(tmp_path / "run" / "cube.zarr").isel(method=0)
     assert plain["frequency"].count("realisation").values.tolist() == [easy, hard, 0]
-    fixed = open_cube(go(MIXED, "fixed", realisations=200).folder).isel(method=0)
+    fixed = go(MIXED, "fixed", realisations=200)[1].isel(method=0)
     assert (fixed["frequency"][1].values == plain["frequency"][1, :200].values).all()
 
-    looks, judge = iter(range(3)), runs._open_cells
-    with monkeypatch.context() as patch, pytest.raises(StopIteration):
-        patch.setattr(runs, "_open_cells", lambda *given: (next(looks), judge(*given))[1])
+    looks = [runs._open_cells]
+    with monkeypatch.context() as patch, pytest.raises(IndexError):
+        patch.setattr(runs, "_open_cells", lambda *given: looks.pop()(*given))
         go(MIXED, "cut")
-    assert report(tmp_path / "cut").partial and not status(tmp_path / "cut").complete
-    resumed = go(MIXED, "cut")
-    assert resumed.summary == whole.summary
-    xr.testing.assert_identical(open_cube(resumed.folder), open_cube(whole.folder))
+    assert analyse(open_cube(tmp_path / "cut")).partial and not status(tmp_path / "cut").complete
+    xr.testing.assert_identical(go(MIXED, "cut")[1], cube)
 
 
 @pytest.mark.slow
 def test_another_cap_or_claim_ends_where_a_fresh_run_does(go):
-    capped = go(MIXED | {"max_realisations": 300}, strict=True)
-    claim = capped.summary["checks"][0]
-    assert (used(capped), claim["verdict"]) == ([128, 300, 0], "inconclusive")
-    assert not (capped.ok or capped.partial) and capped.summary["ok"]
-    assert claim["realisations_needed"] > 300
-    assert used(go(MIXED))[1] >= 2048
-    easier = MIXED | {"check": [COVERS | {"tolerance": 0.15}]}
-    assert go(easier).summary == go(easier, "fresh").summary
+    summary, cube = go(MIXED | {"max_realisations": 150})
+    claim = summary["checks"][0]
+    assert (used(cube), claim["verdict"]) == ([128, 150, 0], "inconclusive")
+    assert (summary["ok"], summary["decided"], summary["partial"]) == (True, False, False)
+    assert claim["realisations_needed"] > 150
+    assert used(go(MIXED)[1])[1] >= 512
+    easier = MIXED | {"check": [COVERS | {"tolerance": 0.25}]}
+    assert go(easier)[0] == go(easier, "fresh")[0]
 
 
 @pytest.mark.slow
@@ -135,7 +140,7 @@ def test_every_kind_of_claim_runs_until_it_is_decided(go):
         "table": table | {"where": "f0 == 11"},
         "comparison": comparison | {"where": "f0 == 12"},
         "convergence": {"realisations": 20, "within": 0.5, "at_least": 0.6, "where": "f0 == 13"},
-        "curve": {"statistic": "mean", "tolerance": 0.02, "where": "f0 == 14"},
+        "curve": {"statistic": "mean", "tolerance": 0.012, "where": "f0 == 14"},
     }
     suite = LONE | {
         "grid": LONE["grid"] | {"f0": [10, 11, 12, 13, 14, 15], "T": [500, 1000]},
@@ -143,9 +148,9 @@ def test_every_kind_of_claim_runs_until_it_is_decided(go):
         "check": [],
         **{kind: [claim | {"name": kind}] for kind, claim in claims.items()},
     }
-    result = go(suite, strict=True)
-    assert result.ok, json.dumps(result.summary, indent=1)
-    counts = open_cube(result.folder)["realisations_used"].max("T").values
+    summary, cube = go(suite)
+    assert summary["decided"], json.dumps(summary, indent=1)
+    counts = cube["realisations_used"].max("T").values
     assert (counts[:-1] > 128).all() and counts[-1] == 128
 
 

@@ -2,8 +2,10 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import time
+from importlib import import_module
 from math import ceil, inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -41,6 +43,7 @@ class Queue(Cluster):
         self._path = path
         self._file = file = read_queue_file(path)
         require("--cluster", "cluster", "dask_jobqueue", *(["cryptography"] if file.tls else []))
+        _import_jobqueue()
         self._most = ceil(workers / file.cores) if workers else file.max_jobs or file.jobs or 1
         self.workers, self.patience = self._most * file.cores, file.wait
         self._interface = file.scheduler_interface or file.interface
@@ -164,3 +167,11 @@ class Queue(Cluster):
                 Path(paths[part]).touch(mode=0o600)
                 Path(paths[part]).write_text(made[part])
         return keys
+
+
+def _import_jobqueue() -> None:
+    """Import dask-jobqueue, and undo its handler of Ctrl-C, which exits as if all were well."""
+    handler = signal.getsignal(signal.SIGINT)
+    import_module("dask_jobqueue")
+    if handler is not None and signal.getsignal(signal.SIGINT) is not handler:
+        signal.signal(signal.SIGINT, handler)
