@@ -140,7 +140,7 @@ class Synthetic:
         return {name: results[name].astype(one.dtype) for name, one in self.variables.items()}
 
 
-def client():
+def client(cells):
     """A whole run with its report. It also works with an earlier version on PYTHONPATH."""
     from pulserr_validate.execute import from_suite
 
@@ -152,7 +152,7 @@ def client():
         return replace(real, plans=[Synthetic(plan) for plan in real.plans])
 
     setattr(from_suite, name, synthetic)
-    own, workers, peak = measured_run(10_000, 1000)
+    own, workers, peak = measured_run(cells, 10**7 // cells)
     print(f"{pv.__version__}: client {own:.1f} s, {peak:.0f} MB; workers {workers:.1f} s")
 
 
@@ -190,6 +190,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=["growth", "costs", "client", "large"])
     parser.add_argument("--out", type=Path, default=Path("runs/scale"))
+    parser.add_argument("--cells", type=int, default=100, help="for client: a multiple of 100")
     options = parser.parse_args()
-    parts = {"growth": growth, "costs": costs, "client": client}
+    parts = {"growth": growth, "costs": costs, "client": lambda: client(options.cells)}
     parts.get(options.part, lambda: large(options.out))()

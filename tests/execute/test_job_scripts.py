@@ -127,7 +127,9 @@ def test_a_machine_without_the_queue_is_told_so(monkeypatch):
 
 @pytest.mark.slow
 def test_a_queue_leaves_ctrl_c_alone(tmp_path):
-    (tmp_path / "queue.toml").write_text('system = "slurm"\ncores = 1\nmemory = "2GB"\n')
+    (tmp_path / "queue.toml").write_text(
+        'system = "slurm"\ncores = 1\nmemory = "2GB"\nwalltime = "01:00:00"'
+    )
     program = """import signal, pathlib
 from pulserr_validate.execute.clusters.choice import choose_cluster
 signal.signal(signal.SIGINT, signal.default_int_handler)
