@@ -84,7 +84,9 @@ def _sentences(line: BoundaryResult) -> list[str]:
         )
     if line.doubtful and line.outcome != "several":
         where = _stretch(line, line.doubtful)
-        sentences.append(f"Within max_realisations, it cannot be told from that value {where}.")
+        sentences.append(
+            f"Within max_realisations, it cannot be told from {line.crosses:g} {where}."
+        )
     if line.without_value:
         sentences.append(f"It has no value {_stretch(line, line.without_value)}.")
     return sentences

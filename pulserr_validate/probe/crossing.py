@@ -131,7 +131,7 @@ class Survey:
         known = np.isfinite(value + error)
 
         def summed(terms: Floats) -> Floats:
-            return np.bincount(point, np.where(known, terms, 0), len(self.x))
+            return np.bincount(point, np.where(known, terms, 0), len(self.x)).astype(float)
 
         self.realisations = np.bincount(point, stops - starts, len(self.x)).astype(int)
         self._batches = np.bincount(point)
@@ -146,8 +146,10 @@ class Survey:
         #: 1 where the metric is clearly above the value, −1 where clearly below, else 0.
         self.side = np.where(abs(self._z) > _CLEAR, np.sign(self._z), 0).astype(int)
         #: For each change of side, the points before and after it.
-        self.brackets = [
-            (i, j) for i, j in pairwise(np.flatnonzero(self.side)) if self.side[i] != self.side[j]
+        self.brackets: list[tuple[int, int]] = [
+            (i, j)
+            for i, j in pairwise(np.flatnonzero(self.side).tolist())
+            if self.side[i] != self.side[j]
         ]
 
     @cached_property

@@ -108,7 +108,8 @@ def _crossings(
     value, low, high = np.array([(x.value, x.low, x.high) for x in lines], dtype=float).T
     bars: dict[str, Any] = {"xerr" if across else "yerr": [value - low, high - value]}
     order = -1 if across else 1
-    axes.errorbar(*(places, value)[::order], capsize=2, elinewidth=0.8, **bars, **look)
+    x, y = (places, value)[::order]
+    axes.errorbar(x, y, capsize=2, elinewidth=0.8, **bars, **look)
     for place, line in zip(places, lines, strict=True):
         if line.outcome == "several":
             each = [crossing["value"] for crossing in line.crossings]
