@@ -35,7 +35,7 @@ def losses(earlier: Earlier) -> list[str]:
     by_method = np.zeros(earlier.chunks.size_of("method"), dtype=int)
     whole = beyond = 0
     for block, held in earlier.surveyed():
-        begun = held.results.any(axis=1)
+        begun = held.results.max(axis=1)
         by_cell[block.cells] += begun.sum(axis=1)
         if not everything:
             staying = ~gone[block.cells]

@@ -128,9 +128,8 @@ def reused(run_plan: RunPlan, folder: Path) -> Reused:
 
 def begun_text(run_plan: RunPlan, counts: Reused) -> str:
     """Says which methods' results are reused in realisations that need more work, if any are."""
-    names = [
-        printable(run_plan.methods[i], 200) for i in np.flatnonzero(counts.results.any(axis=0))
-    ]
+    pairs = zip(run_plan.methods, counts.results.T, strict=True)
+    names = [printable(name, 200) for name, results in pairs if results.any()]
     begun = counted(counts.begun.sum(), "realisation")
     return f"the stored results of {listed(names)} are reused in {begun}" if names else ""
 

@@ -64,8 +64,8 @@ def many_blocks(monkeypatch):
     monkeypatch.setattr(layout, "SHORTEST_CHUNK", 32)
 
 
-def grown(name, small, large, new, quick=False):
-    return pytest.param(small, large, new, id=name, marks=[] if quick else [pytest.mark.slow])
+def grown(name, small, large, new):
+    return pytest.param(small, large, new, id=name, marks=pytest.mark.slow)
 
 
 BOTH = ["sandwich", "aw"]
@@ -77,7 +77,6 @@ GROWTHS = [
         suite(),
         suite({"b": [20, 5, 10]}, methods=BOTH),
         {"aw": 4, "sandwich": 12},
-        quick=True,
     ),
     grown(
         "a scalar and a default become axes, with curves",
