@@ -97,7 +97,7 @@ def falsify(
         from pulserr_validate.store.scratch import sweep
         from pulserr_validate.suite.loading import load_suite
 
-        if isinstance(budget, float) and budget.is_integer():
+        if isinstance(budget, float) and budget % 1 == 0:
             budget = int(budget)
         budget = whole_number("--budget", budget, _LEAST_BUDGET, _MOST_BUDGET)
         loaded = _searchable(load_suite(suite, seed=seed))

@@ -62,7 +62,7 @@ class Finding:
 
     @property
     def failure(self) -> Failure | None:
-        return self.hunt.shrunk and self.hunt.shrunk.failure
+        return self.hunt.shrunk.failure if self.hunt.shrunk else None
 
     @property
     def subject(self) -> str:
@@ -83,7 +83,7 @@ class Finding:
     def needed(self) -> list[str]:
         """The keys at whose plain value the failure was not seen."""
         steps = self.hunt.shrunk.steps if self.hunt.shrunk else ()
-        return [self.axes[x.axis].name for x in steps if x.is_plain and x.outcome != Outcome.FAILS]
+        return [self.axes[x.axis].name for x in steps if x.is_plain and x.outcome is Outcome.GONE]
 
     def summary(self) -> dict[str, Any]:
         survey, failure = self.hunt.survey, self.failure
@@ -165,8 +165,8 @@ class Finding:
             worst = int(suspicion.score.argmax())
             words.append(
                 f"The worst point looked {measured(survey.pooled().take([worst]))}, at"
-                f" {place_text(self.axes, survey.places[worst])}, but was not confirmed: a larger"
-                " budget may do so."
+                f" {place_text(self.axes, survey.places[worst])}, but was not confirmed. Among so"
+                " many that may be chance: a larger budget would tell."
             )
         return words
 

@@ -33,6 +33,8 @@ _DRAWS_EACH, _DRAWS_FOR_FIRST = 30, 2000
 _ENOUGH_ADMITTED = 12
 
 Requests = dict[Place, int]
+#: Gives that many random points.
+Draw = Callable[[int], list[Place]]
 
 
 class NoPoints(Exception):
@@ -164,7 +166,7 @@ class _Searcher:
             parents = self.rng.choice(suspects, count)
             return self.region.near(self.rng, [places[parent] for parent in parents])
 
-        draws = (self._even(hunt.pinned), partial(self.region.extreme, self.rng), near)
+        draws: list[Draw] = [self._even(hunt.pinned), partial(self.region.extreme, self.rng), near]
         room, new = size, []
         for share, draw in zip(mix, draws, strict=True):
             wanted = min(int(np.ceil(share * size / self.visit)), room // self.visit)
@@ -182,12 +184,10 @@ class _Searcher:
                 room -= requests[place]
         return new[0]
 
-    def _even(self, pinned: frozenset[str]) -> Callable[[int], list[Place]]:
+    def _even(self, pinned: frozenset[str]) -> Draw:
         return partial(self.region.even, self.rng, pinned=pinned)
 
-    def _new_points(
-        self, hunt: Hunt, draw: Callable[[int], list[Place]], wanted: int, taken: Requests
-    ) -> list[Place]:
+    def _new_points(self, hunt: Hunt, draw: Draw, wanted: int, taken: Requests) -> list[Place]:
         """Up to that many points which the target admits, and has not seen."""
         found: dict[Place, None] = {}
         for _ in range(_DRAWS_EACH if wanted and not hunt.exhaustive else 0):

@@ -70,7 +70,7 @@ class Survey:
         """Each point's figure from all its visits."""
         points = np.concatenate([each.points for each in self.rounds])
         figures = Statistic.joined(each.figures for each in self.rounds)
-        trials = np.bincount(points, figures.trials)
+        trials = np.bincount(points, figures.trials).astype(float)
 
         def mean(values: Floats) -> Floats:
             return np.bincount(points, figures.trials * values) / trials
