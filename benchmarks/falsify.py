@@ -58,7 +58,7 @@ def stand_in(seeds):
     row("true: 0.683 everywhere", lambda _: lambda _: SOUND, seeds)
     row("true: on the bound everywhere", lambda _: lambda _: 0.653, 4 * seeds)
     row("true: on the bound in one cell", lambda _: lambda _: 0.653, 10 * seeds, region=cube(0))
-    row("true: a ratio on its bound everywhere", lambda _: lambda _: 1.1, seeds, **RATIO)
+    row("true: a ratio on its bound", lambda _: lambda _: 1.1, 3 * seeds, region=cube(0), **RATIO)
     # Too mild to be found often, so that there are statements to be wrong.
     hunts = row("0.58 in 3%, budget 20,000", lambda s: planted("scattered", 0.03, s, 0.58), seeds,
                 budget=20_000)  # fmt: skip
