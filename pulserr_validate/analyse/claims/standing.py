@@ -52,7 +52,7 @@ def _failures(
     metric: str | None = getattr(claim, "metric", None)
     if not isinstance(claim, OfMethod) or metric == "failure_rate" or not cells.size:
         return "", False
-    place = np.ix_(cells, _methods(claim, stats))
+    place = np.ix_(cells, np.array(_methods(claim, stats)))
     statuses, finished = stats.statuses[place], stats.finished[place]
     crashed = statuses[..., CRASHES].sum(axis=-1)
     # Shares and distributions count realisations without a result; other metrics leave them out.
