@@ -37,6 +37,7 @@ def test_the_least_that_a_file_may_give_serves_an_ordinary_cell(engine):
     assert re.fullmatch(r"up to about \d+ MB for each worker", memory_line("2GB", engine))
 
 
+@pytest.mark.slow
 def test_too_little_is_refused_before_any_job_and_the_advice_is_enough(monkeypatch):
     monkeypatch.setattr("shutil.which", lambda name: name)
     monkeypatch.setattr(Queue, "_connect", lambda _: pytest.fail("the cluster was started"))

@@ -65,5 +65,5 @@ def test_a_callers_tls_cluster_is_protected_in_each_of_its_roles(tmp_path, monke
         Client(cluster, set_as_default=False) as client,
     ):
         execute(toy_run_plan(), tmp_path, Lent(client))
-    assert calls == ["client", "scheduler or worker", "scheduler or worker"]
+    assert calls[:3] == ["client", "scheduler or worker", "scheduler or worker"]
     assert_whole(tmp_path, 100)

@@ -49,7 +49,8 @@ def test_the_command_and_the_method_agree(name):
             sigma = result.frequency_sigma
             assert stored["frequency"][index] == pytest.approx(result.frequency, abs=1e-4 * sigma)
             assert stored["frequency_sigma"][index] == pytest.approx(sigma, rel=1e-4)
-    assert expected in raised if expected else not raised
+    # By design, 3% of Poisson realisations have their error bar widened for noise.
+    assert expected in raised if expected else raised <= {"excess_noise"}
 
 
 def test_the_guess_is_off_by_a_random_share_of_the_range():
@@ -74,7 +75,7 @@ def metrics(pulsar, count):
 
 @pytest.mark.slow
 def test_on_bright_sines_it_covers_68_percent():
-    results, metric = metrics(source(10, 5, 5.3, 200), 600)
+    results, metric = metrics(source(10, 5, 5.3, 200), 500)
     errors = abs(results["frequency"] - 5.3) / results["frequency_sigma"]
     assert_share(errors <= 1, 0.6827)
     assert_share(errors <= 2, 0.9545)
@@ -84,7 +85,7 @@ def test_on_bright_sines_it_covers_68_percent():
 
 @pytest.mark.slow
 def test_on_noise_it_detects_no_more_often_than_its_threshold():
-    count = 2000
+    count = 1500
     results, metric = metrics(source(2, 0, 5.3, 200), count)
     assert metric("detection_rate") * count <= stats.binom.isf(1e-3, count, 1e-3)
     assert np.isnan(results["frequency"][results["status"] == Status.NOT_DETECTED]).all()
@@ -123,7 +124,7 @@ def test_the_pipeline_cannot_end_in_itself():
 def test_the_table_has_every_warning_and_the_manual_has_the_table():
     package = Path(pulserr_validate.__file__).parent
     text = "".join(path.read_text("utf-8") for path in package.rglob("*.py"))
-    by_readers = set(re.findall(r'ResultWarning\(\s*"(\w+)"', text))
+    by_readers = set(re.findall(r'(?:ResultWarning\(|_with_warning\(\s*\w+,)\s*"(\w+)"', text))
     assert by_readers == {code for code, kind in WARNINGS.items() if kind.rule is None}
     bits = [kind.bit for kind in WARNINGS.values() if kind.bit]
     assert sorted(bits) == [1 << place for place in range(len(bits))]

@@ -132,7 +132,7 @@ def test_the_index_gives_every_claim_with_its_place_their_value_and_ours(tmp_pat
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("{", "Invalid JSON"),
+        ("{", "it is not JSON"),
         ('{"format_version": 2}', "format_version"),
         ('{"name": "", "title": "", "description": "", "members": ["../up"]}', "subfolder"),
     ],

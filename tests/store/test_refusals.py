@@ -52,10 +52,10 @@ def test_a_newer_format_is_refused_by_every_reader(out, cluster):
     execute(toy_run_plan(), out, cluster)
     root = out / "cube.zarr" / "zarr.json"
     metadata = json.loads(root.read_text())
-    metadata["attributes"]["format_version"] = 2
+    metadata["attributes"]["format_version"] = 3
     root.write_text(json.dumps(metadata))
     for reader in (pv.status, pv.report, lambda out: execute(toy_run_plan(), out, cluster)):
-        with pytest.raises(pv.InputError, match=r"format version 2.*upgrade"):
+        with pytest.raises(pv.InputError, match=r"format version 3.*upgrade"):
             reader(out)
 
 

@@ -89,7 +89,7 @@ BAD = [
     (toml("keep = 'a'"), "keep: 'a' is not a condition"),
     (toml(**dict.fromkeys(SOURCE, "{ lin = [1, 2], n = 100000 }")), "grid: too large: 100000 a ×"),
     (toml(profile="'gauss'", width="{ lin = [0.1, 1], n = 2001 }"), "2000 different widths"),
-    (toml("realisations = 0"), "realisations: must be at least 1"),
+    (toml("realisations = 0"), 'realisations: must be 1 to 1,000,000,000 or "auto"'),
     (toml("seed = -1"), "seed: must be at least 0"),
     (toml("engine = 'photon'"), "did you mean 'photons'"),
     (toml("methods = ['sandwhich']"), "methods: unknown method 'sandwhich': did you mean"),

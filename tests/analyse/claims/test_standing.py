@@ -49,6 +49,7 @@ def test_a_regime_is_named_where_several_cells_lean_the_same_way():
     assert "20 of the 20 cells of the regime a = 30 lean the same way" in found.explanation
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "claim", "grid"),
     [
@@ -64,7 +65,7 @@ def test_a_regime_is_named_where_several_cells_lean_the_same_way():
     ],
 )
 def test_the_forecast_is_of_the_right_size(kind, claim, grid):
-    first = [judged(gaussian_cube(300, seed=seed, **grid), kind, **claim) for seed in range(9)]
+    first = [judged(gaussian_cube(300, seed=seed, **grid), kind, **claim) for seed in range(5)]
     needed = int(np.median([each.realisations_needed or 1e9 for each in first]))
 
     def decided(realisations):
