@@ -21,8 +21,6 @@ if TYPE_CHECKING:
     from pulserr_validate.suite.suite import Collection, Suite
 
 _LEAST_BUDGET, _MOST_BUDGET = 1000, 10**8
-#: Marks a folder as a search's, which a later search may write to again.
-_MARKER = ".falsify"
 
 
 @public()
@@ -69,7 +67,8 @@ def falsify(
     InputError
         If the suite, an option or the folder cannot be used.
     RunError
-        If the search could not finish, or a check had no value at any point.
+        If the search could not finish, a check had no value at any point, or a method crashed
+        at some.
 
     Examples
     --------
@@ -93,7 +92,7 @@ def falsify(
     ) as chosen:
         chosen.begin()
         from pulserr_validate.arguments import whole_number
-        from pulserr_validate.store.folder import RUNS, check_usable, locked
+        from pulserr_validate.store.folder import RUNS, SEARCH_MARKER, check_usable, locked
         from pulserr_validate.store.scratch import sweep
         from pulserr_validate.suite.loading import load_suite
 
@@ -102,10 +101,10 @@ def falsify(
         budget = whole_number("--budget", budget, _LEAST_BUDGET, _MOST_BUDGET)
         loaded = _searchable(load_suite(suite, seed=seed))
         folder = RUNS / f"{loaded.name}-falsify" if out is None else local_path(out)
-        check_usable(folder, _MARKER)
+        check_usable(folder, SEARCH_MARKER)
         chosen.prepare(folder)
         with locked(folder):
-            (folder / _MARKER).touch()
+            (folder / SEARCH_MARKER).touch()
             sweep(folder)
             try:
                 findings = find(loaded, budget, folder, chosen, progress=progress)
@@ -114,7 +113,17 @@ def falsify(
     with locked(folder):
         result = _reported(findings, folder)
     blind = [x.check for x in findings.each if x.hunt.survey.spent and not len(x.hunt.survey)]
-    if blind and result.ok:
+    is_refuted = any(each.failure for each in findings.each)
+    if findings.simulation.crashed and not is_refuted:
+        from pulserr_validate.falsification.findings import place_text
+
+        name, place = next(iter(findings.simulation.crashed.items()))
+        where = place_text(findings.simulation.region.region.axes, place)
+        raise RunError(
+            f"{name} crashed in too many realisations, first at {where}, so such points could not"
+            f" be searched. `pulserr run` says why. The report on the rest: {result.page}"
+        )
+    if blind and not is_refuted:
         raise RunError(
             f"check {blind[0].name!r}: no point gave a value of {blind[0].metric}, so it could not"
             f" be searched. `pulserr run` says why. The report on the rest: {result.page}"
@@ -183,6 +192,8 @@ def _reported(findings: "Findings", folder: Path) -> "Report":
     from pulserr_validate.reporting.style import styled
 
     summary, simulation = findings.summary(), findings.simulation
+    summary["ok"] &= not simulation.crashed
+    summary["broken_methods"] = sorted(simulation.crashed)
     files, text = {"summary.json": folders.json_file(summary)}, None
     if failures := [(each.check, each.failure) for each in findings.each if each.failure]:
         methods = [method.name for method in simulation.methods]

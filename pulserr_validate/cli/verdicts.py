@@ -14,7 +14,8 @@ from pulserr_validate.reporting.verdicts import Claim, badge, claims_of, headlin
 #: Where the output is a file or a pipe, each claim keeps to one line, for grep.
 _WIDTH_OF_A_FILE = 1000
 _NOT_STRICTLY = (
-    "--strict: not every claim is decided in every cell. `--realisations auto` runs until they are."
+    '--strict: not every claim is decided in every cell. That takes realisations = "auto", with'
+    " enough max_realisations."
 )
 
 

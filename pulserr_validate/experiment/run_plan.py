@@ -84,9 +84,9 @@ class RunPlan:
         return plan
 
     def at_most(self) -> Self:
-        """The plan with every cell at its cap, if it has stages."""
+        """The plan with every cell at its cap, if it has stages left."""
         stage = self.stage
-        if stage is None:
+        if stage is None or stage.is_last:
             return self
         return self.at(stages.Stage(stage.cap, self.is_kept * stage.cap), self.realisations)
 

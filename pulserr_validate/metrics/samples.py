@@ -22,6 +22,8 @@ VARIABLES = (
 #: A batch fails through the machinery and not the method, and a rerun computes it.
 TO_COMPUTE = [Status.PENDING, Status.BATCH_FAILED]
 UNFINISHED = [*TO_COMPUTE, Status.SKIPPED, Status.NOT_NEEDED]
+#: A larger share of failures can move a median error by over 10%, as much as tolerances allow.
+MOST_FAILURES = 0.1
 
 
 class Samples:

@@ -43,6 +43,8 @@ class Metric:
     conditional: bool = False
     #: A key of the grid that must be true for it to have a value.
     needs: str | None = None
+    #: The one method for which it means anything.
+    of_method: str | None = None
     #: If it is the rate of some warnings, their name in a report's table of warnings.
     warning: str | None = None
 
@@ -177,6 +179,7 @@ METRICS: dict[str, Metric] = {
         "share in which a pulsation is detected",
         lambda s: share(s.detected, s.finished),
         Scale.SHARE,
+        of_method="measure",
     ),
     "reliable_rate": _share(
         "share of detections that are reliable",

@@ -11,6 +11,7 @@ from uuid import uuid4
 
 import numpy as np
 from distributed import Future
+from scipy import special
 
 from pulserr_validate import __version__
 from pulserr_validate.errors import RunError
@@ -19,16 +20,19 @@ from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.payloads import Packer, TaskPayload
 from pulserr_validate.execute.pool import WorkerPool
 from pulserr_validate.execute.progress import Progress
-from pulserr_validate.metrics.samples import VARIABLES, Samples
+from pulserr_validate.metrics.samples import MOST_FAILURES, VARIABLES, Samples
 from pulserr_validate.metrics.statistics import Statistic
 from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.probe.points import Point
+from pulserr_validate.recover.estimate import CRASHES
 from pulserr_validate.store.layout import Span
 from pulserr_validate.store.scratch import scratch_in
 
 #: A task takes an even share of what is asked for at once, within these bounds.
 _TASK_SECONDS = 0.05, 2.0
 _TRIES = 2
+#: The chance that a tolerable share of crashes is taken for too many, at one of many points.
+_FALSE_CRASH = 1e-4
 
 Variables = dict[str, np.ndarray]
 
@@ -59,10 +63,18 @@ class Results:
         return Results(self.point, _joined([self.variables, later.variables]))
 
     def metric(self, name: str) -> Statistic:
-        """A metric with its error, for each of the point's methods."""
+        """A metric with its error, for each of the point's methods. Crashes give no value."""
         samples = Samples({key: x[None] for key, x in self.variables.items()}, self.point)
         with np.errstate(all="ignore"):
-            return METRICS[name].compute(samples).take(0)
+            figures = METRICS[name].compute(samples).take(0)
+        lost = self.crashes() & (name != "failure_rate")
+        return Statistic(*(np.where(lost, np.nan, part) for part in figures))
+
+    def crashes(self) -> np.ndarray:
+        """For each method, whether it crashed too often here for the rest to speak for it."""
+        crashed = np.isin(self.variables["status"], CRASHES).sum(axis=-1)
+        chance = special.bdtrc(crashed - 1, len(self), MOST_FAILURES)
+        return (crashed == len(self)) | (chance < _FALSE_CRASH)
 
 
 class Sampler:

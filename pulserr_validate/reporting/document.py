@@ -48,4 +48,4 @@ def _realisations(run: Run) -> str:
         return counted(run.cube.sizes["realisation"], "realisation")
     used = run.cube["realisations_used"].values
     fewest, most = used[used > 0].min(), used.max()
-    return f"{fewest:,} to " * bool(fewest < most) + counted(most, "realisation") + ", as needed"
+    return f"{fewest:,} to " * bool(fewest < most) + counted(most, "realisation") + " in stages"

@@ -17,6 +17,8 @@ from pulserr_validate.store.scratch import SCRATCH, put
 
 #: Where runs go unless they are told otherwise.
 RUNS = Path("runs")
+#: Marks a folder as a search's, which a later search may write to again.
+SEARCH_MARKER = ".falsify"
 CUBE = "cube.zarr"
 #: A whole new cube, for the instant in which it takes the place of the earlier one.
 GROWN = ".grown.zarr"
@@ -65,7 +67,9 @@ def check_usable(folder: Path, marker: str = CUBE, *, beside: Collection[str] = 
 
 def not_a_run(folder: Path) -> InputError:
     """The error for a folder without a cube, with the runs that may have been meant."""
-    if folder.is_dir():
+    if (folder / SEARCH_MARKER).exists():
+        reason = "it is that of `pulserr falsify`, whose findings are in its report.html"
+    elif folder.is_dir():
         reason = f"it has no {CUBE}"
     else:
         reason = "it is a file" if folder.exists() else "there is no such folder"

@@ -11,7 +11,13 @@ from pulserr_validate.experiment.stages import SETTLED
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.store.boundaries import boundaries_pending
 from pulserr_validate.store.cube import intact_chunks
-from pulserr_validate.store.folder import LOCK, has_cube, is_running, recorded_failures
+from pulserr_validate.store.folder import (
+    LOCK,
+    SEARCH_MARKER,
+    has_cube,
+    is_running,
+    recorded_failures,
+)
 from pulserr_validate.store.swap import undisturbed
 
 
@@ -79,7 +85,7 @@ def run_status(folder: Path) -> RunStatus:
 
 def _counted(folder: Path) -> RunStatus:
     running = is_running(folder)
-    if (folder / LOCK).exists() and not has_cube(folder):
+    if (folder / LOCK).exists() and not (has_cube(folder) or (folder / SEARCH_MARKER).exists()):
         return RunStatus(folder, running)
     chunks = intact_chunks(folder)
     methods, kept = chunks.labels("method"), chunks.labels("engine_used") != ""

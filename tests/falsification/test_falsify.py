@@ -207,3 +207,22 @@ def test_another_folder_is_never_overwritten(falsify, tmp_path):
         falsify(ONE_CELL, out=tmp_path)
     with pytest.raises(pv.InputError, match="is a collection: give one of its suites"):
         falsify({"suites": ["quick"]})
+
+
+@pytest.mark.slow
+def test_a_method_that_crashes_in_part_of_the_region_does_not_pass(client, tmp_path):  # noqa: F811
+    def fit(events, search):
+        if events.gti[0, 1] > 30:
+            raise ValueError
+        return (search.low + search.high) / 2, 1.0
+
+    suite = {
+        "methods": [fit],
+        "grid": {"a": 10, "b": 5, "f0": 5, "T": [20, 40]},
+        "check": [{"name": "no gross errors", "metric": "gross_error_rate", "at_most": 0.2}],
+    }
+    with pytest.raises(pv.RunError, match=r"fit crashed .* T = [34]"):
+        pv.falsify(suite, budget=1000, out=tmp_path / "out", client=client, progress=False)
+    assert not json.loads((tmp_path / "out" / "summary.json").read_text())["ok"]
+    with pytest.raises(pv.InputError, match="pulserr falsify"):
+        pv.status(tmp_path / "out")

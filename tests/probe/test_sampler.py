@@ -8,6 +8,7 @@ from pulserr_validate.experiment.cell_plan import CellPlan
 from pulserr_validate.probe import sampler as sampling
 from pulserr_validate.probe.points import point_of
 from pulserr_validate.probe.sampler import Request, sampler_on
+from pulserr_validate.recover.estimate import Status
 from pulserr_validate.suite.loading import load_suite
 from tests.execute.conftest import client, cluster  # noqa: F401
 
@@ -55,3 +56,12 @@ def test_a_batch_that_keeps_failing_is_an_error(suite, sampler, monkeypatch):
     monkeypatch.setattr(CellPlan, "run", lambda *_: 1 / 0)
     with pytest.raises(RunError, match="ZeroDivisionError"):
         sampler.results([Request(point_of(suite, {"b": 60.0}), 0, 5)])
+
+
+def test_crashes_give_no_value_but_their_rate(suite):
+    point = point_of(suite, {"b": 40.0})
+    status = np.zeros((3, 100), np.uint8)
+    status[1, :3], status[2, :40] = Status.METHOD_RAISED, Status.TIMED_OUT
+    results = sampling.Results(point, {"status": status, "warnings": np.zeros_like(status)})
+    assert np.isnan(results.metric("warning_rate").value).tolist() == [False, False, True]
+    assert results.metric("failure_rate").value.tolist() == [0, 0.03, 0.4]

@@ -134,3 +134,10 @@ def test_the_table_has_every_warning_and_the_manual_has_the_table():
         code: "unless" if kind.allowed_for_by else "yes" if kind.unreliable else "no"
         for code, kind in WARNINGS.items()
     }
+
+
+def test_only_the_pipeline_has_a_detection_rate():
+    check = {"name": "detects", "metric": "detection_rate", "at_least": 0.5}
+    suite = {"methods": ["aw"], "grid": {"a": 10, "b": 0, "f0": 5, "T": 100}, "check": [check]}
+    with pytest.raises(InputError, match='needs the method "measure"'):
+        pulserr_validate.run(suite, dry_run=True)

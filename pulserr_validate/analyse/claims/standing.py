@@ -10,14 +10,14 @@ from pulserr_validate._util.arrays import Integers
 from pulserr_validate.analyse.cell_metrics import CellMetrics
 from pulserr_validate.analyse.claims.risks import FALSE_FAILURE, FEWEST_REALISATIONS
 from pulserr_validate.analyse.results import CheckResult, Need, PowerLawResult, Verdict
+from pulserr_validate.experiment.stages import SETTLED
+from pulserr_validate.metrics.samples import MOST_FAILURES
 from pulserr_validate.metrics.table import METRICS, Scale
 from pulserr_validate.recover.estimate import CRASHES, Status
 from pulserr_validate.suite.claims import Claim, Comparison, OfMethod
 
 Result = CheckResult | PowerLawResult
 
-#: A larger share of failures can move a median error by over 10%, as much as tolerances allow.
-MOST_FAILURES = 0.1
 #: A claim that needs more realisations than this in each cell lies on its bound.
 _OUT_OF_REACH = 10**8
 
@@ -39,6 +39,10 @@ def with_standing(result: Result, claim: Claim, stats: CellMetrics) -> Result:
         forecast = "No number of realisations is likely to decide it."
         if needed:
             forecast = f"About {needed:,} realisations in each cell would decide it."
+        if needed and stats.cells.is_staged and stats.cube.attrs.get(SETTLED):
+            forecast += (
+                f" It stopped at max_realisations = {stats.cube.attrs['max_realisations']:,}."
+            )
     else:
         result = replace(result, need=Need(result.need.judged))
     explanation = " ".join(filter(None, (result.explanation, note, forecast)))
@@ -70,7 +74,7 @@ def _failures(
     harmful = crashed if result.verdict is Verdict.FAILS else missing
     chance = special.bdtrc(harmful - 1, finished, MOST_FAILURES) * finished.size * stats.cells.looks
     if (chance[harmful > 0] < FALSE_FAILURE).any() or harmful.sum() == finished.sum():
-        return f"{note} The rest cannot speak for so many.", True
+        return note + " The rest cannot speak for so many." * bool((missing < finished).any()), True
     return note, False
 
 

@@ -97,7 +97,7 @@ def usable_cells(figures: Statistic) -> tuple[Mask, str]:
     reasons = [
         f"{_some(which)} {problem}."
         for which, problem in (
-            (few, f"fewer than {FEWEST_REALISATIONS} independent realisations to judge by"),
+            (few, f"fewer than {FEWEST_REALISATIONS} independent results to judge by"),
             (undefined, "no value, as where the law is infinite; leave such cells out with where"),
         )
         if which.any()
