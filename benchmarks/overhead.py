@@ -16,7 +16,7 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pulserr_validate.execute.clusters.base import ONE_THREAD
+from pulserr_validate.execute.clusters.base import KEEP_PAGES, ONE_THREAD
 
 SUITE = """
 name = "overhead"
@@ -71,12 +71,12 @@ def main():
     parser.add_argument("--seconds", type=float, default=60, help="the bare kernels' share")
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    os.environ.update(ONE_THREAD)
+    os.environ.update(KEEP_PAGES | ONE_THREAD)
     ratios = []
     with TemporaryDirectory() as folder:
         suite = Path(folder, "overhead.toml")
         suite.write_text(SUITE)
-        trial = 5000 * options.workers
+        trial = 10_000 * options.workers
         realisations = round(trial * options.seconds / bare_seconds(suite, trial, options.workers))
         print(f"16 cells x {realisations:,} realisations on {options.workers} processes\n")
         print("| bare kernels | `pulserr run` | ratio |\n|---|---|---|")

@@ -1,6 +1,8 @@
 """The `pulserr` command: gathers the commands and turns errors into exit statuses."""
 
 import re
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated, Any
@@ -76,6 +78,9 @@ for _command in (
 
 def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    # Imports make many objects and no garbage: collecting them costs up to a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="pulserr")
     except (InputError, RunError, OSError) as error:

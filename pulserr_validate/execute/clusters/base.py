@@ -21,6 +21,8 @@ LOOPBACK = "127.0.0.1"
 ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
 } | {"VECLIB_MAXIMUM_THREADS": "1"}
+#: glibc would return each freed array to the system, and pay for its pages again at the next.
+KEEP_PAGES = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 TLS_ROLES = ("scheduler", "client", "worker")
 #: How long the workers get to take their leave at the end, before they are stopped.
 LEAVING_SECONDS = 3.0

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from pulserr_validate._util.wording import counted, size_text
 from pulserr_validate.errors import InputError
-from pulserr_validate.execute.clusters.base import LOOPBACK, ONE_THREAD, Cluster
+from pulserr_validate.execute.clusters.base import KEEP_PAGES, LOOPBACK, ONE_THREAD, Cluster
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -99,7 +99,7 @@ def _spawn() -> "subprocess.Popen[bytes]":
         stdin=subprocess.PIPE,
         # What a user's method prints is no result.
         stdout=2,
-        env=os.environ | ONE_THREAD | {"PYTHONPATH": path},
+        env=KEEP_PAGES | os.environ | ONE_THREAD | {"PYTHONPATH": path},
         # Ctrl-C is for the client, which still needs the workers to save what they hold.
         start_new_session=True,
     )
