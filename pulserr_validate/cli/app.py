@@ -1,8 +1,8 @@
 """The `pulserr` command: gathers the commands and turns errors into exit statuses."""
 
-import re
 import atexit
 import gc
+import re
 import sys
 import warnings
 from typing import Annotated, Any

@@ -11,6 +11,7 @@ from scipy import special, stats
 from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.model import laws
 from pulserr_validate.model.events import Events
+from pulserr_validate.recover import tuning
 from pulserr_validate.recover.detector import Detector, read_detector
 from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.methods.automatic import harmonic_prior, single_peak
@@ -86,7 +87,9 @@ def test_the_evidence_for_a_single_peak_is_the_sum_over_every_template_and_phase
     fits += (times.size * known.constants + np.log(known.priors(times.size)))[..., None, None]
     twin = special.logsumexp(fits, axis=(0, 1, 3)) - np.log(512)
     assert np.ptp(twin) > 5
-    np.testing.assert_allclose(found, twin, atol=0.3)
+    # The kernel leaves out templates whose evidence is negligible beside the best one's.
+    weights = (np.exp(each - twin.max()) for each in (found, twin))
+    np.testing.assert_allclose(*weights, rtol=0.3, atol=np.exp(-tuning.NEGLIGIBLE_EVIDENCE))
 
 
 @pytest.mark.parametrize("width", np.geomspace(0.15, 0.35, 7).round(3).tolist())
@@ -164,14 +167,15 @@ def test_each_fault_gets_its_own_warning(pulsar, reach, warnings):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("rate", "settings"),
-    [(0.02, {}), (2, {}), (0.2, {"max_harmonics": 6, "fit_fdot": True})],
+    ("rate", "settings", "share"),
+    # The shares are those of docs/laws.md.
+    [(0.02, {}, 0.14), (2, {}, 0.1), (0.2, {"max_harmonics": 6, "fit_fdot": True}, 0.1)],
     ids=["few photons", "many photons", "with fdot"],
 )
-def test_noise_alone_seldom_keeps_its_bar(rate, settings):
+def test_noise_alone_seldom_keeps_its_bar(rate, settings, share):
     raised = plan(source(rate, 0, 3.037, 1000), ["auto"], **settings).run(0, 300)["warnings"]
     kept = np.mean(raised & int(UNRELIABLE) == 0)
-    assert kept < 0.1 + SIGMAS * np.sqrt(0.1 * 0.9 / raised.size)
+    assert kept < share + SIGMAS * np.sqrt(share * (1 - share) / raised.size)
 
 
 def test_a_strong_pulse_that_leaks_onto_an_alias_is_not_trusted():

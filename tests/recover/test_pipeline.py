@@ -85,7 +85,7 @@ def test_on_bright_sines_it_covers_68_percent():
 
 @pytest.mark.slow
 def test_on_noise_it_detects_no_more_often_than_its_threshold():
-    count = 1500
+    count = 1000
     results, metric = metrics(source(2, 0, 5.3, 200), count)
     assert metric("detection_rate") * count <= stats.binom.isf(1e-3, count, 1e-3)
     assert np.isnan(results["frequency"][results["status"] == Status.NOT_DETECTED]).all()

@@ -74,5 +74,5 @@ def method(events, search):
     expected = [[Status.OK], [Status.METHOD_RAISED], [Status.TIMED_OUT]]
     assert [np.unique(cell).tolist() for cell in theirs] == expected
     resume.check({out: plan_run(load(code))})
-    with pytest.raises(InputError, match=r"methods\..*mine\.py:method is"):
+    with pytest.raises(InputError, match=r"results of .*mine\.py:method: .*mine\.py has changed"):
         resume.check({out: plan_run(load(code.replace("0.5", "0.6")))})

@@ -52,7 +52,6 @@ def main() -> None:
     for module in ("distributed", "pulserr_validate.execute.tasks"):
         import_module(module)
     gc.freeze()
-    gc.set_threshold(50_000)
     gc.enable()
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     asyncio.run(_serve(addresses.get()))

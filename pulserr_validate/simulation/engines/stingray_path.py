@@ -41,7 +41,7 @@ class StingrayEngine(Engine):
     def memory(cls, source: Source, resolution: Resolution) -> float:
         # It holds the light curve of one GTI at a time.
         bins = _bin_rate(source, resolution) * float(source.window.lengths.max())
-        return _LIBRARY_BYTES + 130 * bins + 32 * source.photons
+        return _LIBRARY_BYTES + 200 * bins + 32 * source.photons
 
     def draw(self, rng: np.random.Generator, phase: float) -> Events:
         with warnings.catch_warnings():
