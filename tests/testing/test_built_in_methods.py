@@ -8,8 +8,7 @@ pytestmark = pytest.mark.slow
 
 @pytest.mark.parametrize("name", METHODS)
 def test_each_passes_or_declares_exactly_what_it_lacks(name):
-    # Each call of "measure" is a wide search; tests/recover/test_pipeline.py has its coverage.
-    findings = check_method(name, examples=4, realisations=20 if name == "measure" else 100)
+    findings = check_method(name, examples=4, realisations=100)
     unseen = [key for key in METHODS[name].lacks if findings.properties[key].outcome != "lacks"]
     if unseen:
         closer_look = check_method(name, properties=unseen).properties.values()
