@@ -214,7 +214,9 @@ class Trial:
                 time.sleep(moment)
             if not (out / ".owner").exists() and (out / "cube.zarr").exists():
                 return None
-            victims = psutil.Process(client.pid).children() if fault == "worker" else [client]
+            victims = [client]
+            if fault == "worker":
+                victims = psutil.Process(client.pid).children(recursive=True)
             if not victims:
                 return None
             victim = scheduler if fault == "scheduler" else rng.choice(victims)

@@ -114,10 +114,10 @@ class CellMetrics:
         """The dataset of `Analysis.metrics`. A metric that no cell has is left out."""
         dims, shape = (*self.dims, "method"), (*self.shape, len(self.methods))
         finished = self.on_grid(self.finished, method=self.methods)
-        table = finished.to_dataset(name="finished")
-        table["succeeded"] = dims, self.statuses[..., Status.OK].reshape(shape)
+        # Gathered first: a dataset copies all of its variables whenever it gains one.
+        table = {"succeeded": xr.Variable(dims, self.statuses[..., Status.OK].reshape(shape))}
         for named, (value, error, _) in self.metrics.items():
-            metric, name = (METRICS | self.own)[named], variable_name(named, table.coords)
+            metric, name = (METRICS | self.own)[named], variable_name(named, finished.coords)
             # Reports may count on those that need nothing, even in a run that has no result yet.
             if not metric.needs or not np.isnan(value).all():
                 for key, numbers, text in (
@@ -125,15 +125,16 @@ class CellMetrics:
                     (f"{name}_error", error, f"Monte Carlo error of: {metric.meaning}"),
                 ):
                     about = {"long_name": text, "units": metric.units}
-                    table[key] = dims, numbers.reshape(shape), about
+                    table[key] = xr.Variable(dims, numbers.reshape(shape), about)
                 if metric.ideal is not None:
                     table[name].attrs["ideal"] = metric.ideal
         known = {
             name: (self.dims, self.cells.values[name].reshape(self.shape), self.cube[name].attrs)
             for name in PREDICTIONS
-            if name in self.cube and name not in table.coords
+            if name in self.cube and name not in finished.coords
         }
-        return table.assign_coords(known).assign_coords(skipped=self.on_grid(self.skipped))
+        whole = finished.to_dataset(name="finished").assign(table)
+        return whole.assign_coords(known).assign_coords(skipped=self.on_grid(self.skipped))
 
 
 def variable_name(metric: str, coordinates: Container[Hashable]) -> str:

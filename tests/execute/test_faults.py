@@ -2,7 +2,9 @@
 
 import resource
 import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -17,11 +19,18 @@ from tests.execute.toys import assert_whole, toy_run_plan
 
 pytestmark = pytest.mark.slow
 
-ENDLESS = ("run", "small.toml", "--out", "run", "--workers", 1, "--realisations", 10**5)
+ENDLESS = ("run", "small.toml", "--out", "run", "--realisations", 10**5)
 
 
 def stored(folder):
     return (folder / "cube.zarr").exists() and pv.status(folder).done
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def test_a_few_rounds_of_the_fault_script(tmp_path):
@@ -33,23 +42,26 @@ def test_a_few_rounds_of_the_fault_script(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("sent", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)]
+    ("sent", "status", "count"),
+    [(signal.SIGINT, 130, 2), (signal.SIGTERM, 130, 1), (signal.SIGKILL, -9, 2)],
 )
-def test_a_stopped_client_keeps_its_work_and_leaves_no_process_or_lock(tmp_path, sent, status):
+def test_a_stopped_client_keeps_its_work_and_leaves_no_process_or_lock(
+    tmp_path, sent, status, count
+):
     out = tmp_path / "run"
-    with started(tmp_path, *ENDLESS, preexec_fn=faults.hear_ctrl_c) as process:
+    with started(tmp_path, *ENDLESS, "--workers", count, preexec_fn=faults.hear_ctrl_c) as process:
         before = wait_until(lambda: stored(out) or process.poll(), step=0.5)
         assert pv.status(out).running
         assert listening_hosts(process.pid) == {"127.0.0.1"}
-        workers = psutil.Process(process.pid).children()
-        assert [worker.environ()["OPENBLAS_NUM_THREADS"] for worker in workers] == ["1"]
+        workers = psutil.Process(process.pid).children(recursive=True)
+        assert {worker.environ()["OPENBLAS_NUM_THREADS"] for worker in workers} == {"1"}
         if sent == signal.SIGINT:
             assert pv.report(out).partial
         process.send_signal(sent)
         result = finished(process)
     assert result.returncode == status
     assert "Traceback" not in result.stderr
-    wait_until(lambda: not workers[0].is_running() or workers[0].status() == "zombie", 20)
+    wait_until(lambda: all(map(has_ended, workers)), 20)
     state = pv.status(out)
     assert (state.running, state.complete, state.damaged) == (False, False, 0)
     assert state.done >= before
@@ -66,6 +78,29 @@ def test_a_killed_worker_is_replaced(tmp_path):
         psutil.Process(pid).kill()
         run.result()
     assert_whole(tmp_path, 100)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
+def test_forked_workers_differ_and_are_replaced_even_if_their_parent_is_killed():
+    def pids():
+        return {*cluster.client.run(lambda: psutil.Process().pid).values()}
+
+    def replaced(gone):
+        cluster.tend(0.0)
+        with suppress(OSError):
+            return len(now := pids()) == 2 and not now & gone and now
+
+    with Local(2) as cluster:
+        cluster.client.wait_for_workers(2)
+        draws = cluster.client.run(lambda: __import__("numpy").random.random())
+        assert len({*draws.values()}) == 2
+        first = psutil.Process(min(pids()))
+        parent = first.parent()
+        first.kill()
+        second = wait_until(lambda: replaced({first.pid}))
+        parent.kill()
+        last = wait_until(lambda: replaced(second))
+    assert not any(map(psutil.pid_exists, last))
 
 
 def test_a_cell_that_crashes_its_workers_is_recorded_while_the_rest_finishes(tmp_path):

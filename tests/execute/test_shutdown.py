@@ -25,8 +25,11 @@ def test_the_workers_have_hung_up_before_any_is_killed(out, dask_log, caplog):
     with Local(1) as cluster:
         execute(toy_run_plan(), out, cluster, progress=False)
         scheduler, (process,) = cluster.client.cluster.scheduler, cluster._processes
-        kill, at_kill = process.kill, []
-        process.kill = lambda: (at_kill.append((scheduler.status.name, *scheduler.workers)), kill())
+        end, at_kill = process.communicate, []
+        process.communicate = lambda **options: (
+            at_kill.append((scheduler.status.name, *scheduler.workers)),
+            end(**options),
+        )
     assert at_kill == [("closed",)]
     assert process.returncode is not None
     assert any("Closing scheduler" in one.getMessage() for one in dask_log)

@@ -2,6 +2,7 @@
 
 Dask's own nannies start workers through `multiprocessing`, which runs the caller's script again in
 each. Plain subprocesses need no `__main__` guard, and start while the client is still planning.
+On Linux one of them imports for all and forks the workers; elsewhere forking is unsafe.
 """
 
 import os
@@ -35,14 +36,15 @@ class Local(Cluster):
                 f"--workers {workers} would exhaust this machine, which has {CPU_COUNT} cores: "
                 f"give at most {most}"
             )
+        self._workers_each = self.workers if sys.platform == "linux" else 1
         self._processes: list[subprocess.Popen[bytes]] = []
         self._address = ""
         # This comes last on exit, once the scheduler has closed.
         self._cleanup.callback(self._kill)
 
     def begin(self) -> None:
-        while len(self._processes) < self.workers:
-            self._processes.append(_spawn())
+        while len(self._processes) * self._workers_each < self.workers:
+            self._processes.append(_spawn(self._workers_each))
 
     def memory_shortage(self, need: float) -> str | None:
         from distributed.system import MEMORY_LIMIT
@@ -59,7 +61,7 @@ class Local(Cluster):
         for index, process in enumerate(self._processes):
             if process.poll() is not None:
                 process.communicate()
-                self._processes[index] = _spawn()
+                self._processes[index] = _spawn(self._workers_each)
                 self._introduce(self._processes[index])
 
     def _connect(self) -> "Client":
@@ -81,9 +83,11 @@ class Local(Cluster):
 
     def _kill(self) -> None:
         for process in self._processes:
+            # Closing its input ends it, and lets it first collect the workers that it has forked.
+            with suppress(subprocess.TimeoutExpired):
+                process.communicate(timeout=1)
             process.kill()
-        for process in self._processes:
-            process.communicate()
+            process.wait()
 
     def _introduce(self, process: "subprocess.Popen[bytes]") -> None:
         assert process.stdin is not None
@@ -91,10 +95,10 @@ class Local(Cluster):
             process.stdin.write(f"{self._address}\n".encode())
 
 
-def _spawn() -> "subprocess.Popen[bytes]":
+def _spawn(workers: int) -> "subprocess.Popen[bytes]":
     path = os.pathsep.join(entry or os.curdir for entry in map(str, sys.path))
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", f"{__package__}.local_worker"],
+        [sys.executable, "-P", "-m", f"{__package__}.local_worker", str(workers)],
         bufsize=0,
         stdin=subprocess.PIPE,
         # What a user's method prints is no result.
