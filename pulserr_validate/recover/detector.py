@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.compiled import kernel
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover import tuning
 
@@ -35,21 +36,40 @@ def read_detector(events: Events) -> Detector:
         return Detector(frame_time=events.bin_width)
     sample = next((times for times, _ in events.chunks() if times.size > 1), np.empty(0))
     for size in _SAMPLE, _LARGE_SAMPLE:
-        ordered = np.sort(sample[:size])
-        waits = ordered[1:] - ordered[:-1]
-        if (apart := np.count_nonzero(waits > 0)) >= 4 * tuning.FRAME_WAITS:
+        waits, apart, shortest, step = _waits(np.sort(sample[:size]))
+        if apart >= 4 * tuning.FRAME_WAITS:
             break
     if apart < 2:
         return Detector()
-    shortest = float(waits.min())
-    step = shortest or float(waits[waits > 0].min())
-    multiples = waits[waits < 100 * step] / step
-    framed = np.count_nonzero(multiples > 0) >= tuning.FRAME_WAITS
-    framed = framed and abs(multiples - multiples.round()).max() < tuning.FRAME_TOLERANCE
+    framed = _count_multiples(waits, step, tuning.FRAME_TOLERANCE) >= tuning.FRAME_WAITS
     # Whether the median wait is below this.
     short = shortest * waits.size / tuning.DEAD_TIME_WAITS
     dead = 2 * np.count_nonzero(waits < short) > waits.size
     return Detector(shortest if dead else 0.0, step if framed else 0.0)
+
+
+@kernel
+def _waits(ordered: Floats) -> tuple[Floats, int, float, float]:
+    """The waits, how many are above zero, the shortest of all, and the shortest of those."""
+    waits = ordered[1:] - ordered[:-1]
+    apart, step = 0, 0.0
+    for wait in waits:
+        if wait > 0:
+            step = min(step, wait) if apart else wait
+            apart += 1
+    return waits, apart, step if apart == waits.size else 0.0, step
+
+
+@kernel
+def _count_multiples(waits: Floats, step: float, tolerance: float) -> int:
+    """The waits of 1 to 100 steps; none if one of them is not a whole number of steps."""
+    count = 0
+    for wait in waits:
+        if 0 < wait < 100 * step:
+            if abs(wait / step - np.rint(wait / step)) >= tolerance:
+                return 0
+            count += 1
+    return count
 
 
 def keeps_frames(events: Events, step: float) -> bool:
