@@ -68,11 +68,13 @@ def apply_to_blocks(
     variables = {name: cube[name].variable for name in names if name in cube}
     grid = {dim: cube.sizes[dim] for dim in grid_dims(cube)}
     sizes = [variable.size for variable in variables.values()]
-    per_cell = max(sizes) // math.prod(grid.values()) // len(summed_over)
+    per_cell = np.full([*grid.values()], max(sizes) / math.prod(grid.values()) / len(summed_over))
+    if lengths is not None:
+        per_cell *= lengths.reshape(per_cell.shape) / cube.sizes["realisation"]
     stored = next(iter(variables.values())).chunksizes
     chunks = [stored[dim][0] if dim in stored else 1 for dim in grid]
     blocks, start = [], 0
-    for index in _regions([*grid.values()], chunks, max(1, BLOCK_VALUES // max(per_cell, 1))):
+    for index in _regions(per_cell.round().clip(min=1), chunks):
         stop = start + math.prod(side.stop - side.start for side in index)
         region = dict(zip(grid, index, strict=True))
         rows = {name: column[start:stop] for name, column in cells.items()}
@@ -118,16 +120,24 @@ def _apply(
     return [flat(each.values) for each in (found if len(dims) > 1 else [found])]
 
 
-def _regions(shape: Sequence[int], chunks: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:
-    """Boxes of at most so many cells, in C order, of whole stored chunks where those fit."""
-    if not shape:
+def _regions(per_cell: NDArray, chunks: Sequence[int]) -> Iterator[tuple[slice, ...]]:
+    """Boxes of cells in C order, of whole stored chunks where those fit in a block.
+
+    Every cell of a box takes as many values as its largest.
+    """
+    if not per_cell.ndim:
         yield ()
-    elif step := most // math.prod(shape[1:]):
-        step = step - step % chunks[0] or step
-        whole = [slice(0, size) for size in shape[1:]]
-        for first in range(0, shape[0], step):
-            yield slice(first, min(first + step, shape[0])), *whole
-    else:
-        for first in range(shape[0]):
-            for rest in _regions(shape[1:], chunks[1:], most):
+        return
+    rows = per_cell.reshape(len(per_cell), -1).max(axis=1) * per_cell[0].size
+    whole, first = [slice(0, size) for size in per_cell.shape[1:]], 0
+    while first < len(rows):
+        largest = np.maximum.accumulate(rows[first : first + int(BLOCK_VALUES // rows[first])])
+        stop = first + int((largest * np.arange(1, largest.size + 1) <= BLOCK_VALUES).sum())
+        if first < stop - stop % chunks[0] and stop < len(rows):
+            stop -= stop % chunks[0]
+        if stop > first:
+            yield slice(first, stop), *whole
+        else:
+            for rest in _regions(per_cell[first], chunks[1:]):
                 yield slice(first, first + 1), *rest
+        first = max(stop, first + 1)

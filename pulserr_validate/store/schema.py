@@ -52,7 +52,11 @@ def names(run_plan: RunPlan) -> set[str]:
 def draft(run_plan: RunPlan, scratch: Path, made_by: Mapping[str, str]) -> Path:
     """An empty cube in `scratch`, which says that those versions started it."""
     cube = scratch / CUBE
-    expected = min(run_plan.stage.cap, _STAGED_CHUNK) if run_plan.stage else run_plan.realisations
+    expected = run_plan.realisations
+    if run_plan.stage:
+        # Cheap cells go far, and reading one costs as much as reading all that share its chunks.
+        in_a_second = int(1 / np.median(run_plan.seconds[run_plan.is_kept]))
+        expected = min(run_plan.stage.cap, max(in_a_second, _STAGED_CHUNK))
     *box, length = chunk_shape(run_plan.shape, expected, run_plan.realisation_bytes)
     steps = {dim: len(values) for dim, (values, _) in run_plan.labels.items()}
     steps |= {"realisation": length, "batch": length // moments.GROUP}

@@ -22,6 +22,14 @@ def test_the_size_of_a_block_changes_nothing(monkeypatch, values):
     np.testing.assert_equal(in_blocks.levels, whole.levels)
 
 
+def test_blocks_are_sized_by_what_the_cells_hold_and_keep_to_the_stored_chunks(monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_VALUES", 100)
+    per_cell = np.array([[10, 10], [10, 10], [20, 20], [10, 500], [10, 10]])
+    found = [[(x.start, x.stop) for x in box] for box in blocks._regions(per_cell, [2, 2])]
+    rows = [[(0, 2), (0, 2)], [(2, 3), (0, 2)], [(3, 4), (0, 1)], [(3, 4), (1, 2)]]
+    assert found == [*rows, [(4, 5), (0, 2)]]
+
+
 CLAIMS = {
     "check": [{"name": "c", "metric": "scatter_ratio", "target": 1, "tolerance": 0.3}],
     "power_law": [{"name": "p", "of": "frequency", "exponents": {"a": 0.5}, "tolerance": 0.2}],

@@ -22,6 +22,7 @@ from pulserr_validate.analyse.claims.evidence import CellEvidence
 from pulserr_validate.analyse.claims.outcomes import bounded_result, quantity
 from pulserr_validate.analyse.notation import PLAIN, POINTS, Notation
 from pulserr_validate.analyse.results import CheckResult, Need
+from pulserr_validate.experiment.stages import USED
 from pulserr_validate.metrics import statistics
 from pulserr_validate.metrics.samples import Samples
 from pulserr_validate.metrics.statistics import MEDIAN_SPAN, Mask, Statistic
@@ -144,6 +145,7 @@ class _Side:
             self.rows,
             dims=[["of batches"]],
             spread=self.stats.spread,
+            lengths=self.rows.get(USED),
         )[0]
 
 
