@@ -36,7 +36,8 @@ def plan_run(suite: Suite, *, overwrite: bool = False) -> RunPlan:
         overwrite=overwrite,
     )
     if suite.is_staged:
-        return run_plan.at(Stage.first(suite.max_realisations, run_plan.is_kept))
+        first = Stage.first(suite.max_realisations, run_plan.is_kept, suite.min_realisations)
+        return run_plan.at(first)
     return run_plan
 
 

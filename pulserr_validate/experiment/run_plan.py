@@ -88,7 +88,7 @@ class RunPlan:
         stage = self.stage
         if stage is None or stage.is_last:
             return self
-        return self.at(stages.Stage(stage.cap, self.is_kept * stage.cap), self.realisations)
+        return self.at(replace(stage, used=self.is_kept * stage.cap), self.realisations)
 
     @cached_property
     def used(self) -> np.ndarray:

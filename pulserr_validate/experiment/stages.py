@@ -36,10 +36,12 @@ class Stage:
     used: np.ndarray
     #: Whether no claim needs more.
     is_last: bool = False
+    #: What every cell gets. It takes the place of the stages below it, so it adds no look.
+    least: int = FIRST_STAGE
 
     @classmethod
-    def first(cls, cap: int, is_kept: np.ndarray) -> Self:
-        return cls(cap, is_kept * sizes(cap)[0])
+    def first(cls, cap: int, is_kept: np.ndarray, least: int = FIRST_STAGE) -> Self:
+        return cls(cap, is_kept * min(least, cap), least=least)
 
     @property
     def size(self) -> int:

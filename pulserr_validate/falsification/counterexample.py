@@ -21,6 +21,7 @@ _LEFT_OUT = (
     "curves",
     "draw",
     "case",
+    "min_realisations",
     "max_realisations",
     "boundary",
 )

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os.path import commonpath
 from pathlib import Path
 from typing import NamedTuple
@@ -83,11 +84,12 @@ def stage_reached(run_plan: RunPlan, folder: Path) -> RunPlan:
     if not (run_plan.stage and has_cube(folder)):
         return run_plan
     earlier = Earlier(run_plan, folder)
-    chunks, stage = earlier.chunks, stages.Stage.first(run_plan.stage.cap, run_plan.is_kept)
+    chunks = earlier.chunks
+    stage = stages.Stage.first(run_plan.stage.cap, run_plan.is_kept, run_plan.stage.least)
     is_same = chunks.attrs.get("suite") == run_plan.attrs["suite"] and not earlier.changed_keys
     is_usable = (earlier.is_ours or not run_plan.overwrite) and earlier.has_labels
     if is_same and is_usable:
-        stage = stages.Stage(stage.cap, chunks.used, bool(chunks.attrs[stages.SETTLED]))
+        stage = replace(stage, used=chunks.used, is_last=bool(chunks.attrs[stages.SETTLED]))
     # The axis keeps its length, so that what a later stage may need is not dropped now.
     is_empty = (
         _to_regrow(run_plan.at(stage, earlier.realisations), folder) and not earlier.is_of_use

@@ -92,6 +92,7 @@ Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Count: Any = whole(1, MAX_CELLS)
 Seed: Any = whole()
 Realisations: Any = whole_or_auto(MAX_REALISATIONS)
+Floor: Any = whole(stages.FIRST_STAGE, stages.LARGEST_CAP)
 Cap: Any = whole(1, stages.LARGEST_CAP)
 Points: Any = whole(2, MAX_CURVE_POINTS)
 FourierTerms: Any = _some(_either(_list_or_one, one=Number, many=Pair), MAX_FOURIER_TERMS)
@@ -245,6 +246,9 @@ class SuiteFile(Claims, Heading):
     seed: Seed = Field(1, description="Decides the photons, the random gaps and the draws")
     realisations: Realisations = Field(
         500, description='For each cell, or "auto": until every claim is decided in every cell'
+    )
+    min_realisations: Floor = Field(
+        stages.FIRST_STAGE, description='The least that "auto" gives a cell, if the most allows'
     )
     max_realisations: Cap = Field(
         stages.DEFAULT_CAP, description='The most that "auto" gives a cell, or a boundary a point'

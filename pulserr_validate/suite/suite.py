@@ -35,6 +35,7 @@ class Suite:
     #: For each cell; if `is_staged`, the most that a cell gets.
     realisations: int
     is_staged: bool
+    min_realisations: int
     max_realisations: int
     methods: tuple[Method, ...]
     own: OwnCode = field(repr=False)
@@ -110,6 +111,7 @@ def build_suite(data: dict[str, Any], folder: Path) -> Suite:
         seed=file.seed,
         realisations=file.max_realisations if file.realisations == "auto" else file.realisations,
         is_staged=file.realisations == "auto",
+        min_realisations=file.min_realisations,
         max_realisations=file.max_realisations,
         methods=methods,
         own=own,

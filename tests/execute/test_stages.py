@@ -70,6 +70,20 @@ def test_only_the_cells_that_are_needed_go_on():
     assert sizes(50) == [50]
 
 
+def test_a_floor_takes_the_place_of_the_stages_below_it():
+    kept = np.array([True, True, False])
+    assert Stage.first(5000, kept, 300).next([1]).used.tolist() == [300, 512, 0]
+    assert Stage.first(200, kept, 300).used.tolist() == [200, 200, 0]
+
+
+@pytest.mark.slow
+def test_every_cell_gets_the_floor_also_when_it_is_raised_later(go):
+    go(MIXED)
+    floored = MIXED | {"min_realisations": 300}
+    summary, cube = go(floored)
+    assert used(cube)[0] == 300 and summary == go(floored, "fresh")[0]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CASES if "on a bound" in name])
 def test_a_claim_on_its_bound_is_seldom_decided_in_all_its_looks(name):

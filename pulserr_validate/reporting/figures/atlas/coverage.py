@@ -34,7 +34,7 @@ def trial(run: Run) -> Iterator[Block]:
         return
     sheet, panels = style.panels(len(run.methods), height=2.7, sharex=True, sharey=True)
     marks, coverage = drawing.CellMarks(run), 100 * run.metric("coverage_unwarned").value
-    spread = 200 * coverage_error(run.cells["finished"].values.max())
+    spread = 200 * coverage_error(run.cells["finished"].values.min())
     heights, few = run.cells["A"].values, reliable_count(run.cells) < FEWEST_REALISATIONS
     for index, (axes, method) in enumerate(zip(panels, run.methods, strict=True)):
         axes.axhspan(68.3 - spread, 68.3 + spread, color=style.BAND, linewidth=0)
@@ -47,8 +47,8 @@ def trial(run: Run) -> Iterator[Block]:
     sheet.supxlabel("peak height A")
     caption = (
         "How often each cell's 1σ error bars hold the truth, without those flagged as unreliable."
-        " If they are right and none is flagged, 95% of the cells lie in the grey band. A grey ×"
-        f" rests on fewer than {FEWEST_REALISATIONS} error bars."
+        " If they are right and none is flagged, at least 95% of the cells lie in the grey band. A"
+        f" grey × rests on fewer than {FEWEST_REALISATIONS} error bars."
     )
     yield Plot("trial", caption, sheet)
     caption = (

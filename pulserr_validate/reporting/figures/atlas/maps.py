@@ -78,10 +78,10 @@ def maps(run: Run) -> Iterator[Block]:
         return
     if not run.cells["succeeded"].any():
         return
-    error = 100 * coverage_error(run.cells["finished"].values.max())
+    error = 100 * coverage_error(run.cells["finished"].values.min())
     caption = (
         "The percentage of realisations whose 1σ error bar holds the true frequency. It should be"
-        f" 68% (white), to within about {error:.1f} points. Red means error bars that are too"
+        f" 68% (white), to within {error:.1f} points or better. Red means error bars that are too"
         " small, and blue too large. Every realisation counts, even one flagged as unreliable."
     )
     if "measure" in run.methods:
@@ -90,7 +90,7 @@ def maps(run: Run) -> Iterator[Block]:
     if np.isfinite(run.metric(_EFFICIENCY.metric).value).any():
         caption = (
             "The scatter of the frequency (MAD / 0.6745) over the Cramér–Rao bound for Poisson"
-            f" photons, to within about {2.5 * error:.0f}%. A profile with a step has no bound."
+            f" photons, to within {2.5 * error:.0f}% or better. A profile with a step has no bound."
         )
         yield Plot("efficiency-map", caption, _sheet(run, _EFFICIENCY, with_warnings=False))
 
