@@ -200,7 +200,8 @@ def warnings_page():
     yield "# Warnings"
     yield (
         "A warning of `measure` has a fixed code, and a message that says what to do."
-        " A suite can count those marked † by the metric `CODE_rate`."
+        " A suite can count those marked † by the metric `CODE_rate`, for the methods `auto` and"
+        " `\"measure\"`. The other built-in methods give no warning there."
     )
     for title, unreliable in {"Flag the result as unreliable": True, "Only inform": False}.items():
         rows = []

@@ -87,7 +87,7 @@ class Prediction:
         law = {"exact": "exact law of the Z peak", "cramer_rao": "Cramer-Rao bound"}[self.law]
         verdict = "holds to 10%" if self.aw_holds else "does not hold"
         if self.peak_height >= LOWEST_PEAK:
-            verdict += f": the plain Z peak errs by {self.aw_ratio:.2f} times that"
+            verdict += f": the plain Z peak typically errs by {self.aw_ratio:.2f} times that"
         rows = {
             "frequency error": f"{self.frequency_sigma:.3g} Hz ({law})",
             "period error": f"{self.period_sigma:.3g} s",

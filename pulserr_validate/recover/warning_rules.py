@@ -133,9 +133,12 @@ def changing_amplitude(peak: "Diagnosis", search: "Recovery | None") -> str | No
 
 def spin_down(peak: "Diagnosis", search: "Recovery | None") -> str | None:
     advice = (
-        f"The frequency changes during the observation: {_fdot_advice(search)}. If that is"
-        " not enough, correct for the orbit or measure shorter stretches (--time)."
+        f"{_fdot_advice(search)}. If that is not enough, correct for the orbit or measure shorter"
+        " stretches (--time)."
     )
+    if search and search.clock.barycentred is False:
+        advice = f"barycentre the times first. If it still does, {advice}"
+    changes = "The frequency changes during the observation"
     if search and (found := search.incoherence):
         if found.cause is Cause.DRIFT and found.odds:
             return (
@@ -143,10 +146,10 @@ def spin_down(peak: "Diagnosis", search: "Recovery | None") -> str | None:
                 f" {odds_text(found.odds)} over a pulse that only changes its amplitude. The result"
                 f" then holds only for when the pulse was strongest: {_fdot_advice(search)}."
             )
-        return (
-            f"{advice} It is about {found.value:.2g} Hz/s." if found.cause is Cause.DRIFT else None
-        )
-    return advice if peak.spin_down > tuning.WARN_SPIN_DOWN else None
+        if found.cause is Cause.DRIFT:
+            return f"{changes}, by about {found.value:.2g} Hz/s: {advice}"
+        return None
+    return f"{changes}: {advice}" if peak.spin_down > tuning.WARN_SPIN_DOWN else None
 
 
 _CAUSES = {

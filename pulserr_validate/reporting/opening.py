@@ -147,13 +147,15 @@ def _record(checks: list[CheckResult]) -> Counter[str]:
     record["cells"] = len({cell for x in parts for cell in x.cell.tolist()})
     record["outside"] = len({cell for x in parts for cell in x.cell[x.standing < 0].tolist()})
     record["lacking"] = sum(check.lacks_results for check in checks)
+    record["everywhere"] = sum(not check.where for check in checks)
     return record
 
 
 def _finding(record: Counter[str]) -> tuple[str, str]:
     """The answer in a word or two, and its grounds."""
     cells, outside = record["cells"], record["outside"]
-    tested = "the one cell tested" if cells == 1 else f"the {cells:,} cells tested"
+    which = "tested" if record["everywhere"] else "that its claims select"
+    tested = f"the one cell {which}" if cells == 1 else f"the {cells:,} cells {which}"
     every = tested if cells == 1 else f"each of {tested}"
     if record["lacking"] or not cells:
         return "Undecided", "has too few results to be judged"

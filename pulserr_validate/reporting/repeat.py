@@ -53,8 +53,9 @@ def _from_the_suite(run: Run) -> Iterator[Block]:
     yield Code(f"pulserr run {SUITE_FILE} --out again")
     if own := list(dict.fromkeys(_own_parts(run.suite, run.method_summaries))):
         yield Paragraph(
-            f"It also needs {listed(own)}. Relative paths start from the folder of {SUITE_FILE},"
-            " and a function that was passed in Python must be named there as file.py:function."
+            f"It also needs {listed(own)}. Relative paths start from the folder of {SUITE_FILE}, so"
+            " copy such files there. A function that was passed in Python must be named in it as"
+            " file.py:function."
         )
     if len(text := tomli_w.dumps(run.suite)) <= _LONGEST_SUITE_SHOWN:
         yield Code(text.strip(), summary=SUITE_FILE)

@@ -70,7 +70,10 @@ def _warnings(run: Run) -> Block:
                 share = 100 * count / finished.sum()
                 rows.append((method, warning, count, share, run.measured(metric, worst, index)))
     if not rows:
-        return Paragraph("No result came with a warning.")
+        return Paragraph(
+            "No result came with a warning. Of the built-in methods, only auto and measure can give"
+            " one."
+        )
     caption = (
         "Results that came with a warning. Where one is flagged as unreliable (marked), no"
         " Gaussian error bar can be trusted for those data."
