@@ -1,6 +1,7 @@
 """Opens a run's cube for reading. Nothing in a cube is ever run as code."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -128,13 +129,16 @@ def _as_used(cube: "xr.Dataset", counts: np.ndarray) -> "xr.Dataset":
     chunks = cube["status"].chunksizes
     limit = used.chunk({dim: chunks[dim] for dim in used.dims})
     index = cube["realisation"].variable.to_base_variable().chunk(chunks["realisation"][0])
-    status = cube["status"].variable.where(limit > index, np.uint8(Status.NOT_NEEDED))
-    shown = {"status": status.where(limit > 0, np.uint8(Status.SKIPPED)), stages.USED: used}
-    if "z_curve" in cube:
-        shown["z_curve"] = cube["z_curve"].variable.where(limit > index)
-    if "batch" in cube.dims:
-        firsts = cube["batch"].variable.to_base_variable() * moments.GROUP
-        shown |= {name: cube[name].variable.where(limit > firsts, 0) for name in moments.SUMS}
+    # Dask takes the product of many cells' chunks and many realisations' for a mistake.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Increasing number of chunks")
+        status = cube["status"].variable.where(limit > index, np.uint8(Status.NOT_NEEDED))
+        shown = {"status": status.where(limit > 0, np.uint8(Status.SKIPPED)), stages.USED: used}
+        if "z_curve" in cube:
+            shown["z_curve"] = cube["z_curve"].variable.where(limit > index)
+        if "batch" in cube.dims:
+            firsts = cube["batch"].variable.to_base_variable() * moments.GROUP
+            shown |= {name: cube[name].variable.where(limit > firsts, 0) for name in moments.SUMS}
     return cube.assign(
         {name: cube[name].variable.copy(data=new.data) for name, new in shown.items()}
     )

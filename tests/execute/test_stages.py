@@ -10,11 +10,12 @@ from scipy import stats
 
 from benchmarks.stages import CASES, COVERAGE, staged
 from pulserr_validate import InputError, run, status, testing
+from pulserr_validate.analyse import blocks
 from pulserr_validate.analyse.cube import analyse
 from pulserr_validate.api import runs
 from pulserr_validate.execute.clusters.choice import choose_cluster
-from pulserr_validate.experiment.stages import Stage, sizes
-from pulserr_validate.store.cube import open_cube
+from pulserr_validate.experiment.stages import USED, Stage, sizes
+from pulserr_validate.store.cube import _as_used, open_cube
 from pulserr_validate.suite.loading import load_suite
 from tests.release.workers import own_thread
 
@@ -70,10 +71,28 @@ def test_only_the_cells_that_are_needed_go_on():
     assert sizes(50) == [50]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_cube_of_many_chunks_each_way_is_cut_to_its_counts_without_a_warning():
+    counts, dims = np.arange(1, 21), ("a", "realisation")
+    cube = xr.Dataset({"status": (dims, np.zeros((20, 20), "u1")), USED: ("a", counts)})
+    cube = cube.assign_coords(realisation=np.arange(20)).chunk(1)
+    assert (_as_used(cube, counts)["status"].values == 0).sum(axis=1).tolist() == counts.tolist()
+
+
 def test_a_floor_takes_the_place_of_the_stages_below_it():
     kept = np.array([True, True, False])
     assert Stage.first(5000, kept, 300).next([1]).used.tolist() == [300, 512, 0]
     assert Stage.first(200, kept, 300).used.tolist() == [200, 200, 0]
+
+
+@pytest.mark.slow
+def test_a_paired_comparison_passes_over_a_block_of_skipped_cells(go, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_VALUES", 1)
+    same = {"name": "same", "along": "method", "reference": "aw", "metric": "rms", "tolerance": 0.2}
+    suite = MIXED | {"methods": ["aw", "sandwich"], "min_realisations": 1024, "comparison": [same]}
+    (claim,) = [each for each in go(suite)[0]["checks"] if each["name"] == "same"]
+    # Unpaired, the mean of two cells would have an error of 0.02.
+    assert claim["verdict"] == "holds" and claim["error"] < 0.01
 
 
 @pytest.mark.slow

@@ -138,6 +138,7 @@ class _Side:
 
     def by_batch(self, metric: str) -> Floats:
         """The metric as (cell, batch)."""
+        used = self.rows.get(USED)
         return apply_to_blocks(
             partial(_by_batch, metric, self.stats.own),
             self.plane,
@@ -145,7 +146,8 @@ class _Side:
             self.rows,
             dims=[["of batches"]],
             spread=self.stats.spread,
-            lengths=self.rows.get(USED),
+            # A skipped cell has no realisations to deal out.
+            lengths=None if used is None else used.clip(min=_BATCHES),
         )[0]
 
 
