@@ -78,7 +78,7 @@ def remake(suite: str, folder: Path, workers: int | None, pages: Path) -> dict[s
     # Replaced whole and at the end: no old figure stays, and an interruption loses nothing.
     with TemporaryDirectory() as scratch:
         draft = Path(scratch, "pages")
-        summary = pulserr.report(folder, markdown=draft).summary
+        summary = pulserr.report(folder, markdown=draft, workers=workers).summary
         shutil.rmtree(pages, ignore_errors=True)
         shutil.move(draft, pages)
     return summary

@@ -201,7 +201,7 @@ def warnings_page():
     yield (
         "A warning of `measure` has a fixed code, and a message that says what to do."
         " A suite can count those marked † by the metric `CODE_rate`, for the methods `auto` and"
-        " `\"measure\"`. The other built-in methods give no warning there."
+        ' `"measure"`. The other built-in methods give no warning there.'
     )
     for title, unreliable in {"Flag the result as unreliable": True, "Only inform": False}.items():
         rows = []

@@ -84,7 +84,9 @@ def _sheet(method: str, levels: Levels) -> Figure:
     sheet, panels = style.panels(len(curves), height=2.2, width=style.NARROW, sharey=True)
     for axes, (title, curve) in zip(panels, curves.items(), strict=True):
         _curve(axes, curve)
-        axes.set(title=f"{style.short(method, 14)}: {title}", xlabel="level (%)", xlim=(0, 100))
+        # A long name takes a line of its own, or it would run into the next panel's title.
+        name = style.short(method, 28) + (": " if len(method) <= 10 else ":\n")
+        axes.set(title=name + title, xlabel="level (%)", xlim=(0, 100))
     panels[0].set_ylabel("coverage − level\n(percentage points)")
     handles = [Patch(color=_BAND), Line2D([], [], color=_OUTSIDE, marker="o", ls="", ms=3, mew=0)]
     style.legend_above(sheet, handles, ["a right error bar", "outside the band"])
