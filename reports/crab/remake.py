@@ -175,10 +175,11 @@ def _peaks_figure(path: Path) -> list[str]:
             draw_peak(axes, peak_curves(periodogram), F0)
             axes.set_title(f"Simulated Crab, {z_name(n)}")
             fit, top = periodogram.fits, periodogram.peak.height
-            near = fit.frequency + np.linspace(-2, 2, 401) / (np.pi * SPAN)
-            curve = peak_shape(near - fit.frequency, fit.height, fit.width)
+            frequency, height, width = (x.item() for x in (fit.frequency, fit.height, fit.width))
+            near = frequency + np.linspace(-2, 2, 401) / (np.pi * SPAN)
+            curve = peak_shape(near - frequency, height, width)
             worst = np.abs(curve - periodogram.power(near)).max() / top
-            rows.append(f"| {n} | {top:,.0f} | {fit.height / top:.2f} | {worst:.1%} |")
+            rows.append(f"| {n} | {top:,.0f} | {height / top:.2f} | {worst:.1%} |")
         (HERE / "simulated-peaks.png").write_bytes(images.render(sheet, "png"))
     return rows
 
