@@ -168,12 +168,10 @@ def test_the_front_page_of_the_reports_quotes_them():
 
 
 def test_the_readme_quotes_the_atlas():
-    trial = {c["metric"]: c for c in stored("atlas-trial")["checks"] if c["where"] == "A >= 40"}
-    one, two = (
-        f"{100 * trial[metric]['value']:.1f} ± {100 * trial[metric]['error']:.1f}%"
-        for metric in ("coverage_unwarned", "coverage_2sigma_unwarned")
-    )
-    assert f"covers {one} at 1σ and {two} at 2σ" in readme()
+    one, _, two, *_ = trial = stored("atlas-trial")["checks"]
+    one, two = (f"{100 * each['value']:.1f} ± {100 * each['error']:.1f}%" for each in (one, two))
+    assert f"covers {one} at 1σ, averaged over {trial[0]['cells']} " in readme()
+    assert f"covers {two} at 2σ" in readme()
     height, cycles, fraction = (
         f"{limit['value']:.{places}f} ± {(limit['high'] - limit['low']) / 2:.{places}f}"
         for limit, places in zip(

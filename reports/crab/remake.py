@@ -7,6 +7,7 @@ FOLDER holds crab_laxpc.fits and crab_nicer.evt. Without it, only the simulated 
 
 import argparse
 import json
+import shutil
 import sys
 import warnings
 from pathlib import Path
@@ -93,6 +94,7 @@ def real_part(data: Path, scratch: Path, cluster: Cluster) -> None:
     for name, file in REAL.items():
         options = {"range": RANGE, "segments": None, "realisations": 500}
         folder = calibrated(data / file, scratch / name, cluster, **options)
+        shutil.rmtree(HERE / name, ignore_errors=True)
         pulserr.report(folder, markdown=HERE / name)
         page = HERE / name / "README.md"
         title, _, rest = page.read_text(encoding="utf-8").partition("\n")
@@ -135,7 +137,8 @@ def simulated_part(scratch: Path, cluster: Cluster) -> None:
         table="\n".join(_row(analysis, *row) for row in PAPER),
         independent=f"{independent[0]:.0f} and {independent[1]:.0f}",
         verdicts="\n".join(
-            f"| {check['name']} | {check['verdict']} | {check['measured']} |"
+            f"| {check['name']} | {check['verdict']}{' on average' * (check['basis'] == 'mean')} |"
+            f" {check['measured']} |"
             for check in summary["checks"]
         ),
         shapes="\n".join(_peaks_figure(path)),
