@@ -90,7 +90,7 @@ def test_a_paired_comparison_passes_over_a_block_of_skipped_cells(go, monkeypatc
     monkeypatch.setattr(blocks, "BLOCK_VALUES", 1)
     same = {"name": "same", "along": "method", "reference": "aw", "metric": "rms", "tolerance": 0.2}
     suite = MIXED | {"methods": ["aw", "sandwich"], "min_realisations": 1024, "comparison": [same]}
-    (claim,) = [each for each in go(suite)[0]["checks"] if each["name"] == "same"]
+    (claim,) = go(suite | {"check": []})[0]["checks"]
     # Unpaired, the mean of two cells would have an error of 0.02.
     assert claim["verdict"] == "holds" and claim["error"] < 0.01
 
