@@ -1,7 +1,7 @@
 """Keeps one TLS connection's failure from breaking the others of its thread.
 
-OpenSSL queues errors for each thread, and Python 3.13 and 3.14 leave a broken pipe in that queue
-(CPython issue 148594). The next read that has to wait, on any connection, then fails with it.
+OpenSSL queues errors for each thread, and Python 3.13 and 3.14 leave a broken pipe in that queue.
+The next read that has to wait, on any connection, then fails with it.
 Dask serves all the connections of a process from one thread.
 """
 
