@@ -215,7 +215,9 @@ class Recovery:
     @cached_property
     def excesses(self) -> Excesses:
         """The pulse through time, with the tests of its phase."""
-        harmonics = min(len(self.candidate.terms), self.periodogram.search.settings.max_harmonics)
+        # The search may have settled for fewer harmonics than the result rests on.
+        harmonics = max(len(self.candidate.terms), self.diagnosis.estimate.harmonics)
+        harmonics = min(harmonics, self.periodogram.search.settings.max_harmonics)
         track = follow(self.steady_events, self.frequency, harmonics, self.trials.frames)
         envelope = self.diagnosis.envelope.evidence if self.diagnosis.envelope else -math.inf
         return Excesses(track, 2 if self.trials.fdot_range else 1, envelope)

@@ -48,13 +48,13 @@ class _Fit(NamedTuple):
 def likelier_course(tests: Excesses, sigma: float) -> Incoherence | None:
     """A drift or a glitch that is likelier than one frequency, and lies far from it in `sigma`.
 
-    Without an envelope, the `tests` see a drift by themselves.
+    The `tests` see a drift by themselves, unless it hides where the pulse is off or in a gap.
     """
     if np.count_nonzero(tests.track.exposures) < tuning.TRACK_FEWEST_KNOTS:
         return None
     contest = _Contest(tests)
     rivals = [contest.glitch()]
-    if contest.changes and tests.fitted == 1:
+    if tests.fitted == 1 and (contest.changes or not tests.track.exposures[1:-1].all()):
         rivals.append(contest.drift())
     far = [rival for rival in rivals if abs(rival.shift) > tuning.RIVAL_SIGMAS * sigma]
     best = max(far, key=lambda rival: rival.evidence, default=_NO_GLITCH)
