@@ -36,12 +36,13 @@ def read_detector(events: Events) -> Detector:
         return Detector(frame_time=events.bin_width)
     sample = next((times for times, _ in events.chunks() if times.size > 1), np.empty(0))
     for size in _SAMPLE, _LARGE_SAMPLE:
-        waits, apart, shortest, step = _waits(np.sort(sample[:size]))
+        waits, apart, step = _waits(np.sort(sample[:size]))
         if apart >= 4 * tuning.FRAME_WAITS:
             break
     if apart < 2:
         return Detector()
     framed = _count_multiples(waits, step, tuning.FRAME_TOLERANCE) >= tuning.FRAME_WAITS
+    shortest = step if apart == waits.size else 0.0
     # Whether the median wait is below this.
     short = shortest * waits.size / tuning.DEAD_TIME_WAITS
     dead = 2 * np.count_nonzero(waits < short) > waits.size
@@ -49,15 +50,15 @@ def read_detector(events: Events) -> Detector:
 
 
 @kernel
-def _waits(ordered: Floats) -> tuple[Floats, int, float, float]:
-    """The waits, how many are above zero, the shortest of all, and the shortest of those."""
+def _waits(ordered: Floats) -> tuple[Floats, int, float]:
+    """The waits, how many are above zero, and the shortest of those."""
     waits = ordered[1:] - ordered[:-1]
     apart, step = 0, 0.0
     for wait in waits:
         if wait > 0:
             step = min(step, wait) if apart else wait
             apart += 1
-    return waits, apart, step if apart == waits.size else 0.0, step
+    return waits, apart, step
 
 
 @kernel

@@ -110,7 +110,7 @@ MOST_NOISE_FALL = 1.7
 HALF_TRUSTED_TERM = 8.0
 #: The pulse is not coherent if noise would fail a test less often than this. The tests err on the
 #: safe side, so that all of them together flag about as many steady pulses.
-INCOHERENT_CHANCE = 5e-3
+INCOHERENT_CHANCE = 3e-3
 #: Sidebands are sought for at least so many orbits in T, and up to so many to each side.
 FEWEST_ORBITS, MOST_SIDEBANDS = 2.5, 32
 #: A peak below this Z is folded along other courses of the phase. A higher one that is smeared
@@ -271,7 +271,7 @@ WARN_NOISE_CHANCE = 0.006
 #: the evidence that noise gets. About a tenth of noise passes.
 WARN_EVIDENCE_PER_LOG_N = -0.6
 #: Without gaps, other peaks together must have these odds. They are noise, which a faint pulse
-#: nearly always has at lower odds.
+#: nearly always has at lower odds. So must a drift or a wander across a gap (coherence/rivals.py).
 WARN_RIVAL_ODDS = 0.1
 #: `aliases`: other peaks of the wide search together have these odds, or one in the narrow range
 #: comes this near in Z,
@@ -287,6 +287,6 @@ MARGINAL_CHANCE = 1e-8
 #: `spin_down`: the score test for ḟ, in σ.
 WARN_SPIN_DOWN = 3.5
 #: `harmonic`: the odds that the spin is a fraction or a multiple of the result.
-WARN_HARMONIC_ODDS = 0.38
+WARN_HARMONIC_ODDS = 0.42
 #: `window_leakage`: the rate may well vary by this share in step with the gaps.
 LOCKED_VARIATION = 0.2

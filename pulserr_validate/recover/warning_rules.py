@@ -143,8 +143,8 @@ def spin_down(peak: "Diagnosis", search: "Recovery | None") -> str | None:
         if found.cause is Cause.DRIFT and found.odds:
             return (
                 f"The frequency may change by about {found.value:.2g} Hz/s, at odds of"
-                f" {odds_text(found.odds)} over a pulse that only changes its amplitude. The result"
-                f" then holds only for when the pulse was strongest: {_fdot_advice(search)}."
+                f" {odds_text(found.odds)} over a steady one. The result would then be far from the"
+                f" mean frequency: {_fdot_advice(search)}."
             )
         if found.cause is Cause.DRIFT:
             return f"{changes}, by about {found.value:.2g} Hz/s: {advice}"
@@ -174,6 +174,12 @@ _CAUSES = {
 def incoherent(peak: "Diagnosis", search: "Recovery | None") -> str | None:
     if not search or not (found := search.incoherence) or found.cause is Cause.DRIFT:
         return None
+    if found.cause is Cause.TIMING_NOISE and found.odds:
+        return (
+            f"The pulse's phase may wander, at odds of {odds_text(found.odds)} over a steady one,"
+            " and the mean frequency would then lie off this peak. The likely cause is timing noise"
+            " or an orbit. Confirm the frequency in other data. --plot shows the phase."
+        )
     return _CAUSES[found.cause].format(float(f"{found.value:.3g}")) + " --plot shows the phase."
 
 

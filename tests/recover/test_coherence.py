@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from pulserr_validate import Events, measure
+from pulserr_validate import Events, measure, simulate
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.aliases import aliases
 from pulserr_validate.recover.coherence import track as track_module
@@ -124,6 +124,15 @@ def test_the_cause_is_named(cause, source):
     named = [cause_in(photons(seed, **source), harmonics) for seed in range(10)]
     assert None not in named
     assert named.count(cause) >= 8
+
+
+@pytest.mark.slow
+def test_harmonics_that_the_search_did_without_are_compared_too():
+    # The slip spreads their power, so the search often settles for the first harmonic alone.
+    keys = {"a": 3, "b": 5.4, "f0": 0.5, "T": 2000, "profile": "gauss", "harmonic_slip": 0.3}
+    for seed in range(60):
+        found = measure(simulate(**keys, seed=seed), frequency=0.5)
+        assert any("harmonics keep different" in each.message for each in found.warnings)
 
 
 def test_a_qpo_is_no_pulsar():

@@ -1,4 +1,4 @@
-"""A drift or a glitch does not pass for a pulse that switches off."""
+"""A drift, a wander or a glitch does not pass for a steady pulse, or one that switches off."""
 
 import re
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from pulserr_validate import measure
+from pulserr_validate import measure, simulate
 from pulserr_validate.recover.coherence.causes import Cause
 from pulserr_validate.recover.coherence.excess import Excesses
 from pulserr_validate.recover.coherence.rivals import likelier_course
@@ -62,6 +62,27 @@ def test_a_fading_pulse_that_drifts_is_not_reliable():
         fdots += re.findall(r"may change by about (\S+) Hz/s", found.warnings[0].message)
     # With A = 200 in all, ḟ scatters by about 0.6/T².
     assert np.median(np.array(fdots, float)) * SPAN**2 == pytest.approx(6, abs=1.5)
+
+
+def test_a_drift_that_a_gap_turns_into_an_alias_is_not_reliable():
+    # Without the drift, the phase connects across this gap with one cycle too many.
+    gti = ((0, 150), (450, 1000))
+    sources = [photons(seed, 100, 1000, gti, lambda x: -2 * (x - 0.589) ** 2) for seed in range(40)]
+    found = [measure(events, frequency=1.0) for events in sources]
+    astray = [one for one in found if abs(one.frequency - 1) > 0.5 / SPAN]
+    assert len(astray) >= 15
+    assert sum(one.reliable for one in astray) <= binom.isf(1e-3, 40, 0.02)
+    assert any("may change by about" in one.warnings[0].message for one in astray)
+
+
+@pytest.mark.slow
+def test_a_wander_is_gathered_from_all_the_harmonics():
+    keys = {"a": 1.5, "b": 1.5, "f0": 0.5, "T": 2000, "profile": "two_peaks"}
+    sources = [simulate(**keys, timing_noise_rms=0.2, seed=seed) for seed in range(150)]
+    found = [measure(events, frequency=0.5) for events in sources]
+    gross = [one.reliable and abs(one.frequency - 0.5) > 5 * one.frequency_sigma for one in found]
+    assert sum(gross) <= binom.isf(1e-3, 150, 0.02)
+    assert sum("phase may wander" in each.message for one in found for each in one.warnings) >= 10
 
 
 def test_a_pulse_that_only_fades_seldom_loses_to_a_rival():

@@ -33,7 +33,7 @@ class Incoherence(NamedTuple):
     cause: Cause
     #: For a drift, its ḟ in Hz/s; for a glitch, its step in Hz; otherwise a period in s.
     value: float = math.nan
-    #: Against a pulse that only changes its amplitude, where the two were compared.
+    #: Against a pulse that keeps its frequency, where the two were compared.
     odds: float | None = None
 
 
@@ -79,16 +79,14 @@ def incoherence(events: Events, tests: Excesses, frames: tuple[float, ...]) -> I
 def _motion(tests: Excesses, switched: float = -math.inf) -> _Motion | None:
     """None unless the phase moves, by evidence that a changing amplitude does not explain."""
     track, wander, sidebands = tests.track, tests.wander(), tests.sidebands()
-    smeared = Excess(), Excess()
-    if track.powers[track.order - 1] < tuning.SMEARED_BELOW * tests.noise:
-        smeared = smearing(track, tests.noise)
+    smeared = smearing(track, tests.noise) if tests.is_faint else (Excess(), Excess())
     envelope = max(tests.envelope, switched)
     amplitude = max(wander.in_phase.evidence, sidebands.in_phase.evidence, envelope)
-    least = math.log(tuning.INCOHERENT_CHANCE)
+    least, prior = math.log(tuning.INCOHERENT_CHANCE), math.log(tuning.SMEARED_ODDS)
     odds = np.logaddexp(smeared[0].evidence, smeared[1].evidence)
     moves = odds > max(0, amplitude - tuning.SMEARED_BENEFIT, envelope) or any(
         parts.quadrature.log_chance < least
-        or (parts.both.log_chance < least and parts.both.evidence > amplitude)
+        or (parts.both.log_chance < least and parts.both.evidence + prior > amplitude)
         for parts in (wander, sidebands)
     )
     slow, orbit = (

@@ -64,6 +64,8 @@ class Excesses:
         self._powers = powers / self._noises[:, None]
         #: The broad noise in quadrature over Poisson's; at least 1.
         self.noise = float(self._noises[1])
+        #: Whether the peak is low enough to be all that shows of a smeared pulse.
+        self.is_faint = track.powers[track.order - 1] < tuning.SMEARED_BELOW * self.noise
 
     def _excess(self, square: float, freedom: float, trials: float, frequency: float) -> Excess:
         """For this χ², given how well a median measures the noise."""

@@ -1,4 +1,4 @@
-"""A drift or a glitch, as rivals to a pulse that keeps its frequency and changes its amplitude.
+"""A drift, a wander or a glitch, as rivals to a pulse that keeps its frequency.
 
 Where the phase goes astray the pulse seems to switch off. So each course of the phase is given
 its own best envelope, and a longer pulse that drifts competes with a shorter one that does not.
@@ -15,9 +15,10 @@ from pulserr_validate._util.arrays import Complexes, Floats
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.coherence.causes import Cause, Incoherence, best_drift
 from pulserr_validate.recover.coherence.excess import Excesses
+from pulserr_validate.recover.coherence.smearing import distant_courses, wander_shapes
 from pulserr_validate.recover.methods.automatic import envelope_kernels
 
-_CELLS, _BINS, _SPLITS, _ROUNDS = 512, 256, 32, 4
+_CELLS, _BINS, _SPLITS, _ROUNDS, _STARTS = 512, 256, 32, 4, 3
 # A glitch's free parameters cost more than this in log evidence, so a lower gain is not fitted.
 _LEAST_GAIN = 5.0
 
@@ -46,19 +47,27 @@ class _Fit(NamedTuple):
 
 
 def likelier_course(tests: Excesses, sigma: float) -> Incoherence | None:
-    """A drift or a glitch that is likelier than one frequency, and lies far from it in `sigma`.
+    """A course of the phase whose mean frequency lies many `sigma` off, if its odds matter.
 
-    The `tests` see a drift by themselves, unless it hides where the pulse is off or in a gap.
+    The `tests` see a mild drift or wander by themselves. They miss one that hides in a gap or where
+    the pulse seems to be off, and one that leaves a peak in another place.
     """
-    if np.count_nonzero(tests.track.exposures) < tuning.TRACK_FEWEST_KNOTS:
+    track = tests.track
+    if np.count_nonzero(track.exposures) < tuning.TRACK_FEWEST_KNOTS:
         return None
-    contest = _Contest(tests)
-    rivals = [contest.glitch()]
-    if tests.fitted == 1 and (contest.changes or not tests.track.exposures[1:-1].all()):
-        rivals.append(contest.drift())
+    contest, smooth = _Contest(tests), []
+    has_gaps = not track.exposures[1:-1].all()
+    if tests.fitted == 1 and (contest.changes or has_gaps):
+        smooth.append(contest.drift())
+    if tests.fitted == 1 and tests.is_faint:
+        smooth.append(contest.wander())
+    # Across a gap such a course is an alias, which matters at low odds. But no brief or faint pulse
+    # can rule it out, so elsewhere it must be the likelier.
+    least = math.log(tuning.WARN_RIVAL_ODDS) if has_gaps and not contest.changes else 0.0
+    rivals = [rival for rival in smooth if rival.evidence > least]
+    rivals += [rival for rival in [contest.glitch()] if rival.evidence > 0]
     far = [rival for rival in rivals if abs(rival.shift) > tuning.RIVAL_SIGMAS * sigma]
-    best = max(far, key=lambda rival: rival.evidence, default=_NO_GLITCH)
-    if best.evidence > 0:
+    if best := max(far, key=lambda rival: rival.evidence, default=None):
         return Incoherence(best.cause, best.value, math.exp(min(best.evidence, 100)))
     return None
 
@@ -119,6 +128,17 @@ class _Contest:
         return self._rival(
             Cause.DRIFT, best.sizes[2] / self._span**2, best, terms, tuning.DRIFT_ODDS
         )
+
+    def wander(self) -> _Rival:
+        """Timing noise, from the courses that fold best with a steady amplitude."""
+        track, fits = self._track, []
+        middle = (track.lags[0] + track.lags[-1]) / (2 * self._span)
+        terms = np.vstack([self._terms, wander_shapes(self._times - middle)])
+        for start in distant_courses(track, self._noise, _STARTS):
+            sizes = np.r_[0, start.slope, start.sizes]
+            fits.append(self._fit(terms, sizes, np.ones(self._times.size), [start.width] * 3))
+        best = max(fits, key=lambda fit: fit.evidence)
+        return self._rival(Cause.TIMING_NOISE, math.nan, best, terms, tuning.SMEARED_ODDS)
 
     def glitch(self) -> _Rival:
         """Two stretches, each with its own frequency and phase."""

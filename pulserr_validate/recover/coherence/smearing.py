@@ -7,6 +7,7 @@ phase might have taken is given the likelihood exp(Z/2) of a fold along it, and 
 import itertools
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -19,12 +20,27 @@ from pulserr_validate.recover.coherence.track import Track
 
 #: Bins across the span, and the waves that shift the frequency by up to 10/T.
 _BINS = 40
-_WAVES = np.exp(2j * np.pi * np.outer(range(_BINS), range(-30, 31)) / (3 * _BINS)).astype("c8")
+_TIMES, _SHIFTS = (np.arange(_BINS) + 0.5) / _BINS - 0.5, np.arange(-30, 31) / 3
+_WAVES = np.exp(-1j * math.tau * np.outer(_TIMES, _SHIFTS)).astype("c8")
+#: Between the sizes of a wander's terms, in radians rms. It loses about a tenth of Z.
+_WANDER_STEP = 0.7
+#: So many courses of the strongest harmonic are folded with the others too.
+_PROMISING = 128
 #: The phases of a diffusing pulse, and the step between its shifts, in those of the waves.
 _PHASES, _SHIFT_STEP = np.arange(16) * (math.tau / 16), 6
 #: The sidebands that are read to each side of the peak, and the likeliest orbits that are folded.
 _SIDEBANDS, _ORBITS = 12, 48
 _ORBITS_IN_RESOLUTION = 8
+
+
+class Course(NamedTuple):
+    """A phase that wanders, in cycles of the spin."""
+
+    #: Its slope over the span, and the sizes of `wander_shapes`.
+    slope: float
+    sizes: Floats
+    #: One over the prior's density there, for each of the sizes.
+    width: float
 
 
 def smearing(track: Track, noise: float) -> tuple[Excess, Excess]:
@@ -35,6 +51,34 @@ def smearing(track: Track, noise: float) -> tuple[Excess, Excess]:
     wander = float(np.logaddexp(_smooth(track, noise), _rough(track, noise)))
     orbit = _orbital(track, noise)
     return Excess(evidence=wander + prior), orbit._replace(evidence=orbit.evidence + prior)
+
+
+def distant_courses(track: Track, noise: float, count: int) -> list[Course]:
+    """The likeliest wanders whose mean frequency lies off the peak, judged on all harmonics."""
+    sizes, priors = _wanders()
+    phases, exposures = sizes @ wander_shapes(_TIMES), _in_bins(track.exposures)
+    lags = _TIMES - np.average(_TIMES, weights=exposures)
+    slopes = phases @ (lags * exposures) / (math.tau * lags**2 @ exposures)
+    folds = _slow_courses()[0][1 : len(sizes) + 1] @ (_binned(track, noise)[:, None] * _WAVES)
+    logs = abs(folds) ** 2 + np.log(priors, dtype="f4")[:, None]
+    logs[abs(slopes[:, None] + _SHIFTS) < 0.5] = -np.inf
+    rows, columns = np.divmod(np.argpartition(-logs.ravel(), _PROMISING)[:_PROMISING], _SHIFTS.size)
+    courses = (phases[rows] + math.tau * np.outer(_SHIFTS[columns], _TIMES)) / track.order
+    scores = np.log(priors[rows])
+    for k, sums in enumerate(_in_bins(track.sums).T, start=1):
+        scores += abs(np.exp(-1j * k * courses) @ sums) ** 2 / (noise * track.counts.sum())
+    turn = math.tau * track.order
+    return [
+        Course(_SHIFTS[j] / track.order, sizes[i] / turn, _WANDER_STEP / np.cbrt(priors[i]) / turn)
+        for i, j in np.c_[rows, columns][np.argsort(-scores)[:count]]
+    ]
+
+
+def wander_shapes(times: Floats) -> Floats:
+    """Legendre's polynomials of order 2 to 4, with an rms of 1 between times of ±0.5."""
+    return np.asarray(
+        np.polynomial.legendre.legvander(2 * times, 4).T[2:] * np.sqrt([[5], [7], [9]])
+    )
 
 
 def _smooth(track: Track, noise: float) -> float:
@@ -111,22 +155,22 @@ def _scaled(track: Track, noise: float) -> np.ndarray:
 
 
 def _binned(track: Track, noise: float) -> np.ndarray:
-    binned = np.zeros(_BINS, dtype=np.complex64)
-    np.add.at(binned, np.arange(track.lags.size) * _BINS // track.lags.size, _scaled(track, noise))
+    return _in_bins(_scaled(track, noise))
+
+
+def _in_bins(values: np.ndarray) -> np.ndarray:
+    binned = np.zeros((_BINS, *values.shape[1:]), dtype=values.dtype)
+    np.add.at(binned, np.arange(len(values)) * _BINS // len(values), values)
     return binned
 
 
 @cache
-def _slow_courses() -> tuple[Complexes, Floats]:
-    """exp(−iφ) in each bin for each course of the phase, and their priors. The first is steady.
-
-    Half the prior is on timing noise, as Legendre polynomials, and half on a slow orbit.
-    """
-    times = (np.arange(_BINS) + 0.5) * (2 / _BINS) - 1
-    shapes = np.polynomial.legendre.legvander(times, 4).T[2:] * np.sqrt([[5], [7], [9]])
-    # In radians rms, at steps that lose about a tenth of Z. A random walk's terms fall like this.
+def _wanders() -> tuple[Floats, Floats]:
+    """The sizes of `wander_shapes` that timing noise may have, in radians, and their priors."""
+    # A random walk's terms fall like this.
     spreads = np.array([1, 0.4, 0.2])
-    sizes = np.array(list(itertools.product(*(0.7 * np.arange(-n, n + 1) for n in (11, 5, 2)))))
+    steps = (_WANDER_STEP * np.arange(-n, n + 1) for n in (11, 5, 2))
+    sizes = np.array(list(itertools.product(*steps)))
     priors = np.sum(
         [
             np.exp(-0.5 * ((sizes / (scale * spreads)) ** 2).sum(axis=1)) / scale**3
@@ -135,13 +179,22 @@ def _slow_courses() -> tuple[Complexes, Floats]:
         axis=0,
     )
     likely = priors > 1e-3 * priors.max()
-    sizes, priors, orbits, chances = sizes[likely], priors[likely], [], []
+    return sizes[likely], priors[likely] / priors[likely].sum()
+
+
+@cache
+def _slow_courses() -> tuple[Complexes, Floats]:
+    """exp(−iφ) in each bin for each course of the phase, and their priors. The first is steady.
+
+    Half the prior is on timing noise, and half on a slow orbit.
+    """
+    (sizes, priors), orbits, chances = _wanders(), [], []
     for count in np.arange(1, tuning.FEWEST_ORBITS + 0.1, 0.25):
         for depth in tuning.SMEARING_DEPTHS[:5]:
             turns = _turns(depth)
-            orbits.append(depth * np.sin(np.pi * count * times + turns[:, None]))
+            orbits.append(depth * np.sin(math.tau * count * _TIMES + turns[:, None]))
             chances.append(np.full(turns.size, 1 / (count * turns.size)))
-    phases = np.vstack([0 * times, sizes @ shapes, *orbits])
+    phases = np.vstack([0 * _TIMES, sizes @ wander_shapes(_TIMES), *orbits])
     parts = [part / (2 * np.sum(part)) for part in (priors, np.concatenate(chances))]
     return np.exp(-1j * phases).astype(np.complex64), np.concatenate([[0], *parts])
 
