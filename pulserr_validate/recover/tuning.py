@@ -136,7 +136,7 @@ DIAGNOSED_DRIFT = 100
 #: glitch's step is even in the logarithm, over this range from 1/T up.
 TYPICAL_DRIFT, GLITCH_SIZE_RANGE = 2.0, 4.0
 #: The odds, before looking, on a drift, and on a glitch at about the time that fits best.
-DRIFT_ODDS, GLITCH_ODDS = 0.75, 0.02
+DRIFT_ODDS, GLITCH_ODDS = 0.55, 0.02
 #: Either matters only if it moves the mean frequency by this many σ.
 RIVAL_SIGMAS = 3.0
 #: So many other peaks are listed, while noise would give one less often than this.

@@ -135,6 +135,23 @@ def test_harmonics_that_the_search_did_without_are_compared_too():
         assert any("harmonics keep different" in each.message for each in found.warnings)
 
 
+def test_a_weak_fundamental_that_has_slipped_off_the_peak_is_found():
+    # The second harmonic runs 2/T fast, so at half its frequency the first has no power.
+    sources = [photons(seed, 50, second=400, slip=2) for seed in range(10)]
+    tracks = [follow(events, 1 + 1 / SPAN, 2, ()) for events in sources]
+    assert np.median([track.powers[0] for track in tracks]) < 5
+    for events, track in zip(sources, tracks, strict=True):
+        assert incoherence(events, Excesses(track), ()).cause is Cause.CHANGING_PROFILE
+
+
+@pytest.mark.slow
+def test_the_weak_fundamental_of_a_brief_pulse_has_not_slipped():
+    keys = {"a": 2, "b": 14, "f0": 1, "T": 1000, "profile": "two_peaks", "pulse_on_fraction": 0.18}
+    found = [measure(simulate(**keys, seed=seed), frequency=1) for seed in range(40)]
+    told = [each.message for one in found for each in one.warnings]
+    assert sum("harmonics keep different" in text for text in told) <= binom.isf(1e-3, 40, 0.01)
+
+
 def test_a_qpo_is_no_pulsar():
     named = [cause_in(oscillation(seed)) for seed in range(20)]
     assert named.count(None) <= binom.isf(1e-3, 20, 0.02)

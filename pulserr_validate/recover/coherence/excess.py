@@ -18,6 +18,8 @@ from pulserr_validate.recover import tuning
 from pulserr_validate.recover.coherence.track import Track
 
 _CELLS, _OVERSAMPLING = 256, 3
+#: The first harmonic's own peak is sought so far off, in 1/T. Noise has about as many peaks there.
+_STRAY_REACH, _STRAY_TRIALS = 2, 6
 
 
 class Excess(NamedTuple):
@@ -127,6 +129,21 @@ class Excesses:
 
     def disagreement(self) -> Excess:
         """Harmonics that keep different frequencies, as those of a changing profile do."""
+        return min(self._unequal_slopes(), self._stray_fundamental())
+
+    def _stray_fundamental(self) -> Excess:
+        """A weak first harmonic may have slipped so far that none of it is left at the peak."""
+        track = self.track
+        # The noise from while a pulse is off lays ripples over its peak, of which one is higher.
+        if track.order == 1 or self.envelope > -math.inf:
+            return Excess()
+        shifts = np.linspace(-_STRAY_REACH, _STRAY_REACH, 16 * _STRAY_REACH + 1)
+        turns = np.outer(shifts, track.lags / (track.lags[-1] - track.lags[0]))
+        top = 2 * abs(np.exp(1j * math.tau * turns) @ track.sums[:, 0]).max() ** 2
+        gain = top / track.counts.sum() - track.powers[0]
+        return self._excess(gain / self.noise, 2, _STRAY_TRIALS, math.nan)
+
+    def _unequal_slopes(self) -> Excess:
         track, powers = self.track, self.track.powers
         clear = np.flatnonzero(powers > tuning.HALF_TRUSTED_TERM * self.noise)
         if clear.size < 2:
