@@ -215,8 +215,8 @@ class Recovery:
     @cached_property
     def excesses(self) -> Excesses:
         """The pulse through time, with the tests of its phase."""
-        # The search may have settled for fewer harmonics than the result rests on.
-        harmonics = max(len(self.candidate.terms), self.diagnosis.estimate.harmonics)
+        # The search may have settled for fewer harmonics than stand clear of the noise.
+        harmonics = max(len(self.candidate.terms), self.supported.periodogram.harmonics)
         harmonics = min(harmonics, self.periodogram.search.settings.max_harmonics)
         track = follow(self.steady_events, self.frequency, harmonics, self.trials.frames)
         envelope = self.diagnosis.envelope.evidence if self.diagnosis.envelope else -math.inf
