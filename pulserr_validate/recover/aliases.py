@@ -46,3 +46,14 @@ def centred(events: Events, search: Search, frequency: float, fdot: float) -> Pe
     fdots = (fdot - reach**2, fdot + reach**2) if search.fdot_range else None
     centred = replace(search, low=frequency - reach, high=frequency + reach, fdot_range=fdots)
     return Periodogram(events, centred)
+
+
+def window_power(events: Events, frequency: float, harmonics: int) -> float:
+    """The Z_n² that a rate which varied wholly in step with the gaps would give."""
+    if len(events.gti) <= 2:
+        return 0.0
+    speeds = 2 * np.pi * frequency * np.arange(1, harmonics + 1)
+    # A change of rate at every start, or at every stop, adds up where those recur in phase.
+    combs = abs(np.exp(1j * speeds[:, None, None] * events.gti).sum(axis=1)).sum(axis=1)
+    shares = combs / (speeds * events.window.exposure)
+    return 2 * events.effective_photons * float((shares**2).sum())

@@ -15,11 +15,12 @@ from pulserr_validate.model.events import Events
 from pulserr_validate.model.phase import without_spin_down
 from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.recover import tuning, warnings
-from pulserr_validate.recover.aliases import NO_PEAKS, aliases, centred
+from pulserr_validate.recover.aliases import NO_PEAKS, aliases, centred, window_power
 from pulserr_validate.recover.coherence import causes
 from pulserr_validate.recover.coherence.causes import Cause, Incoherence
 from pulserr_validate.recover.coherence.excess import Excesses
 from pulserr_validate.recover.coherence.rivals import likelier_course
+from pulserr_validate.recover.coherence.switching import Switching, switching
 from pulserr_validate.recover.coherence.track import follow
 from pulserr_validate.recover.estimate import Estimate
 from pulserr_validate.recover.method import Method
@@ -34,6 +35,7 @@ from pulserr_validate.recover.search.detection import Candidate
 from pulserr_validate.recover.search.frames import mirror_images, near_a_line
 from pulserr_validate.recover.search.spectrum import Spectrum
 from pulserr_validate.recover.search.trials import Trials
+from pulserr_validate.recover.switched import Switched, while_on, within
 
 _NO_ESTIMATE = Estimate(math.nan, math.nan)
 
@@ -61,6 +63,8 @@ class Recovery:
     periodogram: Periodogram
     #: A known ḟ in Hz/s. It has been taken out of `events`, so all else here is without it.
     held_fdot: float | None = None
+    #: For a pulse that switches on and off at regular times, the fit to the time on.
+    switched: Switched | None = None
 
     @property
     def detected(self) -> bool:
@@ -71,7 +75,13 @@ class Recovery:
         """`auto` runs whatever the method, since the warnings need its figures."""
         if not self.detected:
             return Diagnosis(_NO_ESTIMATE, len(self.events.gti) > 1)
-        return diagnose(self.periodogram, (self.trials.low, self.trials.high))
+        if self.switched:
+            return self.switched.diagnosis
+        return diagnose(self.periodogram, self.limits)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.trials.low, self.trials.high
 
     def estimate(self, method: Method) -> Estimate:
         if not self.detected:
@@ -141,7 +151,8 @@ class Recovery:
         pulse = folded_pulse(self.around_result, at, noise)
         if envelope := self.diagnosis.envelope:
             # The phase is known best where the pulse is, which need not be at the epoch.
-            lag = np.average(envelope.events.times, weights=envelope.events.counts**2)
+            on = envelope.events
+            lag = np.average(on.times, weights=None if on.weights is None else on.counts**2)
             drift = (lag - self.events.window.centre) * (self.sigma or 0) / self.frequency
             return pulse._replace(maximum_sigma=math.hypot(pulse.maximum_sigma, drift))
         return pulse
@@ -198,6 +209,8 @@ class Recovery:
     @cached_property
     def peak_outside(self) -> float | None:
         """The frequency of a higher peak just outside the range, if there is one."""
+        if self.switched:
+            return detection.higher_peak_outside(*self._while_on[:2])
         if self._stands_above_poisson and not (self.rejected and self.rejected.is_red):
             return detection.higher_peak_outside(self.trials, self.candidate)
         return self._pulse_outside
@@ -215,41 +228,61 @@ class Recovery:
     @cached_property
     def excesses(self) -> Excesses:
         """The pulse through time, with the tests of its phase."""
+        envelope = self.diagnosis.envelope
+        return self._tests(self.steady_events, envelope.evidence if envelope else -math.inf)
+
+    def _tests(self, events: Events, envelope: float) -> Excesses:
         # The search may have settled for fewer harmonics than stand clear of the noise.
         harmonics = max(len(self.candidate.terms), self.supported.periodogram.harmonics)
         harmonics = min(harmonics, self.periodogram.search.settings.max_harmonics)
-        track = follow(self.steady_events, self.frequency, harmonics, self.trials.frames)
-        envelope = self.diagnosis.envelope.evidence if self.diagnosis.envelope else -math.inf
+        track = follow(events, self.frequency, harmonics, self.trials.frames)
         return Excesses(track, 2 if self.trials.fdot_range else 1, envelope)
+
+    @cached_property
+    def on_off(self) -> Switching | None:
+        """How the pulse switches on and off, if it does so at regular times."""
+        if self.switched or not self.detected:
+            return self.switched and self.switched.on_off
+        return switching(self.excesses, self.limits)
 
     @cached_property
     def incoherence(self) -> Incoherence | None:
         """Why the pulse does not keep its phase. A drift's ḟ includes what was fitted or held."""
         if self.detected:
-            fdot = self.fdot
-            found = causes.incoherence(self.steady_events, self.excesses, self.trials.frames)
-            found = found or likelier_course(self.excesses, self.diagnosis.estimate.sigma)
+            fdot, found = self.fdot, self._lost_phase or self._rival_course()
+        elif self.rejected and self.rejected.cycles >= tuning.FEWEST_NEIGHBOURS:
+            fdot, threshold = 0.0, self.request.threshold
+            found = causes.smeared_pulse(self.trials, self.rejected.frequency, threshold)
         else:
-            fdot, found = 0.0, self._smeared_pulse()
+            return None
         if found and found.cause is Cause.DRIFT:
             return found._replace(value=found.value + fdot + (self.held_fdot or 0))
         return found
 
-    def _smeared_pulse(self) -> Incoherence | None:
-        """A drift that turns a peak which was lost in its own sidebands into a steady pulse."""
-        if not (rejected := self.rejected) or rejected.cycles < tuning.FEWEST_NEIGHBOURS:
-            return None
-        track = follow(self.events, rejected.frequency, 1, self.trials.frames)
-        frequency, fdot, gain = drift = causes.best_drift(track)
-        # Any brief pulse gains a little from some drift, which gathers noise from the other times.
-        if (
-            gain > track.powers[0]
-            and abs(fdot) * self.events.window.span < frequency / 2
-            and detection.is_pulse(self.trials, frequency, fdot, self.request.threshold)
-            and causes.is_steady(self.events, drift, track, self.trials.frames)
-        ):
-            return Incoherence(Cause.DRIFT, fdot)
-        return None
+    @cached_property
+    def _lost_phase(self) -> Incoherence | None:
+        frames = self.trials.frames
+        return causes.incoherence(self.steady_events, self.excesses, frames, self.on_off)
+
+    def _rival_course(self) -> Incoherence | None:
+        tests = self.excesses
+        if self.switched:
+            # The rivals' own envelopes are too slow to follow the switching.
+            on = self.switched.on_off.on + self.events.window.centre
+            tests = self._tests(within(self.steady_events, on), self.switched.slow_evidence)
+        return likelier_course(tests, self.diagnosis.estimate.sigma)
+
+    def while_switched_on(self) -> "Recovery":
+        """The same from the time on alone, where switching is the best account of the pulse."""
+        if not self.on_off:
+            return self
+        fit = while_on(self.periodogram, self.on_off, self.frequency, self.fdot, self.limits)
+        if not fit:
+            return self
+        # Only at the spin's own peak can switching be told from a phase that moves.
+        moved = replace(self, switched=fit)
+        lost = moved._lost_phase
+        return self if lost and lost.cause is not Cause.SWITCHING else moved
 
     @cached_property
     def other_peaks(self) -> np.ndarray:
@@ -275,10 +308,8 @@ class Recovery:
     @property
     def mirror_image(self) -> float | None:
         """Another frequency in the range that the detector's frames would show as the result."""
-        low, high = self.trials.low, self.trials.high
-        images = [
-            f for step in self.clock.frames for f in mirror_images(self.frequency, step, low, high)
-        ]
+        steps = self.clock.frames
+        images = [f for step in steps for f in mirror_images(self.frequency, step, *self.limits)]
         return min(images) if self.detected and images else None
 
     @property
@@ -289,14 +320,9 @@ class Recovery:
     @property
     def window_power(self) -> float:
         """The Z_n² that a rate which varied wholly in step with the gaps would give."""
-        events = self.events
-        if not self.detected or len(events.gti) <= 2:
+        if not self.detected:
             return 0.0
-        speeds = 2 * np.pi * self.frequency * np.arange(1, len(self.candidate.terms) + 1)
-        # A change of rate at every start, or at every stop, adds up where those recur in phase.
-        combs = abs(np.exp(1j * speeds[:, None, None] * events.gti).sum(axis=1)).sum(axis=1)
-        shares = combs / (speeds * events.window.exposure)
-        return 2 * events.effective_photons * float((shares**2).sum())
+        return window_power(self.events, self.frequency, len(self.candidate.terms))
 
     @property
     def _stands_above_poisson(self) -> bool:
@@ -326,4 +352,4 @@ def recover(events: Events, request: Request, clock: Clock | None = None) -> Rec
         trials = replace(trials, events=events, fdot_range=None)
         candidate = replace(candidate, fdot=0.0)
     narrow = Periodogram(events, narrow_search(clock, request, trials, candidate))
-    return Recovery(events, clock, request, trials, candidate, narrow, held)
+    return Recovery(events, clock, request, trials, candidate, narrow, held).while_switched_on()

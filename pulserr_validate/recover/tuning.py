@@ -93,8 +93,8 @@ HALF_SPIN_ODDS = 0.12
 HARMONIC_SHARES = (1e-3, 4.0)
 #: The chance that just one of them holds power, wherever it lies.
 LONE_HARMONIC_CHANCE = 0.1
-#: The factor on the odds of a spin above the range that the user gave.
-FASTER_THAN_RANGE = 0.2
+#: The factor on the odds of a spin outside the range that the user gave.
+OUTSIDE_RANGE_ODDS = 0.2
 
 # ---- Coherence (coherence/)
 

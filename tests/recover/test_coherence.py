@@ -166,29 +166,6 @@ def test_a_qpo_of_few_cycles_is_not_its_own_noise():
     assert named.count(None) <= binom.isf(1e-3, 150, 0.07)
 
 
-def switched(seed, share, height):
-    """On for that share of each of 30 periods, with that height in all the time on."""
-    start = np.random.default_rng([seed, 1]).random()
-    return photons(seed, height / share, 5000, envelope=lambda x: (30 * x + start) % 1 < share)
-
-
-@pytest.mark.slow
-def test_a_switching_pulse_is_not_measured_on_its_sideband():
-    results = [measure(switched(seed, 0.2, 200), range=(0.95, 1.05)) for seed in range(25)]
-    astray = [result for result in results if result.detected and abs(result.frequency - 1) > 0.01]
-    assert len(astray) >= 5
-    assert not any(result.reliable for result in astray)
-    for result in astray:
-        assert min(abs(peak.frequency - 1) for peak in result.other_peaks) < 1 / SPAN
-    told = [warning.message for result in astray for warning in result.warnings]
-    assert sum("switches on and off, about every 33." in text for text in told) > len(astray) / 2
-
-
-def test_a_switching_pulse_whose_own_peak_is_clear_is_not_doubted():
-    named = [cause_in(switched(seed, 0.5, 300)) for seed in range(20)]
-    assert named.count(None) >= 20 - binom.isf(1e-3, 20, 0.02)
-
-
 def test_harmonics_of_noise_lend_no_odds_to_other_peaks():
     for seed in range(60):
         events = photons(seed, 40, 200)

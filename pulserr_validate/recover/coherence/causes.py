@@ -13,8 +13,10 @@ from pulserr_validate.model.phase import without_spin_down
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.coherence.excess import Excess, Excesses
 from pulserr_validate.recover.coherence.smearing import smearing
-from pulserr_validate.recover.coherence.switching import switching
+from pulserr_validate.recover.coherence.switching import Switching
 from pulserr_validate.recover.coherence.track import Track, follow
+from pulserr_validate.recover.search.detection import is_pulse
+from pulserr_validate.recover.search.trials import Trials
 
 _CHIRP_BINS = 256
 
@@ -52,18 +54,22 @@ class _Motion(NamedTuple):
     orbit: Excess
 
 
-def incoherence(events: Events, tests: Excesses, frames: tuple[float, ...]) -> Incoherence | None:
+def incoherence(
+    events: Events, tests: Excesses, frames: tuple[float, ...], on_off: Switching | None = None
+) -> Incoherence | None:
     """None if the pulse is coherent, as far as the photons can tell."""
     if tests.track.lags.size < tuning.TRACK_FEWEST_KNOTS:
         return None
-    on_off, disagreement = switching(tests), tests.disagreement()
+    disagreement = tests.disagreement()
     motion = _motion(tests, on_off.evidence if on_off else -math.inf)
     disagree = disagreement.log_chance < math.log(tuning.INCOHERENT_CHANCE)
     if disagree and (not motion or disagreement.evidence > motion.slow.evidence):
         return Incoherence(Cause.CHANGING_PROFILE)
     moving = max(motion.slow.evidence, motion.orbit.evidence) if motion else 0.0
-    if on_off and on_off.odds > tuning.SIDEBAND_ODDS and on_off.evidence > moving:
-        return Incoherence(Cause.SWITCHING, on_off.period)
+    if on_off and on_off.evidence > moving:
+        is_sideband = abs(on_off.frequency - tests.track.frequency) * events.window.span > 0.5
+        if is_sideband or on_off.odds > tuning.SIDEBAND_ODDS:
+            return Incoherence(Cause.SWITCHING, on_off.period)
     if not motion:
         return None
     drift = best_drift(tests.track)
@@ -94,6 +100,21 @@ def _motion(tests: Excesses, switched: float = -math.inf) -> _Motion | None:
         for parts, folded in zip((wander, sidebands), smeared, strict=True)
     )
     return _Motion(slow, orbit) if moves else None
+
+
+def smeared_pulse(trials: Trials, frequency: float, threshold: float) -> Incoherence | None:
+    """A drift that turns a peak which was lost in its own sidebands into a steady pulse."""
+    track = follow(trials.events, frequency, 1, trials.frames)
+    frequency, fdot, gain = drift = best_drift(track)
+    # Any brief pulse gains a little from some drift, which gathers noise from the other times.
+    if (
+        gain > track.powers[0]
+        and abs(fdot) * trials.events.window.span < frequency / 2
+        and is_pulse(trials, frequency, fdot, threshold)
+        and is_steady(trials.events, drift, track, trials.frames)
+    ):
+        return Incoherence(Cause.DRIFT, fdot)
+    return None
 
 
 def is_steady(events: Events, drift: Drift, track: Track, frames: tuple[float, ...]) -> bool:

@@ -1,4 +1,4 @@
-"""Which of its peaks is the spin, for a pulse that switches on and off at regular times.
+"""A pulse that switches on and off at regular times: when it is on, and which peak is the spin.
 
 Its sidebands can be as high as its own peak. So the track is folded on the switching's period, and
 each peak is given the likelihood exp(Z/2) of the time on alone, averaged over when that might be.
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.coherence.excess import Excesses
 
@@ -23,32 +24,63 @@ class Switching(NamedTuple):
     period: float
     #: The log odds on it against a steady pulse.
     evidence: float
-    #: The odds that the spin is another of the peaks.
+    #: The peak that is likeliest to be the spin, in Hz, and the odds that another one is.
+    frequency: float
     odds: float
+    #: When the pulse is on, as rows of (start, stop) in s from the window's centre.
+    on: Floats
 
 
-def switching(tests: Excesses) -> Switching | None:
-    """None unless something recurs, and switching explains that better than a slow change does."""
-    sidebands, track = tests.sidebands(), tests.track
+def switching(tests: Excesses, limits: tuple[float, float]) -> Switching | None:
+    """None unless something recurs, and switching explains that better than a slow change does.
+
+    `limits` is the range in Hz that was searched.
+    """
+    sidebands = tests.sidebands()
     comb = min(sidebands.in_phase, sidebands.both, key=lambda excess: excess.log_chance)
     if comb.log_chance > math.log(tuning.INCOHERENT_CHANCE):
         return None
-    span, halves = track.step * track.lags.size, []
-    for frequency in comb.frequency + _SHIFTS / span:
-        turns = frequency * track.lags
-        rows = track.strongest * np.exp(-1j * math.tau * np.outer(_ORDERS, turns))
-        folds = np.zeros((_BINS, _ORDERS.size + 1), dtype=complex)
-        np.add.at(folds, np.floor(turns * _BINS).astype(int) % _BINS, np.c_[rows.T, track.counts])
-        so_far = np.vstack([folds, folds]).cumsum(axis=0)
-        on = so_far[np.arange(_BINS)[:, None] + _LENGTHS] - so_far[:_BINS, None]
-        halves.append(abs(on[..., :-1]) ** 2 / (tests.noise * on[..., -1:].real.clip(min=1)))
-    each = np.reshape(halves, (-1, _ORDERS.size))
-    logs = np.logaddexp.reduce(each) - math.log(len(each))
-    own, others = logs[_ORDERS == 0][0], np.logaddexp.reduce(logs[_ORDERS != 0])
+    # A comb of half the spacing has all the same teeth.
+    folds = (_folded(tests, multiple * comb.frequency, limits) for multiple in (1, 2))
+    best = max(folds, key=lambda fold: fold.evidence)
+    slow = max(0, tests.envelope, tests.wander().in_phase.evidence)
+    return best if best.evidence >= slow else None
+
+
+def _folded(tests: Excesses, rough: float, limits: tuple[float, float]) -> Switching:
+    """The best account of a switching that has about that frequency."""
+    track = tests.track
+    span = track.step * track.lags.size
+    trials = rough + _SHIFTS / span
+    turns = np.outer(trials, track.lags)
+    waves = np.exp(-1j * math.tau * turns)
+    rows = track.strongest * waves ** _ORDERS[0]
+    bins = (np.floor(turns * _BINS) % _BINS + _BINS * np.arange(trials.size)[:, None]).astype(int)
+
+    def while_on(values: Floats) -> Floats:
+        """The sums as [trial, the bin before the time on, its length]."""
+        folds = np.bincount(bins.ravel(), values.ravel(), _BINS * trials.size).reshape(-1, _BINS)
+        so_far = np.hstack([folds, folds]).cumsum(axis=1)
+        return so_far[:, np.arange(_BINS)[:, None] + _LENGTHS] - so_far[:, :_BINS, None]
+
+    variances = tests.noise * while_on(np.tile(track.counts, trials.size)).clip(min=1)
+    halves = np.empty((_ORDERS.size, *variances.shape))
+    for half in halves:
+        half[:] = (while_on(rows.real) ** 2 + while_on(rows.imag) ** 2) / variances
+        rows *= waves
+    tops = halves.max(axis=(1, 2, 3), keepdims=True)
+    logs = tops.ravel() + np.log(np.exp(halves - tops).mean(axis=(1, 2, 3)))
     # The prior is even in the logarithm of the period.
-    trials = comb.frequency * span * math.log(track.lags.size)
+    periods = rough * span * math.log(track.lags.size)
     steady = track.powers[track.order - 1] / (2 * tests.noise)
-    evidence = float(np.logaddexp(own, others) - steady - math.log(trials))
-    if evidence < max(0, tests.envelope, tests.wander().in_phase.evidence):
-        return None
-    return Switching(1 / comb.frequency, evidence, math.exp(min(others - own, 700)))
+    evidence = float(np.logaddexp.reduce(logs) - steady - math.log(periods))
+
+    best = logs.argmax()
+    trial, before, length = np.unravel_index(halves[best].argmax(), variances.shape)
+    period, peaks = 1 / trials[trial], track.frequency + _ORDERS * trials[trial] / track.order
+    priors = np.where((limits[0] < peaks) & (peaks < limits[1]), 1, tuning.OUTSIDE_RANGE_ODDS)
+    odds = float(np.delete(priors * np.exp(logs - logs[best]), best).sum())
+    cycles = np.arange(track.lags[0] // period - 1, track.lags[-1] / period)
+    on = period * (cycles[:, None] + (before + 1 + np.array([0, _LENGTHS[length]])) / _BINS)
+    on = on.clip(track.lags[0], track.lags[-1])
+    return Switching(float(period), evidence, float(peaks[best]), odds, on)

@@ -56,7 +56,7 @@ def odds_on_multiples(candidate: Candidate, trials: Trials) -> dict[float, float
         # Only a multiple that holds power can be a spin.
         if m == 2 or terms[m - 1 :: m].sum() > terms.sum() / 4:
             outside = m * candidate.frequency > trials.high
-            prior = tuning.FASTER_THAN_RANGE if outside else 1.0
+            prior = tuning.OUTSIDE_RANGE_ODDS if outside else 1.0
             odds[float(m)] = prior * _exp(
                 -log_odds_on_slower(terms, m, trials.events.effective_photons)
             )

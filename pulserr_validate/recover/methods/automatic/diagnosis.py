@@ -148,13 +148,13 @@ def _fit_weighted(
         fdot_sigma=fit.fdot_sigma * weighting.widening,
     )
     return found._replace(
-        estimate=_earlier(fit, lag) if search.fdot_range else fit,
+        estimate=earlier(fit, lag) if search.fdot_range else fit,
         evidence=found.evidence - weighting.flattery,
         envelope=weighting.envelope,
     )
 
 
-def _earlier(fit: Estimate, lag: float) -> Estimate:
+def earlier(fit: Estimate, lag: float) -> Estimate:
     """The same fit of f and ḟ, for an epoch that is `lag` seconds earlier."""
     shared, own = fit.correlation * fit.sigma, math.sqrt(1 - fit.correlation**2) * fit.sigma
     shared -= lag * fit.fdot_sigma

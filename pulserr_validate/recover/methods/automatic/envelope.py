@@ -37,12 +37,8 @@ _MANY_PHOTONS = 4e6
 
 
 class Envelope(NamedTuple):
-    """The pulsed fraction in blocks of time."""
+    """When a pulse whose amplitude changes was seen."""
 
-    #: The blocks' edges on the events' clock, which span all the photons.
-    edges: Floats
-    #: In each block, over the highest.
-    amplitudes: Floats
     #: The photons from when the pulse was seen, each weighted by the amplitude there.
     events: Events
     #: When the amplitude is above half its typical level, as (start, stop).
@@ -276,11 +272,5 @@ def _envelope(
     runs = union(np.column_stack([blocks.edges[:-1], blocks.edges[1:]])[is_on])
     good = stretches(events.window, blocks.edges, is_on)
     on = np.column_stack([runs[:, 0], good[good[:, 0].searchsorted(runs[:, 1]) - 1, 1]])
-    return Envelope(
-        blocks.edges,
-        chain.amplitudes / chain.amplitudes.max(),
-        weighted_events(events, blocks, weights / weights.max()),
-        on,
-        chain.changing - chain.steady,
-        is_clear,
-    )
+    weighted = weighted_events(events, blocks, weights / weights.max())
+    return Envelope(weighted, on, chain.changing - chain.steady, is_clear)
