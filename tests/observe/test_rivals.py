@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from pulserr_validate import measure
+from pulserr_validate import measure, simulate
 from pulserr_validate.api.measuring import fit_source
 from pulserr_validate.observe.curves import curves_of
 from pulserr_validate.recover import tuning
@@ -49,6 +49,21 @@ def test_the_odds_on_half_and_twice_are_given():
     halved = measure(photons(1), frequency=0.5)
     assert "harmonic" in codes(halved)
     assert halved.twice_odds > 1
+
+
+@pytest.mark.slow
+def test_a_faint_narrow_pulse_is_seldom_taken_for_a_faster_one():
+    keys = {"a": 1, "b": 0.89, "f0": 0.5, "T": 1000, "profile": "gauss", "width": 0.2}
+    found = [measure(simulate(**keys, seed=seed), frequency=0.5) for seed in range(300)]
+    doubted = ["harmonic" in codes(each) for each in found if each.detected]
+    assert sum(doubted) <= binom.isf(1e-3, len(doubted), 0.03)
+
+
+@pytest.mark.slow
+def test_a_faint_sine_is_doubted_at_a_guess_of_half_its_frequency():
+    found = [measure(photons(seed, 45, 1000), frequency=0.5) for seed in range(150)]
+    assert sum(each.detected for each in found) > 100
+    assert sum(each.reliable for each in found) <= binom.isf(1e-3, 150, 0.02)
 
 
 def test_what_the_window_carries_to_half_the_frequency_is_no_pulse():

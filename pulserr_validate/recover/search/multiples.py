@@ -11,6 +11,7 @@ import numpy as np
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover import tuning
+from pulserr_validate.recover.methods.automatic.harmonic_prior import log_evidence
 from pulserr_validate.recover.search.detection import Candidate, term_at
 from pulserr_validate.recover.search.spectrum import Spectrum
 from pulserr_validate.recover.search.trials import Trials
@@ -35,13 +36,24 @@ def log_odds_on_slower(terms: Floats, m: int, photons: float) -> float:
     def log_likelihoods(variances: Floats) -> Floats:
         return terms[between] / 2 * variances / (2 + variances) - np.log1p(variances / 2)
 
-    # Photons that crowd into a narrow pulse make the noise of its harmonics alike.
-    alike = 1 + (strengths.sum() - strengths.max() * (m - 1)) / photons
-    together = _log_mean(log_likelihoods(_SHARES * strengths).sum(axis=1) / max(alike, 1))
+    alike = _alike(strengths, m, photons)
+    together = _log_mean(log_likelihoods(_SHARES * strengths).sum(axis=1) / alike)
     alone = _log_mean(log_likelihoods(_SHARES * terms.max()))
     lone = tuning.LONE_HARMONIC_CHANCE
     evidence = np.logaddexp(together + math.log(1 - lone), alone + math.log(lone))
     return float(evidence) + math.log(tuning.HALF_SPIN_ODDS * (2 / m) ** 5)
+
+
+def _log_odds_on_ordinary(terms: Floats, m: int, photons: float) -> float:
+    """The same for any ordinary profile, in which harmonic m does not stand out."""
+    multiples = terms[m - 1 :: m]
+    slower, faster = (log_evidence(each[:, None])[0] for each in (terms, multiples))
+    return float(slower - faster) / _alike((multiples - 2).clip(min=0).repeat(m - 1), m, photons)
+
+
+def _alike(strengths: Floats, m: int, photons: float) -> float:
+    """Photons that crowd into a narrow pulse make the noise of its harmonics alike."""
+    return max(1 + float(strengths.sum() - strengths.max() * (m - 1)) / photons, 1)
 
 
 def _log_mean(logarithms: Floats) -> float:
@@ -52,14 +64,17 @@ def _log_mean(logarithms: Floats) -> float:
 def odds_on_multiples(candidate: Candidate, trials: Trials) -> dict[float, float]:
     """For m from 2, the odds that the spin is m times the candidate's frequency."""
     terms, odds = np.array([term.fair_power for term in candidate.terms]), {}
+    photons = trials.events.effective_photons
     for m in range(2, max(terms.size, 2) + 1):
         # Only a multiple that holds power can be a spin.
         if m == 2 or terms[m - 1 :: m].sum() > terms.sum() / 4:
-            outside = m * candidate.frequency > trials.high
-            prior = tuning.OUTSIDE_RANGE_ODDS if outside else 1.0
-            odds[float(m)] = prior * _exp(
-                -log_odds_on_slower(terms, m, trials.events.effective_photons)
-            )
+            against = log_odds_on_slower(terms, m, photons)
+            if m * candidate.frequency > trials.high:
+                against -= math.log(tuning.OUTSIDE_RANGE_ODDS)
+                # In a faint pulse with many harmonics, noise often makes a high one the strongest.
+                if m <= terms.size:
+                    against = max(against, _log_odds_on_ordinary(terms, m, photons))
+            odds[float(m)] = _exp(-against)
     return odds
 
 
