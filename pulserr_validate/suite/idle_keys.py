@@ -8,6 +8,7 @@ from pulserr_validate.model.effect import Effect
 from pulserr_validate.recover.method import Method
 from pulserr_validate.recover.search import AUTO_HARMONICS
 from pulserr_validate.simulation.effects import EFFECTS
+from pulserr_validate.simulation.effects.envelope import EPISODIC
 from pulserr_validate.suite.axes import Row
 from pulserr_validate.suite.keys import KEYS
 
@@ -45,12 +46,12 @@ def _needs(methods: Sequence[Method]) -> dict[str, _Need]:
         ),
         **{key: need for kind in EFFECTS for key, need in _switched_on(kind).items()},
         "envelope_peak": _Need(
-            lambda row: row["pulse_on_fraction"] < 1 and row["envelope"] != "random",
-            'a pulse_on_fraction below 1, with an envelope that is not "random"',
+            lambda row: row["pulse_on_fraction"] < 1 and row["envelope"] not in EPISODIC,
+            'a pulse_on_fraction below 1, with an envelope that is not "random" or "regular"',
         ),
         "envelope_episodes": _Need(
-            lambda row: row["pulse_on_fraction"] < 1 and row["envelope"] == "random",
-            'a pulse_on_fraction below 1, with envelope = "random"',
+            lambda row: row["pulse_on_fraction"] < 1 and row["envelope"] in EPISODIC,
+            'a pulse_on_fraction below 1, with envelope = "random" or "regular"',
         ),
         **dict.fromkeys(
             ["harmonic_slip", "harmonic_fade"],

@@ -85,6 +85,14 @@ def test_random_switching_has_exponential_waits_and_no_favourite_time():
         assert_mean(states, 0.3)
 
 
+def test_regular_switching_has_equal_periods_and_no_favourite_time():
+    pulsar = source(10, 5, 1, 1000, pulse_on_fraction=0.3, envelope="regular", envelope_episodes=8)
+    on = envelope_of(pulsar, good_times([[0, 1000]], 0.01))
+    assert on.mean() == pytest.approx(0.3, abs=1e-3)
+    np.testing.assert_allclose(0.01 * np.diff(np.flatnonzero(np.diff(on) > 0)), 125, atol=0.02)
+    assert_mean([envelope_of(pulsar, np.r_[0], seed)[0] for seed in range(400)], 0.3)
+
+
 def test_height_is_that_of_the_photons_while_the_pulse_is_on():
     grid = {"a": 5, "height": 100, "f0": 1, "T": 900, "pulse_on_fraction": [1 / 3, 0.1]}
     third, _ = load_suite({"grid": grid, "keep": "A == 100"}).grid.cells

@@ -1,10 +1,10 @@
 """A pulse that fades, bursts, or switches on and off, at a constant mean rate.
 
 The shapes are a `box` around the peak; `linear` flanks down to zero; a `gauss`; a `burst`, which
-decays exponentially after a rise ten times as fast; and `random` stretches, whose lengths and waits
-are exponential, scaled to give the fraction exactly. The envelope stands still in a gap. The laws
-for `random` hold in the limit of many episodes, and those of fdot, the phase, the amplitude and
-leakage are NaN.
+decays exponentially after a rise ten times as fast; `random` stretches, whose lengths and waits are
+exponential, scaled to give the fraction exactly; and `regular` ones. The envelope stands still in a
+gap. The laws for the last two hold in the limit of many episodes, and those of fdot, the phase, the
+amplitude and leakage are NaN.
 """
 
 import math
@@ -39,6 +39,8 @@ _SHAPES = {
     "gauss": _Shape(lambda u: np.exp(-u * u / 2), lambda u: math.pi**0.5 / 2 * math.erf(u), 5.0),
     "burst": _Shape(lambda u: np.exp(-u), lambda u: -math.expm1(-2 * u) / 2, 10.0, 0.1),
 }
+#: The envelopes that switch on many times, and have no peak.
+EPISODIC = ("random", "regular")
 _SAMPLES = 8192
 
 
@@ -55,17 +57,17 @@ class Envelope(Effect):
         1.0, "1", "share of the exposure in which the pulse is on", least=0.001, most=1.0
     )
     envelope: str = parameter(
-        "box", "", "shape of the pulse's amplitude in time", choices=(*_SHAPES, "random")
+        "box", "", "shape of the pulse's amplitude in time", choices=(*_SHAPES, *EPISODIC)
     )
     envelope_peak: float = parameter(
         0.0, "1", "share of the exposure before the envelope's peak", most=1.0
     )
     envelope_episodes: int = parameter(
-        5, "1", "times that a random envelope switches on", least=1, most=100_000
+        5, "1", "times that a random or regular envelope switches on", least=1, most=100_000
     )
 
     def pulsed_shares(self, window: Window) -> tuple[float, float]:
-        if self.envelope == "random":
+        if self.envelope in EPISODIC:
             return self.pulse_on_fraction, self.pulse_on_fraction
         shape = _SHAPES[self.envelope]
         reach = shape.reach * self._width
@@ -77,7 +79,7 @@ class Envelope(Effect):
         return self.pulse_on_fraction, float(pulsed * spread / window.leverage)
 
     def pulse_change(self, source: Source, rng: np.random.Generator) -> PulseChange:
-        amplitude = self._switching(rng) if self.envelope == "random" else self._amplitude
+        amplitude = self._switching(rng) if self.envelope in EPISODIC else self._amplitude
         edges, places = _good_time(source.window)
         return PulseChange(amplitude=lambda lags: amplitude(np.interp(lags, edges, places)))
 
@@ -97,8 +99,9 @@ class Envelope(Effect):
         return width
 
     def _switching(self, rng: np.random.Generator) -> Curve:
-        """Exponential waits, scaled to their totals and laid round a circle from a random start."""
-        waits = rng.standard_exponential((self.envelope_episodes, 2))
+        """The waits are scaled to their totals, and laid round a circle from a random start."""
+        shape = self.envelope_episodes, 2
+        waits = rng.standard_exponential(shape) if self.envelope == "random" else np.ones(shape)
         totals = np.array([self.pulse_on_fraction, 1 - self.pulse_on_fraction])
         switches, start = np.cumsum(waits * totals / waits.sum(axis=0)), rng.random()
         return lambda places: np.where(
