@@ -51,12 +51,14 @@ def curves_of(fit: Recovery) -> MeasurementCurves:
     low = max(fit.trials.low, fit.frequency - _OVERVIEW_REACH / span)
     high = min(fit.trials.high, fit.frequency + _OVERVIEW_REACH / span)
     points = max(400, round((12 + 6 * fit.harmonics) * (high - low) * span))
+    envelope, power = fit.diagnosis.envelope, fit.candidate.power + fit.other_peaks[:, 1].sum()
+    time_on = np.diff(envelope.on).mean() if envelope and envelope.is_clear else np.inf
     return MeasurementCurves(
         fit.frequency,
         ZCurve(np.linspace(low, high, points), z_on_grid(events, low, high, points, fit.harmonics)),
         peak_curves(fit.around_result.with_harmonics(fit.harmonics), fit.fdot, fit.detected),
         folded_rates(events, fit.frequency, fit.harmonics),
-        phaseogram(events, fit.excesses.track, fit.candidate.power + fit.other_peaks[:, 1].sum()),
+        phaseogram(events, fit.excesses.track, power, time_on),
     )
 
 

@@ -30,10 +30,11 @@ class Phaseogram(NamedTuple):
     delays: tuple[Floats, Floats]
 
 
-def phaseogram(events: Events, track: Track, power: float) -> Phaseogram:
-    """`power` is the Z of the pulse with its sidebands."""
+def phaseogram(events: Events, track: Track, power: float, time_on: float) -> Phaseogram:
+    """`power` is the Z of the pulse with its sidebands, and `time_on` how long it stays on in s."""
     window = events.window
-    count = int(np.clip(power / _POWER_IN_STRETCH, _FEWEST_STRETCHES, _MOST_STRETCHES))
+    wanted = max(power / _POWER_IN_STRETCH, window.exposure / time_on)
+    count = int(np.clip(wanted, _FEWEST_STRETCHES, _MOST_STRETCHES))
     count = max(1, min(count, int(np.count_nonzero(track.counts)) // 2))
     edges, so_far = np.linspace(0, window.exposure, count + 1), window.lengths.cumsum()
     good_times = np.column_stack([so_far - window.lengths, so_far]).ravel()

@@ -124,6 +124,14 @@ def test_the_curves_through_time_follow_the_pulse():
     assert pulse.rates[middles < 480].std() > 2 * pulse.rates[middles > 520].std()
 
 
+def test_the_curves_through_time_show_a_pulse_switch():
+    events = photons(1, 2000, 6000, envelope=lambda x: 8 * x % 1 < 0.2)
+    pulse = curves_of(fit_source(events, frequency=1)[1]).through_time
+    amplitudes, errors = pulse.amplitudes
+    is_on = amplitudes > 3 * errors
+    assert np.count_nonzero(np.diff(is_on, prepend=False) & is_on) >= 8
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("height", [400, 0])
 def test_a_measurement_plots_itself_and_stays_plain_data(height):

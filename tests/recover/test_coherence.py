@@ -11,7 +11,7 @@ from pulserr_validate import Events, measure, simulate
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.aliases import aliases
 from pulserr_validate.recover.coherence import track as track_module
-from pulserr_validate.recover.coherence.causes import Cause, incoherence
+from pulserr_validate.recover.coherence.causes import Cause, Drift, incoherence, is_steady
 from pulserr_validate.recover.coherence.excess import Excesses, best_comb
 from pulserr_validate.recover.coherence.track import follow
 from pulserr_validate.recover.periodogram import Periodogram
@@ -150,6 +150,12 @@ def test_the_weak_fundamental_of_a_brief_pulse_has_not_slipped():
     found = [measure(simulate(**keys, seed=seed), frequency=1) for seed in range(40)]
     told = [each.message for one in found for each in one.warnings]
     assert sum("harmonics keep different" in text for text in told) <= binom.isf(1e-3, 40, 0.01)
+
+
+@pytest.mark.parametrize("drift", [Drift(0.05, 1e-4, 50), Drift(0, 0, 50), Drift(-0.01, 1e-6, 50)])
+def test_no_drift_that_would_stop_the_pulsar_is_steady(drift):
+    events = photons(1)
+    assert not is_steady(events, drift, follow(events, 0.05, 1, ()), ())
 
 
 def test_a_qpo_is_no_pulsar():

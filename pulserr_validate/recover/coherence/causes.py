@@ -109,9 +109,8 @@ def smeared_pulse(trials: Trials, frequency: float, threshold: float) -> Incoher
     # Any brief pulse gains a little from some drift, which gathers noise from the other times.
     if (
         gain > track.powers[0]
-        and abs(fdot) * trials.events.window.span < frequency / 2
-        and is_pulse(trials, frequency, fdot, threshold)
         and is_steady(trials.events, drift, track, trials.frames)
+        and is_pulse(trials, frequency, fdot, threshold)
     ):
         return Incoherence(Cause.DRIFT, fdot)
     return None
@@ -119,6 +118,9 @@ def smeared_pulse(trials: Trials, frequency: float, threshold: float) -> Incoher
 
 def is_steady(events: Events, drift: Drift, track: Track, frames: tuple[float, ...]) -> bool:
     """Whether the pulse is coherent once this drift is taken out."""
+    # With few cycles, the best drift may be one that would stop the pulsar.
+    if not abs(drift.fdot) * events.window.span < drift.frequency / 2:
+        return False
     events = without_spin_down(events, drift.frequency, drift.fdot)
     steadied = follow(events, drift.frequency, track.template.size, frames)
     return _motion(Excesses(steadied, fitted=2)) is None
