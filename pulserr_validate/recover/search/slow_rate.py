@@ -75,9 +75,11 @@ def _light_curve(events: Events, bins_in_second: float) -> tuple[Floats, Floats,
 
 
 def _cubic_splines(places: Floats) -> sparse.csr_array:
-    """A row for each place, and a column for each B-spline on whole numbers that reaches one."""
-    knots = np.floor(places)[:, None] + np.arange(-1, 3)
-    apart = abs(places[:, None] - knots)
-    values = ((2 - apart) ** 3 - 4 * (1 - apart).clip(min=0) ** 3) / 6
-    columns = np.unique(knots.ravel(), return_inverse=True)[1]
-    return sparse.csr_array((values.ravel(), (np.arange(places.size).repeat(4), columns)))
+    """A row for each sorted place, and a column for each B-spline on integers that reaches one."""
+    knots, four = np.floor(places), np.arange(4)
+    outer = 2 - abs((places - knots)[:, None] - (four - 1))
+    inner = (outer - 1).clip(min=0)
+    values = (outer * outer * outer - 4 * inner * inner * inner) / 6
+    firsts = np.diff(knots, prepend=knots[0]).clip(max=4).cumsum().astype(int)
+    columns, rows = firsts[:, None] + four, 4 * np.arange(places.size + 1)
+    return sparse.csr_array((values.ravel(), columns.ravel(), rows))
