@@ -32,7 +32,7 @@ def source_of(keys: dict[str, Any], seed: int) -> Source:
     grid = {key: value for key, value in keys.items() if value is not None}
     if unused := sorted(grid.keys() & {*SETTINGS_KEYS, "engine"}):
         raise InputError(f"{unused[0]} is not a property of a source, so a file cannot have it")
-    if not {"b", "b_over_a"} & grid.keys():
+    if not {"b", "b_over_a", "height"} & grid.keys():
         grid["b_over_a"] = 0.25
     if "gti" not in grid:
         grid.setdefault("T", 1000.0)

@@ -293,6 +293,11 @@ def test_simulate_is_seeded_and_overwrites_nothing(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.evt", "b.evt"]
 
 
+def test_simulate_takes_the_peak_height_in_place_of_the_amplitude():
+    # For a sine, A = b²T/2a.
+    assert simulate(a=4, T=200, height=100).times == pytest.approx(simulate(a=4, T=200, b=2).times)
+
+
 @pytest.mark.slow
 def test_the_command_line(tmp_path):
     made = pulserr("simulate", "a.evt.gz", "--f0", 2, "--T", 300, cwd=tmp_path)
