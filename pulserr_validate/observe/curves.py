@@ -58,7 +58,7 @@ def curves_of(fit: Recovery) -> MeasurementCurves:
         ZCurve(np.linspace(low, high, points), z_on_grid(events, low, high, points, fit.harmonics)),
         peak_curves(fit.around_result.with_harmonics(fit.harmonics), fit.fdot, fit.detected),
         folded_rates(events, fit.frequency, fit.harmonics),
-        phaseogram(events, fit.excesses.track, power, time_on),
+        phaseogram(events, fit.excesses.track, power, time_on, not fit.incoherence),
     )
 
 

@@ -88,8 +88,8 @@ class Measurement:
     pulse_maximum, pulse_maximum_sigma : float or None
         The time of the pulse's first maximum after the epoch, and its 1σ error, in s.
     pulse_on : tuple of (float, float), or None
-        When the pulse was above half its typical amplitude, as (start, stop) in s on the source's
-        clock. None unless its amplitude clearly changed.
+        When the pulsed fraction was above half its typical value, as (start, stop) in s on the
+        source's clock. None unless it clearly changed.
     epoch : float
         When the frequency holds: the mean time of the exposure, in s on the source's clock.
     epoch_mjd, time_system : float or None, str or None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from pulserr_validate.observe.rivals import alias_rows, other_peak_rows
 from pulserr_validate.observe.segments import Segment
 from pulserr_validate.observe.timing.record import ephemeris_text
+from pulserr_validate.recover import tuning
 from pulserr_validate.recover.warning_rules import odds_text
 
 if TYPE_CHECKING:
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
 
 #: In units of 1/T.
 _SAME_PEAK = 0.3
+#: In cycles. A maximum with a larger error could be anywhere.
+_LOST_PHASE = 0.25
 
 
 def described(result: "Measurement") -> str:
@@ -72,6 +75,7 @@ def _result_rows(result: "Measurement") -> list[tuple[str, str]]:
         epoch = f"MJD {result.epoch_mjd:.8f} {result.time_system or ''}".rstrip() + f"  ({epoch})"
     rows.append(("epoch", epoch))
     when = "while the pulse was on" if result.pulse_on else "over the exposure"
+    when += ", carried to the epoch by fdot" * bool(result.pulse_on and result.fdot)
     rows.append(("", f"if the spin wanders, the frequency is its mean {when}"))
     if result.half_odds is not None and result.twice_odds is not None:
         rows.append(("half", f"odds {odds_text(result.half_odds)} that the spin is half this"))
@@ -83,7 +87,7 @@ def _result_rows(result: "Measurement") -> list[tuple[str, str]]:
         rows.append(
             ("pulsed", f"({percent})% rms" + ", over all the exposure" * bool(result.pulse_on))
         )
-    if is_coherent and result.pulse_maximum_sigma:
+    if is_coherent and 0 < (result.pulse_maximum_sigma or 0) < _LOST_PHASE * (result.period or 0):
         rows.append(
             ("maximum", f"at {rounded(result.pulse_maximum, result.pulse_maximum_sigma)} s")
         )
@@ -96,6 +100,8 @@ def _result_rows(result: "Measurement") -> list[tuple[str, str]]:
             found = f"{rounded(other.frequency, other.frequency_sigma)} Hz"
             if other.harmonics not in (None, result.harmonics):
                 found += f"  (Z^2_{other.harmonics})"
+            if (result.error_bar_noise or 1) < 1 / tuning.WARN_NOISE:
+                found += "  (too wide: it assumes Poisson noise)"
             rows.append((name, found if other.frequency else "no result"))
     place = partial(_place, result)
     rows += alias_rows(result.aliases, result.frequency or result.best_peak, place)

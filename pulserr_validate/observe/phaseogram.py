@@ -30,7 +30,9 @@ class Phaseogram(NamedTuple):
     delays: tuple[Floats, Floats]
 
 
-def phaseogram(events: Events, track: Track, power: float, time_on: float) -> Phaseogram:
+def phaseogram(
+    events: Events, track: Track, power: float, time_on: float, is_coherent: bool
+) -> Phaseogram:
     """`power` is the Z of the pulse with its sidebands, and `time_on` how long it stays on in s."""
     window = events.window
     wanted = max(power / _POWER_IN_STRETCH, window.exposure / time_on)
@@ -47,11 +49,11 @@ def phaseogram(events: Events, track: Track, power: float, time_on: float) -> Ph
     with np.errstate(invalid="ignore", divide="ignore"):
         rates = counts[:, 0] / spent / (counts[:, 0].sum(axis=1) / np.diff(edges))[:, None]
         owners = ends[1:-1].searchsorted(track.lags + window.centre)
-        return Phaseogram(edges, so_far[:-1], rates, *_fitted(track, owners, count))
+        return Phaseogram(edges, so_far[:-1], rates, *_fitted(track, owners, count, is_coherent))
 
 
 def _fitted(
-    track: Track, owners: np.ndarray, count: int
+    track: Track, owners: np.ndarray, count: int, is_coherent: bool
 ) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
     """The amplitudes and delays, from sliding the whole pulse's shape along each stretch's."""
     sums = np.zeros((count, track.template.size), dtype=complex)
@@ -62,8 +64,10 @@ def _fitted(
     matches = (sums @ np.exp(2j * np.pi * np.outer(orders, shifts))).real
     heights, noise = matches.max(axis=1), np.sqrt(counts / 2)
     is_clear = heights > _CLEAR_SIGMAS * noise
-    # Sliding flatters noise, so a faint stretch is taken at the whole pulse's phase.
-    heights = np.where(is_clear, heights, sums.real.sum(axis=1))
+    # Sliding flatters noise, so a faint stretch is taken at the whole pulse's phase. If the pulse
+    # has no one phase, the noise's share is taken off instead.
+    faint = sums.real.sum(axis=1) if is_coherent else np.sqrt((heights**2 - counts).clip(min=0))
+    heights = np.where(is_clear, heights, faint)
     delays = np.where(is_clear, shifts[matches.argmax(axis=1)], np.nan)
     errors = noise / (2 * np.pi * abs(heights) * np.linalg.norm(orders * track.template))
     return (np.sqrt(2) * heights / counts, np.sqrt(2) * noise / counts), (delays, errors)

@@ -12,12 +12,16 @@ import numpy as np
 from scipy.special import chdtr, chndtrinc
 
 from pulserr_validate._util.arrays import Complexes, Floats
+from pulserr_validate.model.events import Events
+from pulserr_validate.model.window import intersection
 from pulserr_validate.recover.estimate import Estimate
 from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.periodogram.folding import fourier_coefficients
 
 CONFIDENCE = 0.9
 _PHASES = 4096
+#: A pulse is off at half its typical fraction, so a much smaller rise cannot be the cause.
+_DILUTING_RISE = 1.5
 
 
 class Pulse(NamedTuple):
@@ -100,3 +104,14 @@ def _maximum(terms: Complexes, spread: Floats) -> tuple[float, float]:
     influence = _curve(speeds * np.exp(-speeds * phase))
     variance = float((influence**2 * spread).mean())
     return phase % 1, math.sqrt(variance) / -bend if variance > 0 else math.nan
+
+
+def rise_while_off(events: Events, on: Floats) -> float | None:
+    """The count rate outside those stretches over that in them, if it could dilute a pulse."""
+    good = intersection(events.gti, on)
+    time_on = float(np.diff(good).sum())
+    count_on = float(events.counts_between(*events.times.searchsorted(good.T)).sum())
+    count_off = events.effective_photons - count_on
+    expected = count_on * (events.window.exposure - time_on) / time_on
+    is_higher = count_off > _DILUTING_RISE * expected + 5 * math.sqrt(max(expected, 1))
+    return count_off / expected if is_higher and expected > 0 else None

@@ -11,6 +11,7 @@ from pulserr_validate.model.events import FEW_PHOTONS
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.coherence.causes import Cause
 from pulserr_validate.recover.estimate import METHOD_CRASHES, Status
+from pulserr_validate.recover.pulse import rise_while_off
 
 if TYPE_CHECKING:
     from pulserr_validate.recover.methods.automatic.diagnosis import Diagnosis
@@ -84,7 +85,8 @@ def few_cycles(peak: "Diagnosis", search: "Recovery | None") -> str | None:
 def excess_noise(peak: "Diagnosis", search: "Recovery | None") -> str | None:
     advice = (
         "There is more than Poisson noise near the pulse frequency, and only the error bar of auto"
-        " is widened for it. Cut out flares (--time), and check it with `pulserr calibrate`."
+        " is widened for it. Flares, red noise or pulses that jitter cause that. Cut out any flares"
+        " (--time), and check the error bar with `pulserr calibrate`."
     )
     if search and search.incoherence:
         return None
@@ -119,14 +121,20 @@ def excess_noise(peak: "Diagnosis", search: "Recovery | None") -> str | None:
 def changing_amplitude(peak: "Diagnosis", search: "Recovery | None") -> str | None:
     if peak.envelope and peak.envelope.is_clear and not (search and search.incoherence):
         drift = (
-            " The frequency is that of the time when it was on. To allow for a drift that is too"
-            " slow to see there, use --fdot."
+            " The frequency is that of the time when the pulse was on. To allow for a drift that is"
+            " too slow to see there, use --fdot."
         )
         if search and search.request.fdot:
             drift = ""
+        cause = ""
+        if search and (rise := rise_while_off(search.events, peak.envelope.on)):
+            cause = (
+                f" The count rate is {rise:,.1f} times as high where it is low, so flares or"
+                " background may only be diluting a steady pulse."
+            )
         return (
-            f"The pulse is stronger at some times than at others.{drift} Only auto weights the"
-            " photons by the amplitude. For another method, cut to when it was on (--time)."
+            f"The pulsed fraction is higher at some times than at others.{cause}{drift} Only auto"
+            " weights the photons by it. For another method, cut to when the pulse was on (--time)."
         )
     return None
 
@@ -159,9 +167,9 @@ _CAUSES = {
     Cause.ORBIT: "The pulse has sidebands, and this peak may be one. The likely cause is an orbit,"
     " of about {:,.10g} s or a multiple. Correct the times for it (--par).",
     Cause.TIMING_NOISE: "The pulse's phase wanders. The likely cause is timing noise, a glitch,"
-    " or an orbit that is about as long as the observation or longer. While the wander is well"
-    " under a cycle, the result is the mean frequency over the exposure. Measure shorter stretches"
-    " (--time).",
+    " an orbit that is about as long as the observation or longer, or a quasi-periodic oscillation"
+    " beside the pulse. While the wander is well under a cycle, the result is the mean frequency"
+    " over the exposure. Measure shorter stretches (--time).",
     Cause.QPO: "Both the phase and the amplitude wander. The likely cause is a quasi-periodic"
     " oscillation (QPO), which has no one frequency, or a pulsar that lies under one.",
     Cause.SWITCHING: "The pulse has sidebands, and this peak may be one. The likely cause is a"

@@ -189,12 +189,12 @@ def other_peaks(tests: Excesses) -> np.ndarray:
         offset = offsets[abs(fft.fft(left, length)).argmax()]
         wave = np.exp(1j * math.tau * offset * track.lags)
         total = left @ wave.conj()
-        power = 6 * abs(total) ** 2 / (2 + math.cos(math.tau * offset * track.step))
-        if not (power := power / track.counts.sum()) > least:
+        scale = 6 / (2 + math.cos(math.tau * offset * track.step)) / track.counts.sum()
+        if not scale * abs(total) ** 2 > least:
             break
         left = left - total * shares * wave
         if all(abs(offset - other) * track.step * sums.size > 1 for other in seen):
-            found.append((offset, power))
+            found.append((offset, scale * abs(sums @ wave.conj()) ** 2))
             seen.append(offset)
     peaks = np.array(sorted(found, key=lambda peak: -peak[1])).reshape(-1, 2)
     return peaks * [1 / k, 1] + [track.frequency, 0]
