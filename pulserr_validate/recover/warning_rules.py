@@ -129,12 +129,13 @@ def changing_amplitude(peak: "Diagnosis", search: "Recovery | None") -> str | No
         cause = ""
         if search and (rise := rise_while_off(search.events, peak.envelope.on)):
             cause = (
-                f" The count rate is {rise:,.1f} times as high where it is low, so flares or"
-                " background may only be diluting a steady pulse."
+                f" Where the fraction is low, the count rate is {rise:,.1f} times as high, so"
+                " flares or background may only be diluting a steady pulse."
             )
         return (
             f"The pulsed fraction is higher at some times than at others.{cause}{drift} Only auto"
-            " weights the photons by it. For another method, cut to when the pulse was on (--time)."
+            " weights the photons by the pulsed fraction. For another method, cut to when the pulse"
+            " was on (--time)."
         )
     return None
 
