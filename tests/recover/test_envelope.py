@@ -199,6 +199,18 @@ def test_with_fdot_the_frequency_is_that_at_the_centre_of_the_whole_window():
     assert (abs(rms - 1) < SIGMAS * np.sqrt(0.5 / len(pulls))).all()
 
 
+@pytest.mark.slow
+def test_with_fdot_the_error_bars_of_a_fading_pulse_cover():
+    reach, pulls = (-8 / SPAN**2, 8 / SPAN**2), []
+    for seed in range(400):
+        fit = diagnosed(photons(seed, lambda x: np.exp(-x / 0.3)), fdot_range=reach).estimate
+        pulls += [[(fit.frequency - F0) / fit.sigma, fit.fdot / fit.fdot_sigma]]
+    of_frequency, of_fdot = np.abs(pulls).T
+    assert_share(of_frequency < 1, 0.683)
+    assert_share(of_frequency < 2, 0.954)
+    assert_share(of_fdot < 2, 0.954)
+
+
 def test_a_steady_pulse_is_seldom_said_to_change():
     raised = [diagnosed(photons(seed, box(0, 1, 0.2))).estimate.warnings for seed in range(100)]
     # Odds of 30 to 1 are passed by chance at most once in 30 times.

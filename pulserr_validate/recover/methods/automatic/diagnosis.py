@@ -139,18 +139,27 @@ def _fit_weighted(
         reach = tuning.NARROW_FDOT_REACH / events.window.span**2
         search = replace(search, fdot_range=(fdot - reach, fdot + reach))
     found = _fit(_scan(Periodogram(events, search), detector), detector)
-    fit = found.estimate
-    # The shift was found at a known ḟ, where σ is smaller.
-    known = math.sqrt(1 - fit.correlation**2) if search.fdot_range else 1.0
-    fit = fit._replace(
-        frequency=fit.frequency + weighting.shift * fit.sigma * known,
-        sigma=fit.sigma * weighting.widening,
-        fdot_sigma=fit.fdot_sigma * weighting.widening,
-    )
+    fit = _corrected(found.estimate, weighting, bool(search.fdot_range))
     return found._replace(
         estimate=earlier(fit, lag) if search.fdot_range else fit,
         evidence=found.evidence - weighting.flattery,
         envelope=weighting.envelope,
+    )
+
+
+def _corrected(fit: Estimate, weighting: Weighting, has_fdot: bool) -> Estimate:
+    """The frequency's error has a part of its own, and one that it shares with ḟ."""
+    (shift, widening), of_fdot = weighting.of_frequency, weighting.of_fdot
+    if not has_fdot:
+        return fit._replace(frequency=fit.frequency + shift * fit.sigma, sigma=fit.sigma * widening)
+    shared, own = fit.correlation * fit.sigma, math.sqrt(1 - fit.correlation**2) * fit.sigma
+    sigma = math.hypot(shared * of_fdot.widening, own * widening)
+    return fit._replace(
+        frequency=fit.frequency + shift * own + of_fdot.shift * shared,
+        sigma=sigma,
+        fdot=fit.fdot + of_fdot.shift * fit.fdot_sigma,
+        fdot_sigma=fit.fdot_sigma * of_fdot.widening,
+        correlation=shared * of_fdot.widening / sigma,
     )
 
 

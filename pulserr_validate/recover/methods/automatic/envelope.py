@@ -1,12 +1,7 @@
 """Whether the pulse's amplitude changes, and the weights that then use the pulse where it is.
 
-The pulsed fraction is a Markov chain over blocks of time, which can follow any shape. Its mean is
-the best weight for a block's photons. Weights that come from the same photons flatter the peak, so
-the posterior of the frequency, summed over all the chain's paths, corrects the weighted result.
-
-The result moves to that posterior's median. Its σ is multiplied by the square of the posterior's
-width over that at fixed weights: a sandwich σ goes as the inverse of the curvature, and holds even
-where the prior is wrong. Blocks that are more likely off than on are left out.
+The mean of the chain of amplitudes is the best weight for a block's photons. Blocks that are more
+likely off than on are left out.
 """
 
 import math
@@ -14,24 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulserr_validate._util.arrays import Complexes, Floats
+from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.window import Window, intersection, union
 from pulserr_validate.recover import tuning
-from pulserr_validate.recover.methods.automatic import block_kernels, envelope_kernels
+from pulserr_validate.recover.methods.automatic import block_kernels
 from pulserr_validate.recover.methods.automatic.blocks import (
     CycleBlocks,
     cycle_blocks,
     stretches,
     weighted_events,
 )
+from pulserr_validate.recover.methods.automatic.chain import Chain, fit_chain
 from pulserr_validate.recover.methods.automatic.choice import choose_harmonics
-from pulserr_validate.recover.methods.automatic.posterior import middle_and_width
+from pulserr_validate.recover.methods.automatic.correction import Correction, corrections
 
 # Rounds of finding the frequency for the weights, and the weights for the frequency.
 _ROUNDS = 3
-# The most points of a scan to each side, and the phases of the posterior in their σ.
-_MOST_POINTS, _PHASES = 1024, 1.25 * np.arange(-4.0, 5)
+# The most points of a scan to each side.
+_MOST_POINTS = 1024
 # Weights need all the photons in memory, so with more than this it takes a clear change.
 _MANY_PHOTONS = 4e6
 
@@ -56,30 +52,11 @@ class Weighting(NamedTuple):
     #: A range that holds the weighted peak and its rivals, in Hz at the weighted events' centre.
     low: float
     high: float
-    #: As the weights are uncertain, the result moves by this many σ, and σ grows by this factor.
-    shift: float
-    widening: float
+    #: For the frequency at a known ḟ, and for ḟ.
+    of_frequency: Correction
+    of_fdot: Correction
     #: How much the weights flatter the log evidence for a pulse.
     flattery: float
-
-
-class _Chain(NamedTuple):
-    """What the blocks' sums at one frequency say of the amplitude."""
-
-    profile: Complexes
-    #: Over Poisson's.
-    noise: float
-    #: Each block's count, over the variance of its sum along the profile.
-    precisions: Floats
-    levels: Floats
-    #: Each block's chances to jump and to step.
-    chances: Floats
-    #: Each block's mean amplitude, and its chance of none.
-    amplitudes: Floats
-    off: Floats
-    #: The log odds of a changing and of a steady pulse, each against noise alone.
-    changing: float
-    steady: float
 
 
 def find_weighting(
@@ -110,7 +87,7 @@ def find_weighting(
         return None
     if np.count_nonzero(blocks.counts) < tuning.FEWEST_STRETCHES:
         return None
-    chain = _fit_chain(blocks.sums, blocks, np.ones(len(blocks.sums)), harmonics)
+    chain = fit_chain(blocks.sums, blocks, np.ones(len(blocks.sums)), harmonics)
     steady = -math.inf if is_brief else chain.steady
     clear = steady + math.log(tuning.CLEAR_CHANGE_ODDS)
     if not chain.changing > (clear if blocks.counts.sum() > _MANY_PHOTONS else steady):
@@ -126,7 +103,7 @@ def find_weighting(
         if most:
             terms = 2 * abs(weights @ sums[:, :most]) ** 2 / (weights**2 @ blocks.totals[:, 1])
             harmonics = choose_harmonics(terms.cumsum() / chain.noise)
-        chain = _fit_chain(sums, blocks, weights, harmonics)
+        chain = fit_chain(sums, blocks, weights, harmonics)
     weights = _weights(blocks, chain, fits_fdot)
     shifts, power = _scan(blocks, weights, harmonics, found)
     power /= chain.noise
@@ -138,35 +115,17 @@ def find_weighting(
         envelope,
         max(frequency + near[0] - margin, frequency / 2),
         frequency + near[-1] + margin,
-        *_correction(blocks, sums, chain, weights, _top(shifts, power) - found),
+        *corrections(blocks, sums, chain, weights, _top(shifts, power) - found, fits_fdot),
         flattery=max(float(power.max()) / 2 - chain.changing, 0.0),
     )
 
 
-def _fit_chain(sums: Complexes, blocks: CycleBlocks, weights: Floats, harmonics: int) -> _Chain:
-    """Fit the amplitudes of the profile that the blocks show with those weights."""
-    profile, along, noise = block_kernels.along_profile(sums, blocks.totals, weights, harmonics)
-    counts = blocks.counts
-    precisions = (2 / noise) * counts / (blocks.totals[:, 1] + 1e-300)
-    levels, steady = envelope_kernels.ladder(
-        along, counts, precisions, weights, tuning.FAINTEST_PULSE, tuning.AMPLITUDE_STEP
-    )
-    changes = tuning.ENVELOPE_JUMPS, tuning.ENVELOPE_STEPS
-    chances = envelope_kernels.chances(counts, blocks.cycles, *changes)
-    changing, amplitudes, off = envelope_kernels.smooth(along, counts, precisions, levels, chances)
-    return _Chain(profile, noise, precisions, levels, chances, amplitudes, off, changing, steady)
-
-
-def _weights(blocks: CycleBlocks, chain: _Chain, fits_fdot: bool) -> Floats:
+def _weights(blocks: CycleBlocks, chain: Chain, fits_fdot: bool) -> Floats:
     """The mean amplitudes, with zero where the pulse was more likely off than on."""
     weights = chain.amplitudes * (chain.off <= max(chain.off.min(), 0.5))
     if_on = chain.amplitudes / (1 - chain.off + 1e-9)
     heights = if_on**2 * chain.precisions * blocks.counts * (weights > 0)
     least = tuning.STRAY_PULSE * (2 if fits_fdot else 1)
-    if fits_fdot:
-        # A free ḟ brings noise into phase even beside the pulse, so its faint ends go too.
-        outer = np.minimum(heights.cumsum(), heights[::-1].cumsum()[::-1])
-        weights *= _is_on(blocks, weights) | (outer > least)
     return _without_strays(weights, heights, blocks.lags, least)
 
 
@@ -227,45 +186,8 @@ def _top(shifts: Floats, power: Floats) -> float:
     )
 
 
-def _correction(
-    blocks: CycleBlocks, sums: Complexes, chain: _Chain, weights: Floats, top: float
-) -> tuple[float, float]:
-    """The posterior's median less the weighted `top`, and its width, in σ of the weighted peak."""
-    harmonics = chain.profile.size
-    orders, sums = np.arange(1, harmonics + 1), sums[:, :harmonics].copy()
-    # Each block's part of the curvature in phase, as its photons show it, and of the slope's noise.
-    parts = (sums * chain.profile.conj()).real @ orders**2
-    bends = weights * parts
-    middle = float(bends @ blocks.lags / bends.sum())
-    lags = blocks.lags - middle
-    noises = weights**2 * blocks.totals[:, 1] * (abs(chain.profile) ** 2 @ orders**2)
-    noises *= chain.noise / 2
-    if not bends @ lags**2 > bends.sum() * np.median(np.diff(blocks.edges)) ** 2 / 4:
-        return 0.0, 1.0
-    sigma = math.sqrt(noises @ lags**2) / (math.tau * (bends @ lags**2))
-    fixed = (math.tau**2 * (chain.precisions * weights * parts) @ lags**2) ** -0.5
-    phases = _PHASES * math.sqrt(noises.sum()) / (math.tau * bends.sum())
-    # Far from the pulse, a chance excess would only lay false fringes over the posterior.
-    first, last = weights.nonzero()[0][[0, -1]]
-    reach = (last - first) // 2 + 1
-    near = slice(max(first - reach, 0), last + reach + 1)
-    blocks_near = blocks.counts[near], chain.precisions[near]
-    for points in (8, 24, 72):
-        shifts = sigma * (np.arange(2 * points) - points + 0.5)
-        evidence = envelope_kernels.evidence_along(
-            sums[near], lags[near], chain.profile, shifts, phases, *blocks_near,
-            chain.levels, chain.chances[near],
-        )  # fmt: skip
-        logarithm = np.logaddexp.reduce(evidence, axis=1)
-        if max(logarithm[0], logarithm[-1]) < logarithm.max() - tuning.NEGLIGIBLE_EVIDENCE:
-            break
-    median, width = middle_and_width(shifts, logarithm)
-    # A sandwich σ goes as the square of the width, and holds even where the prior is wrong.
-    return float((median - top) / sigma), float(width / fixed) ** 2
-
-
 def _envelope(
-    events: Events, blocks: CycleBlocks, chain: _Chain, weights: Floats, is_clear: bool
+    events: Events, blocks: CycleBlocks, chain: Chain, weights: Floats, is_clear: bool
 ) -> Envelope:
     is_on = _is_on(blocks, weights)
     # From the first to the last good time of each run of blocks.
