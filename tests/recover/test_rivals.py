@@ -75,6 +75,13 @@ def test_a_drift_that_a_gap_turns_into_an_alias_is_not_reliable():
     assert any("may change by about" in one.warnings[0].message for one in astray)
 
 
+def test_a_wander_that_a_gap_turns_into_an_alias_is_not_reliable_in_a_strong_pulse():
+    gti = ((0, 350), (650, 1000))
+    sources = [photons(seed, 300, 3000, gti, lambda x: 6 * (x - 0.5) ** 3) for seed in range(100)]
+    reliable = sum(measure(events, frequency=1.0).reliable for events in sources)
+    assert reliable <= binom.isf(1e-3, 100, 0.02)
+
+
 @pytest.mark.slow
 def test_a_wander_is_gathered_from_all_the_harmonics():
     keys = {"a": 1.5, "b": 1.5, "f0": 0.5, "T": 2000, "profile": "two_peaks"}

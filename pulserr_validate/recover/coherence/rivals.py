@@ -59,7 +59,7 @@ def likelier_course(tests: Excesses, sigma: float) -> Incoherence | None:
     has_gaps = not track.exposures[1:-1].all()
     if tests.fitted == 1 and (contest.changes or has_gaps):
         smooth.append(contest.drift())
-    if tests.fitted == 1 and tests.is_faint:
+    if tests.fitted == 1 and (tests.is_faint or has_gaps):
         smooth.append(contest.wander())
     # Across a gap such a course is an alias, which matters at low odds. But no brief or faint pulse
     # can rule it out, so elsewhere it must be the likelier.
