@@ -85,7 +85,10 @@ def maps(run: Run) -> Iterator[Block]:
         " small, and blue too large. Every realisation counts, even one flagged as unreliable."
     )
     if "measure" in run.methods:
-        caption += " A gross error is a result that is called reliable, yet is over 5σ off."
+        caption += (
+            " One without a detection counts as a miss. A gross error is a result that is called"
+            " reliable, yet is over 5σ off."
+        )
     yield Plot("coverage-map", caption, _sheet(run, _COVERAGE, with_warnings=True))
     if np.isfinite(run.metric(_EFFICIENCY.metric).value).any():
         caption = (
@@ -124,7 +127,10 @@ def _sheet(run: Run, kind: _Map, with_warnings: bool) -> Figure:
         axes.set_xticks(range(len(columns)), columns, rotation=90 * slanted, fontsize=6.5)
         axes.set_yticks(range(len(rows)), rows, fontsize=6.5)
     sheet.supxlabel(_NAMES.get(across, across))
-    sheet.supylabel(", ".join(filter(None, (_NAMES.get(dim, dim) for dim in down))))
+    side = sheet.supylabel(", ".join(filter(None, (_NAMES.get(dim, dim) for dim in down))))
+    # A map of few rows would be shorter than the labels at its sides.
+    letters = max(len(side.get_text()), len(kind.label))
+    sheet.set_figheight(max(sheet.get_figheight(), 0.3 + 0.065 * letters))
     sheet.colorbar(images[0], ax=panels, label=kind.label, aspect=35, pad=0.015)
     return sheet
 
