@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom, chi2
 
-from pulserr_validate import Events, measure
+from pulserr_validate import Events, measure, simulate
 from pulserr_validate.model.window import intersection
 from tests.observe.making import codes
 from tests.recover.test_coherence import GAPPED, SPAN, WHOLE, orbit, photons
@@ -107,3 +107,13 @@ def test_an_orbit_does_not_pass_for_switching(radians):
     # Near each extreme of its speed the pulsar keeps one frequency, for a part of every orbit.
     results = [measure(photons(n, 600, delay=orbit(8, radians)), range=WIDE) for n in range(15)]
     assert not any(result.reliable or result.pulse_on for result in results)
+
+
+def test_the_higher_harmonics_help_to_choose_among_the_sidebands():
+    keys = {"a": None, "b_over_a": 5.5, "height": 340, "f0": 2.2, "T": 2000, "profile": "two_peaks"}
+    keys |= {"envelope": "regular", "pulse_on_fraction": 0.125, "envelope_episodes": 20}
+    found = [measure(simulate(**keys, seed=seed), frequency=2.2) for seed in range(100, 130)]
+    pulls = [(one.frequency - 2.2) / one.frequency_sigma for one in found if one.reliable]
+    # With the strongest harmonic alone, 2% of the detections are reliable.
+    assert len(pulls) > binom.isf(1e-6, 30, 0.02)
+    assert max(map(abs, pulls)) < 5

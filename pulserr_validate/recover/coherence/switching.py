@@ -53,8 +53,6 @@ def _folded(tests: Excesses, rough: float, limits: tuple[float, float]) -> Switc
     span = track.step * track.lags.size
     trials = rough + _SHIFTS / span
     turns = np.outer(trials, track.lags)
-    waves = np.exp(-1j * math.tau * turns)
-    rows = track.strongest * waves ** _ORDERS[0]
     bins = (np.floor(turns * _BINS) % _BINS + _BINS * np.arange(trials.size)[:, None]).astype(int)
 
     def while_on(values: Floats) -> Floats:
@@ -64,17 +62,26 @@ def _folded(tests: Excesses, rough: float, limits: tuple[float, float]) -> Switc
         return so_far[:, np.arange(_BINS)[:, None] + _LENGTHS] - so_far[:, :_BINS, None]
 
     variances = tests.noise * while_on(np.tile(track.counts, trials.size)).clip(min=1)
-    halves = np.empty((_ORDERS.size, *variances.shape))
-    for half in halves:
-        half[:] = (while_on(rows.real) ** 2 + while_on(rows.imag) ** 2) / variances
-        rows *= waves
-    tops = halves.max(axis=(1, 2, 3), keepdims=True)
-    logs = tops.ravel() + np.log(np.exp(halves - tops).mean(axis=(1, 2, 3)))
+
+    def half_terms(k: int) -> Floats:
+        """Half of harmonic k's term of Z, as [sideband, trial, bin, length]."""
+        waves = np.exp(-1j * math.tau * turns * (k / track.order))
+        rows = track.sums[:, k - 1] * waves ** _ORDERS[0]
+        found = np.empty((_ORDERS.size, *variances.shape))
+        for half in found:
+            half[:] = (while_on(rows.real) ** 2 + while_on(rows.imag) ** 2) / variances
+            rows *= waves
+        return found
+
+    halves = half_terms(track.order)
     # The prior is even in the logarithm of the period.
     periods = rough * span * math.log(track.lags.size)
     steady = track.powers[track.order - 1] / (2 * tests.noise)
-    evidence = float(np.logaddexp.reduce(logs) - steady - math.log(periods))
+    evidence = float(np.logaddexp.reduce(_log_means(halves)) - steady - math.log(periods))
 
+    # A higher harmonic's phase runs off faster on a wrong sideband, so all of them choose the peak.
+    halves += sum(half_terms(k + 1) for k in range(track.sums.shape[1]) if k + 1 != track.order)
+    logs = _log_means(halves)
     best = logs.argmax()
     trial, before, length = np.unravel_index(halves[best].argmax(), variances.shape)
     period, peaks = 1 / trials[trial], track.frequency + _ORDERS * trials[trial] / track.order
@@ -84,3 +91,9 @@ def _folded(tests: Excesses, rough: float, limits: tuple[float, float]) -> Switc
     on = period * (cycles[:, None] + (before + 1 + np.array([0, _LENGTHS[length]])) / _BINS)
     on = on.clip(track.lags[0], track.lags[-1])
     return Switching(float(period), evidence, float(peaks[best]), odds, on)
+
+
+def _log_means(halves: Floats) -> Floats:
+    """For each sideband, the logarithm of the mean of exp(Z/2)."""
+    tops = halves.max(axis=(1, 2, 3), keepdims=True)
+    return np.asarray(tops.ravel() + np.log(np.exp(halves - tops).mean(axis=(1, 2, 3))))
