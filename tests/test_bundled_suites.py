@@ -37,11 +37,13 @@ NEED_MORE = {"mad-convergence"}
 ONLY_NOISE = {"atlas-weights-noise"}
 #: The forecast time of a short run, unless three realisations take longer.
 SECONDS = 0.5
+#: These have a claim on one cell's detections, which come in only a third of its realisations.
+FEWEST = {"atlas-switching": 24}
 
 
 def shortened(name):
     seconds = sum(plan.seconds for plan in plan_run(load_suite(name)).plans if plan)
-    return FILES[name] | {"realisations": max(3, int(SECONDS / seconds))}
+    return FILES[name] | {"realisations": max(FEWEST.get(name, 3), int(SECONDS / seconds))}
 
 
 def stored(name):
