@@ -1,4 +1,4 @@
-"""Names for the array types in signatures."""
+"""Names for the array types in signatures, and a mean in logarithms."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,3 +7,9 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
 Words = NDArray[np.uint64]
+
+
+def log_mean_exp(logarithms: Floats, axis: tuple[int, ...] | None = None) -> Floats:
+    """The logarithm of the mean of their exponentials. SciPy's is slow on small arrays."""
+    top = logarithms.max(axis=axis, keepdims=True)
+    return np.asarray(top.squeeze(axis) + np.log(np.exp(logarithms - top).mean(axis=axis)))

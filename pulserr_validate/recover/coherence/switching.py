@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.arrays import Floats, log_mean_exp
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.coherence.excess import Excesses
 
@@ -77,11 +77,12 @@ def _folded(tests: Excesses, rough: float, limits: tuple[float, float]) -> Switc
     # The prior is even in the logarithm of the period.
     periods = rough * span * math.log(track.lags.size)
     steady = track.powers[track.order - 1] / (2 * tests.noise)
-    evidence = float(np.logaddexp.reduce(_log_means(halves)) - steady - math.log(periods))
+    either = np.logaddexp.reduce(log_mean_exp(halves, (1, 2, 3)))
+    evidence = float(either - steady - math.log(periods))
 
     # A higher harmonic's phase runs off faster on a wrong sideband, so all of them choose the peak.
     halves += sum(half_terms(k + 1) for k in range(track.sums.shape[1]) if k + 1 != track.order)
-    logs = _log_means(halves)
+    logs = log_mean_exp(halves, (1, 2, 3))
     best = logs.argmax()
     trial, before, length = np.unravel_index(halves[best].argmax(), variances.shape)
     period, peaks = 1 / trials[trial], track.frequency + _ORDERS * trials[trial] / track.order
@@ -91,9 +92,3 @@ def _folded(tests: Excesses, rough: float, limits: tuple[float, float]) -> Switc
     on = period * (cycles[:, None] + (before + 1 + np.array([0, _LENGTHS[length]])) / _BINS)
     on = on.clip(track.lags[0], track.lags[-1])
     return Switching(float(period), evidence, float(peaks[best]), odds, on)
-
-
-def _log_means(halves: Floats) -> Floats:
-    """For each sideband, the logarithm of the mean of exp(Z/2)."""
-    tops = halves.max(axis=(1, 2, 3), keepdims=True)
-    return np.asarray(tops.ravel() + np.log(np.exp(halves - tops).mean(axis=(1, 2, 3))))

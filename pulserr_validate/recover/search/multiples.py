@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.arrays import Floats, log_mean_exp
 from pulserr_validate.model.events import Events
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.methods.automatic.harmonic_prior import log_evidence
@@ -37,8 +37,8 @@ def log_odds_on_slower(terms: Floats, m: int, photons: float) -> float:
         return terms[between] / 2 * variances / (2 + variances) - np.log1p(variances / 2)
 
     alike = _alike(strengths, m, photons)
-    together = _log_mean(log_likelihoods(_SHARES * strengths).sum(axis=1) / alike)
-    alone = _log_mean(log_likelihoods(_SHARES * terms.max()))
+    together = log_mean_exp(log_likelihoods(_SHARES * strengths).sum(axis=1) / alike)
+    alone = log_mean_exp(log_likelihoods(_SHARES * terms.max()))
     lone = tuning.LONE_HARMONIC_CHANCE
     evidence = np.logaddexp(together + math.log(1 - lone), alone + math.log(lone))
     return float(evidence) + math.log(tuning.HALF_SPIN_ODDS * (2 / m) ** 5)
@@ -54,11 +54,6 @@ def _log_odds_on_ordinary(terms: Floats, m: int, photons: float) -> float:
 def _alike(strengths: Floats, m: int, photons: float) -> float:
     """Photons that crowd into a narrow pulse make the noise of its harmonics alike."""
     return max(1 + float(strengths.sum() - strengths.max() * (m - 1)) / photons, 1)
-
-
-def _log_mean(logarithms: Floats) -> float:
-    top = logarithms.max()
-    return float(top) + math.log(np.exp(logarithms - top).mean())
 
 
 def odds_on_multiples(candidate: Candidate, trials: Trials) -> dict[float, float]:

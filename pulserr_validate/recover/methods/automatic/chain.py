@@ -5,9 +5,7 @@ from typing import NamedTuple
 from pulserr_validate._util.arrays import Complexes, Floats
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.methods.automatic import block_kernels, envelope_kernels
-from pulserr_validate.recover.methods.automatic.blocks import (
-    CycleBlocks,
-)
+from pulserr_validate.recover.methods.automatic.blocks import CycleBlocks
 
 
 class Chain(NamedTuple):
