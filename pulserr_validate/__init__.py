@@ -7,7 +7,7 @@ modules are private. They load on first use, so that the command line starts qui
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "list": "api.runs",
