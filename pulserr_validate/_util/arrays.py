@@ -12,4 +12,5 @@ Words = NDArray[np.uint64]
 def log_mean_exp(logarithms: Floats, axis: tuple[int, ...] | None = None) -> Floats:
     """The logarithm of the mean of their exponentials. SciPy's is slow on small arrays."""
     top = logarithms.max(axis=axis, keepdims=True)
-    return np.asarray(top.squeeze(axis) + np.log(np.exp(logarithms - top).mean(axis=axis)))
+    means = np.exp(logarithms - top).sum(axis=axis) * (top.size / logarithms.size)
+    return np.asarray(top.squeeze(axis) + np.log(means))

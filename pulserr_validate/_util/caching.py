@@ -1,9 +1,11 @@
-"""An attribute that is computed once."""
+"""What is computed once for an object."""
 
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from functools import wraps
+from typing import Any, Generic, TypeVar, cast
 
 Value = TypeVar("Value")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class cached(Generic[Value]):
@@ -21,3 +23,16 @@ class cached(Generic[Value]):
             return self  # type: ignore[return-value]
         value = instance.__dict__[self._compute.__name__] = self._compute(instance)
         return value
+
+
+def kept_on_first(function: Function) -> Function:
+    """Keep a function's results on its first argument, so that they are freed with it."""
+
+    @wraps(function)
+    def keeping(owner: Any, *others: Any) -> Any:
+        kept = vars(owner).setdefault(function.__name__, {})
+        if others not in kept:
+            kept[others] = function(owner, *others)
+        return kept[others]
+
+    return cast(Function, keeping)

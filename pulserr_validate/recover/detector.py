@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.caching import kept_on_first
 from pulserr_validate._util.compiled import kernel
 from pulserr_validate.model.counts import Counts
 from pulserr_validate.model.events import Events
@@ -31,6 +32,7 @@ class Detector(NamedTuple):
         return ((1 + wait) / (1 - wait)).real
 
 
+@kept_on_first
 def read_detector(events: Events) -> Detector:
     """A shortest wait that chance cannot explain, and a step that all waits are multiples of."""
     if isinstance(events, Counts):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.aliases import NO_PEAKS, aliases, centred, with_prior
+from pulserr_validate.recover.estimate import Status
 from pulserr_validate.recover.recovery import Recovery
 from pulserr_validate.recover.search import detection, multiples
 from pulserr_validate.recover.search.detection import Candidate
@@ -45,7 +46,13 @@ def with_other_spins(found: Recovery) -> Recovery:
     if on and found.switched:
         outside = detection.higher_peak_outside(on.trials, on.candidate)
         return replace(found, peak_outside=outside, is_sidelobe=outside is not None)
-    return with_peak_outside(found)
+    # Without gaps, a higher peak nearby would have shown in the track as a phase that moves.
+    is_plain = (
+        len(found.events.gti) == 1 and not on and found.diagnosis.estimate.status is Status.OK
+    )
+    return (
+        found if is_plain and found.mixture and not found.is_unsteady else with_peak_outside(found)
+    )
 
 
 def with_peak_outside(found: Recovery) -> Recovery:

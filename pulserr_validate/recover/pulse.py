@@ -21,7 +21,8 @@ from pulserr_validate.recover.periodogram import Periodogram
 from pulserr_validate.recover.periodogram.folding import fourier_coefficients
 
 CONFIDENCE = 0.9
-_PHASES = 4096
+#: Points of a curve for each harmonic, so that one Newton step finds its top.
+_PHASES = 64
 #: A pulse is off at half its typical fraction, so a much smaller rise cannot be the cause.
 _DILUTING_RISE = 1.5
 
@@ -86,9 +87,9 @@ def gain_of(events: Events, frequency: float, terms: ArrayLike = 1.0) -> float:
     )
 
 
-def _curve(terms: Complexes) -> Floats:
-    """c_0 + Σ 2·Re(c_k·exp(2πikφ)) at equal steps of phase."""
-    return np.fft.irfft(terms, _PHASES, norm="forward")
+def _curve(terms: Complexes, points: int) -> Floats:
+    """c_0 + Σ 2·Re(c_k·exp(2πikφ)) at so many equal steps of phase."""
+    return np.fft.irfft(terms, points, norm="forward")
 
 
 def _spread(periodogram: Periodogram, estimate: Estimate, harmonics: int) -> Floats:
@@ -96,7 +97,7 @@ def _spread(periodogram: Periodogram, estimate: Estimate, harmonics: int) -> Flo
     moments = periodogram.moments(harmonics)
     place = np.array([estimate.frequency]), np.array([estimate.fdot])
     sums = moments.squares_at(*place, harmonics)[0, :, 0]
-    return _curve(sums.conj()) / moments.photons[0] ** 2
+    return _curve(sums.conj(), _PHASES * harmonics) / moments.photons[0] ** 2
 
 
 def _fraction(
@@ -107,7 +108,7 @@ def _fraction(
     raw = 2 * float((abs(terms[1:]) ** 2).sum())
     # Noise adds 2 to Z for each harmonic, and 1 for each parameter that was set to raise it.
     square = (raw - (2 * harmonics + parameters) * unit) / (1 - 1 / photons)
-    influence = 2 * (_curve(terms) - 1 - raw)
+    influence = 2 * (_curve(terms, spread.size) - 1 - raw)
     # The noise in the harmonics counts twice in that.
     of_noise = 4 * harmonics * unit**2
     error = math.sqrt(max(float((influence**2 * spread).mean()) - of_noise, of_noise))
@@ -117,12 +118,13 @@ def _fraction(
 def _maximum(terms: Complexes, spread: Floats) -> tuple[float, float]:
     """The phase of the series' highest point and its error, in cycles."""
     speeds = 2j * np.pi * np.arange(terms.size)
-    top = int(_curve(terms).argmax())
-    slope, bend = (float(_curve(terms * speeds**order)[top]) for order in (1, 2))
+    top = int(_curve(terms, spread.size).argmax()) / spread.size
+    turned = terms * np.exp(speeds * top)
+    slope, bend = (2 * float((turned @ speeds**order).real) for order in (1, 2))
     if not bend < 0:
         return math.nan, math.nan
-    phase = top / _PHASES - slope / bend
-    influence = _curve(speeds * np.exp(-speeds * phase))
+    phase = top - slope / bend
+    influence = _curve(speeds * np.exp(-speeds * phase), spread.size)
     variance = float((influence**2 * spread).mean())
     return phase % 1, math.sqrt(variance) / -bend if variance > 0 else math.nan
 

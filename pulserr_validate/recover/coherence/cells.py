@@ -30,7 +30,7 @@ class Cells:
         places = (good.cumsum() - good / 2) / good.sum() + (self.knots - self.knots[0])
         # The odd offset keeps a regular window's knots off the cells' edges.
         numbers = (places * (count - 0.01) / 2 + 0.00123).astype(int)
-        self._firsts = np.flatnonzero(np.diff(numbers, prepend=-1))
+        self._firsts = np.flatnonzero(np.concatenate([[True], numbers[1:] != numbers[:-1]]))
         self._sums = track.sums[held] / track.noise
         self._counts = track.variances[held] / track.noise + 1e-9 * good / good.max()
         self.counts, self.exposures = self._total(self._counts), self._total(good)

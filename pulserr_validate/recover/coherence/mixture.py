@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri, softmax
+from scipy.special import ndtr, ndtri
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.recover import tuning
@@ -47,7 +47,7 @@ class Posterior(NamedTuple):
 
     def main_mode(self) -> tuple[float, float]:
         """The median and the σ of what lies around the densest half."""
-        if np.ptp(self.means) == np.ptp(self.sigmas) == 0:
+        if len({*zip(self.means.tolist(), self.sigmas.tolist(), strict=True)}) == 1:
             return float(self.means[0]), float(self.sigmas[0])
         ends = self.quantiles(self.weights.sum() * np.linspace(0.005, 0.995, 100))
         start = (ends[50:] - ends[:50]).argmin()
@@ -111,10 +111,13 @@ def mix(
     log_odds, shifts, variances, fdots, fdot_variances = np.array([a[1:6] for a in accounts]).T
     counted = ~np.isnan(shifts)
     places = track.frequency + np.where(counted, shifts, 0) / span
-    weights = softmax(log_odds + (log_prior(places) - log_prior(places[:1])).clip(max=0))
-    causes = np.array([each.cause for each in accounts])
-    chances = {cause: float(weights[causes == cause].sum()) for cause in Cause}
-    values = {accounts[i].cause: accounts[i].value for i in np.argsort(log_odds)}
+    priors = log_prior(places)
+    posteriors = log_odds + np.minimum(priors - priors[0], 0)
+    weights = np.exp(posteriors - np.logaddexp.reduce(posteriors))
+    causes, chances = [each.cause for each in accounts], dict.fromkeys(Cause, 0.0)
+    for cause, weight in zip(causes, weights.tolist(), strict=True):
+        chances[cause] += weight
+    values = {each.cause: each.value for each in sorted(accounts, key=lambda a: a.log_odds)}
 
     trust = min(chances[Cause.STEADY] / tuning.STEADY_RULED_OUT, 1.0)
     if not math.isfinite(fit.sigma):

@@ -97,7 +97,7 @@ def oscillations(
     They are the fall of χ²/2, the log determinant, and what a steady pulse would add. A width is
     the Lorentzian's at half its height, in 1/T, and a power is half the QPO's part of Z.
     """
-    size, total = len(sums), counts.sum()
+    size, total, means = len(sums), counts.sum(), sums / counts
     found = np.zeros((3, len(widths), len(offsets), len(powers)))
     kept, turns = np.empty(size), np.empty(size, np.complex128)
     for w in range(len(widths)):
@@ -110,19 +110,22 @@ def oscillations(
             for p in range(len(powers)):
                 state = level = cross = 0.0j
                 variance = doubt = powers[p] / total
-                fit = occam = weight = 0.0
+                fit, occam, weight, product = 0.0, 0.0, 0.0, 1.0
                 for j in range(size):
                     state, level = state * turns[j], level * turns[j]
                     doubt = variance + kept[j] ** 2 * (doubt - variance)
-                    seen, ratio = sums[j] * (1 / counts[j]), 1 + doubt * counts[j]
+                    seen, ratio = means[j], 1 + doubt * counts[j]
                     miss, own, precision = seen - state, 1 - level, counts[j] / ratio
                     fit += counts[j] * (seen.real**2 + seen.imag**2)
                     fit -= precision * (miss.real**2 + miss.imag**2)
-                    occam += math.log(ratio)
+                    product *= ratio
+                    # A logarithm costs as much as all the rest of a step.
+                    if product > 1e100:
+                        occam, product = occam + math.log(product), 1.0
                     cross += precision * own.conjugate() * miss
                     weight += precision * (own.real**2 + own.imag**2)
                     state, level = state + doubt * precision * miss, level + doubt * precision * own
                     doubt /= ratio
-                found[0, w, o, p], found[1, w, o, p] = fit, occam
+                found[0, w, o, p], found[1, w, o, p] = fit, occam + math.log(product)
                 found[2, w, o, p] = (cross.real**2 + cross.imag**2) / weight
     return found

@@ -68,13 +68,12 @@ class Paths:
         self._track, self._fits_fdot = track, fits_fdot
         self._cells = cells = Cells(track, _CELLS)
         terms = np.array([cells.times**0, cells.times, cells.times**2 / 2])
-        # The weights that give a path's least-squares frequency, and its ḟ.
-        roots = np.sqrt(cells.exposures)
-        self._parabola = (np.linalg.pinv((terms * roots).T) * roots)[1:]
+        line, self._parabola = _readings(cells.times, cells.exposures)
+        self._readings = self._parabola if fits_fdot else line
         terms = terms[: 2 + fits_fdot]
-        self._readings = (np.linalg.pinv((terms * roots).T) * roots)[1:]
         self._free = terms.T * _FREE[: len(terms)] ** 2 @ terms
         self._longest_steps = tuning.LONGEST_STEP * (_CELLS * np.diff(cells.times)).clip(min=1)
+        self._longest_steps /= track.order
         self._chain, self._zero = _NO_CHAIN, 0.0
         if changes:
             changing = tuning.ENVELOPE_JUMPS, tuning.ENVELOPE_STEPS
@@ -267,7 +266,7 @@ class Paths:
 
     def _may_be_astray(self, phases: Floats, weights: Floats) -> bool:
         counts, steps = self._cells.counts, abs(phases[1:] - phases[:-1])
-        if (steps * self._track.order > self._longest_steps).any():
+        if (steps > self._longest_steps).any():
             return True
         if not self._chain.size:
             return False
@@ -303,6 +302,16 @@ class _Contrasts:
             lower, half = kernels.factor(self._level + covariance, roots)
             total -= half + kernels.whiten(lower, values.copy()) / 2
         return total
+
+
+def _readings(times: Floats, exposures: Floats) -> tuple[Floats, Floats]:
+    """The weights that give a path's least-squares slope, and its parabola's slope and bend."""
+    shares = exposures / exposures.sum()
+    lags, squares = times - shares @ times, (times**2 - shares @ times**2) / 2
+    slope = shares * lags / (shares @ lags**2)
+    left = squares - (slope @ squares) * lags
+    bend = shares * left / (shares @ left**2)
+    return slope[None], np.array([slope - (slope @ squares) * bend, bend])
 
 
 def _both(spin: _Model, follow: _Model) -> _Model:

@@ -41,7 +41,8 @@ class Track(NamedTuple):
     exposures: Floats
     #: Σ exp(−2πikφ) as [knot, k − 1], turned so that each harmonic's total is real.
     sums: Complexes
-    #: How much each harmonic counts in the pulse.
+    #: Each harmonic's term of Z_n², and how much it counts in the pulse.
+    powers: Floats
     template: Floats
     spectrum: Spectrum
     #: The variance of a sum over its count, as it shows in the pulse's phase; at least 1.
@@ -70,14 +71,9 @@ class Track(NamedTuple):
         return float(self.lags[1] - self.lags[0])
 
     @property
-    def powers(self) -> Floats:
-        """Each harmonic's term of Z_n²."""
-        return np.asarray(2 * self.sums.real.sum(axis=0) ** 2 / self.counts.sum())
-
-    @property
     def order(self) -> int:
         """The number of the strongest harmonic."""
-        return int(self.template.argmax()) + 1
+        return int(self.powers.argmax()) + 1
 
     @property
     def strongest(self) -> Complexes:
@@ -147,14 +143,16 @@ def _follow(events: Events, frequency: float, harmonics: int, spacing: int) -> T
     crowding = max(2 * float(scores.sum() / variances.sum()), 1.0)
     lags = np.arange(first, first + knots) * (spacing / frequency)
     return Track(
-        frequency, lags, counts, exposures, sums, template, spectrum, crowding, crowding, variances
-    )
+        frequency, lags, counts, exposures, sums, powers, template, spectrum, crowding, crowding,
+        variances,
+    )  # fmt: skip
 
 
 def _spectrum(in_phase: Floats, quadrature: Floats, counts: Floats, variances: Floats) -> Spectrum:
     length = fft.next_fast_len(_OVERSAMPLING * counts.size, real=True)
     in_phase = in_phase - counts * (in_phase.sum() / counts.sum())
-    spectra, total = fft.rfft([in_phase, quadrature, variances], length), variances.sum() + 1e-300
+    spectra = np.fft.rfft(np.array([in_phase, quadrature, variances]), length)
+    total = variances.sum() + 1e-300
     powers = (spectra.real**2 + spectra.imag**2) / total
     # The triangles pass less of the faster changes.
     gains = 6 / (2 + np.cos(np.arange(powers.shape[1]) * (math.tau / length)))
@@ -171,8 +169,8 @@ def _spacing(events: Events, frequency: float, harmonics: int, frames: tuple[flo
     """The cycles between knots. The track shows sidebands out to the frequency over twice that."""
     window = events.window
     wanted = min(frequency * window.exposure / tuning.TRACK_KNOTS, tuning.TRACK_MOST_CYCLES)
-    seconds = np.clip(window.exposure / 256, window.span / _MOST_KNOTS, window.span / _MANY_KNOTS)
-    least = max(tuning.FEWEST_TRIANGLE_CYCLES, frequency * float(seconds))
+    seconds = min(max(window.exposure / 256, window.span / _MOST_KNOTS), window.span / _MANY_KNOTS)
+    least = max(tuning.FEWEST_TRIANGLE_CYCLES, frequency * seconds)
     for step in frames:
         # The triangles must bring the frames' lines, and the mirror images, down to the noise.
         tones = frequency * step * np.arange(1, 2 * harmonics + 1)
@@ -191,9 +189,10 @@ def _take_out_part_cycles(counts: Floats, sums: Complexes, good: Complexes) -> N
         sums.sum(axis=0) / counts.sum() - good[:, 1 : n + 1].sum(axis=0) / cycles.sum()
     ).conj()
     # The integrals of exp(2πijφ) for j from −n to 2n, and the rate's series from −n to n.
-    waves = np.hstack([good[cut, n:0:-1].conj(), np.zeros((cut.size, 1)), good[cut, 1:]])
+    waves = np.concatenate([good[cut, n:0:-1].conj(), good[cut]], axis=1)
+    waves[:, n] = 0
     series = np.concatenate([series[::-1].conj(), [1], series])
-    leaks = np.lib.stride_tricks.sliding_window_view(waves, 2 * n + 1, axis=1) @ series
+    leaks = waves[:, np.add.outer(np.arange(n + 1), np.arange(2 * n + 1))] @ series
     seen = np.maximum(cycles[cut] + leaks[:, 0].real, 0.1 * cycles[cut] + 1e-12)
     sums[cut] -= (counts[cut] / seen)[:, None] * leaks[:, 1:]
     cycles[cut] = seen

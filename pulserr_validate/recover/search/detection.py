@@ -71,8 +71,8 @@ def best_candidate(trials: Trials) -> Candidate:
     peaks = find_peaks(trials)
     leaders = []
     for n, found in peaks.items():
-        _, firsts = np.unique(octave(found["frequency"], trials), return_index=True)
-        for peak in found[firsts]:
+        bands = octave(found["frequency"], trials).tolist()
+        for peak in (found[bands.index(band)] for band in sorted({*bands})):
             # Over a few cycles, enough harmonics will follow any noise at all.
             if n == trials.stages[0] or 2 * n <= peak["frequency"] * trials.events.window.exposure:
                 leaders.append((trials.log_false_peaks(peak["power"], n), n, peak))

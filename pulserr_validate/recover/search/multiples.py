@@ -105,7 +105,10 @@ def _beside_the_pulse(
     # The pulse's series that gives its sums through this window. The mean rate's sum is zero.
     own, pulse = np.arange(-count, count + 1, 6), sums[5::6]
     seen = np.concatenate([pulse[::-1].conj(), [0], pulse])
-    series = np.linalg.lstsq(leaks[2 * count + own[:, None] - own], seen, rcond=1e-3)[0]
+    mixing = leaks[2 * count + own[:, None] - own]
+    # The ridge holds down harmonics that the window cannot tell apart.
+    ridge = (1e-3 * window.exposure) ** 2 * np.eye(own.size)
+    series = np.linalg.solve(mixing @ mixing + ridge, mixing @ seen)
     sums -= leaks[2 * count + orders[:, None] - own] @ series
     # A pulse at twice a frequency puts more of the noise there at one phase than at the other.
     doubles = np.zeros(count, dtype=complex)

@@ -18,8 +18,14 @@ _WEIGHTS = np.array([(-1.0) ** node * math.comb(_NODES - 1, node) for node in ra
 
 
 @kernel
-def rough_powers(powers: Floats, ends: Integers, n: int, first: float, count: int) -> Floats:
-    """Z_n² at places 1/n apart from `first`, by straight lines between the points of |S|²."""
+def rough_tops(
+    powers: Floats, ends: Integers, n: int, first: float, count: int, is_first: bool, is_last: bool
+) -> tuple[Floats, Floats]:
+    """The places and heights of the tops of Z_n², on a grid with steps of 1/n from `first`.
+
+    It takes straight lines between the points of |S|². At an end of the whole range, the highest
+    point counts as a top.
+    """
     total = np.zeros(count)
     for k in range(1, n + 1):
         origin = ends[k - 1] + (ends[k] - ends[k - 1]) // 2 + k * first
@@ -28,7 +34,16 @@ def rough_powers(powers: Floats, ends: Integers, n: int, first: float, count: in
             below = np.uint64(place)
             low = powers[below]
             total[i] += low + (place - below) * (powers[below + np.uint64(1)] - low)
-    return total
+    if is_first:
+        total[0] = -np.inf
+    if is_last:
+        total[-1] = -np.inf
+    places, heights, tops = np.empty(count // 2), np.empty(count // 2), 0
+    for i in range(1, count - 1):
+        if total[i - 1] < total[i] >= total[i + 1]:
+            places[tops], heights[tops] = first + i / n, total[i]
+            tops += 1
+    return places[:tops], heights[:tops]
 
 
 @kernel

@@ -9,6 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from scipy import fft
@@ -21,9 +22,11 @@ from pulserr_validate.recover.search.sieve import Spot, sieve
 from pulserr_validate.recover.search.spectrum import Spectrum
 from pulserr_validate.recover.search.trials import Trials
 
+Height = TypeVar("Height", Floats, float)
 PEAK = np.dtype([("frequency", float), ("fdot", float), ("power", float), ("row", int)])
 #: A stage keeps this many peaks of each octave in a block, over all its rows, and some in each.
 _MOST_PEAKS, _FEWEST_IN_ROW = 100_000, 512
+_NODE_MARGIN = 11
 
 
 def find_peaks(trials: Trials) -> dict[int, np.ndarray]:
@@ -90,8 +93,9 @@ class _Block:
         self.trials, self.stages, self.first, self.last = trials, stages, first, last
         self.source = Spectrum(trials.events, trials.low + first * trials.step, trials.frames)
         self.centre, self._rows = trials.low + (first + last) / 2 * trials.step, rows
-        steps = last - first + 2 * trials.margin
-        sizes = [fft.next_fast_len(k * steps) for k in range(1, stages[-1] + 1)]
+        # A step covers how far a peak climbs. The interpolation's own margin does not grow with k.
+        steps = last - first + 2 * (trials.margin - _NODE_MARGIN)
+        sizes = [fft.next_fast_len(k * steps + 2 * _NODE_MARGIN) for k in range(1, stages[-1] + 1)]
         self.ends = np.cumsum([0, *sizes])
         self.spectra = np.concatenate(self.source.around(self.centre, trials.step, sizes))
         self.powers = self.spectra.real**2 + self.spectra.imag**2
@@ -122,17 +126,12 @@ class _Block:
     ) -> np.ndarray:
         trials, middle = self.trials, (self.first + self.last) / 2
         start, count = self.first - middle - 1 / n, n * (self.last - self.first) + 3
-        rough = peak_kernels.rough_powers(self.powers, self.ends, n, start, count)
-        if self.first == 0:
-            rough[0] = -np.inf
-        if self.last == trials.intervals:
-            rough[-1] = -np.inf
-        tops = 1 + np.flatnonzero((rough[1:-1] > rough[:-2]) & (rough[1:-1] >= rough[2:]))
-        places, heights = start + tops / n, rough[tops]
+        ends = self.first == 0, self.last == trials.intervals
+        places, heights = peak_kernels.rough_tops(self.powers, self.ends, n, start, count, *ends)
         most, found = max(_MOST_PEAKS // len(self._rows), _FEWEST_IN_ROW), [np.empty((2, 0))]
         for band, group in _by_octave(self.centre + places * trials.step, trials):
             best = leaders[n, band] = max(leaders.get((n, band), 0.0), heights[group].max())
-            least = np.maximum(_least_rough(best), min(floor, tuning.KEPT_PEAK_SHARE * best))
+            least = max(_least_rough(best), min(floor, tuning.KEPT_PEAK_SHARE * best))
             near = places[group][heights[group] >= least]
             powers = peak_kernels.climb(
                 self.spectra, self.ends, n, near, -middle, trials.intervals - middle
@@ -159,7 +158,7 @@ def octave(frequencies: Floats, trials: Trials) -> np.ndarray:
     return np.log2(frequencies / trials.low).astype(int)
 
 
-def _least_rough(highest: Floats | float) -> Floats | float:
+def _least_rough(highest: Height) -> Height:
     return tuning.ROUGH_PEAK_SHARE * highest - tuning.ROUGH_PEAK_MARGIN
 
 
@@ -174,6 +173,8 @@ def _floor(trials: Trials, n: int, noise_peaks: float) -> float:
 
 def _distinct(peaks: np.ndarray, trials: Trials) -> np.ndarray:
     """One entry for each peak, highest first, with ḟ taken between the rows."""
+    if peaks.size == 1:
+        return peaks
     octaves = octave(peaks["frequency"], trials)
     heights = np.zeros(octaves.max() + 1)
     np.maximum.at(heights, octaves, peaks["power"])

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulserr_validate._util.arrays import Complexes, Floats
+from pulserr_validate._util.caching import kept_on_first
 from pulserr_validate._util.compiled import cos_sin, kernel
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.window import Window
@@ -57,7 +58,7 @@ class Spectrum:
     @property
     def joins_gtis(self) -> bool:
         """Whether several GTIs share a line, so that the gaps can alias what it leaves."""
-        return len(self.events.gti) > self._cuts.size + 1
+        return len(self.events.gti) > len(self._cuts) + 1
 
     def around(self, centre: float, step: float, sizes: Sequence[int]) -> list[Complexes]:
         """For each harmonic k from 1, S at k·centre + step·i, for i from −(size // 2)."""
@@ -103,7 +104,7 @@ class Spectrum:
             left = harmonic_transforms(*self._residual, self.middle, tone, step, sizes)
             spectra = [spectrum * self._scale for spectrum in left]
         else:
-            steps, most = np.tile([1.0, -1.0], len(window.gti)) / window.exposure, max(sizes)
+            steps, most = np.array([1.0, -1.0] * len(window.gti)) / window.exposure, max(sizes)
             [lobes] = self._of_rate(_Rate(window.gti.ravel(), steps, 0 * steps), 0, step, [most])
             for top, spectrum in zip(tops, spectra, strict=True):
                 spectrum -= top * lobes[most // 2 - spectrum.size // 2 :][: spectrum.size]
@@ -117,7 +118,7 @@ class Spectrum:
 
     @cached_property
     def _residual(self) -> tuple[Floats, Floats]:
-        return residual_counts(self.events, self._lowest, self._cuts)
+        return residual_counts(self.events, self._lowest, np.array(self._cuts))
 
     def _unmuted(self, centre: float, step: float, sizes: Sequence[int]) -> list[Complexes]:
         times, counts = self.events.times, self.events.counts
@@ -178,7 +179,8 @@ def z_on_grid(events: Events, low: float, high: float, points: int, harmonics: i
     return total * (2 / events.effective_photons)
 
 
-def _fit_trend(events: Events, cuts: Floats) -> _Rate:
+@kept_on_first
+def _fit_trend(events: Events, cuts: tuple[float, ...]) -> _Rate:
     """The least-squares line through the rate in each stretch, inside the GTIs."""
     window, times = events.window, events.times
     edges = window.gti.ravel()
@@ -207,15 +209,15 @@ def _fit_trend(events: Events, cuts: Floats) -> _Rate:
     return _Rate(edges, steps, bends)
 
 
-def _stretch_ends(window: Window, shortest: float) -> Floats:
+def _stretch_ends(window: Window, shortest: float) -> tuple[float, ...]:
     """The GTIs' ends that part the window into stretches of at least that much exposure.
 
     A cut inside a GTI would leave a step there, and regular steps make spectral lines.
     """
     shortest = max(shortest, window.exposure / _MAX_STRETCHES)
     cuts, begun = [], 0.0
-    for stop, exposed in zip(window.gti[:, 1], np.cumsum(window.lengths), strict=True):
+    for stop, exposed in zip(window.gti[:, 1], window.lengths.cumsum(), strict=True):
         if min(exposed - begun, window.exposure - exposed) >= shortest:
             cuts.append(stop)
             begun = exposed
-    return np.array(cuts)
+    return tuple(cuts)

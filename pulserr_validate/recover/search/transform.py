@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from pulserr_validate._util.arrays import Complexes, Floats
+from pulserr_validate._util.arrays import Complexes, Floats, Words
 from pulserr_validate._util.compiled import cos_sin, inlined, kernel
 
-_CHUNK, _BATCH = 1 << 18, 256
+_CHUNK, _BATCH = 1 << 18, 128
+#: The bins that a quintic spline shares a photon among.
+_TAPS = 6
 #: Up to this many points over all harmonics, FINUFFT would spend its time in setting up, and in
 #: passing over the photons once for each harmonic.
 _FEW_POINTS = 1 << 16
@@ -35,10 +37,11 @@ def harmonic_transforms(
         ]
     most = max(sizes)
     bins = fft.next_fast_len(max(_BINS_IN_POINT * most, 64))
-    curves = np.zeros((bins, 2 * len(sizes)))
-    _spread(_plain(times), _plain(weights), float(zero), float(centre), float(step), curves)
-    spectra = fft.ifft(curves.view(complex).T, norm="forward")
-    gains = _gains(bins, most)
+    curves = np.zeros((bins + _TAPS, len(sizes)), dtype=complex)
+    _spread(
+        _plain(times), _plain(weights), float(zero), float(centre), float(step), curves.view(float)
+    )
+    spectra, gains = _transformed(curves).T, _gains(bins, most)
     return [
         np.concatenate([spectrum[bins - size // 2 :], spectrum[: size - size // 2]])
         * gains[most // 2 - size // 2 :][:size]
@@ -63,12 +66,10 @@ def rough_transform(
     """
     share = _BINS_IN_POINT if line < _BINS_IN_POINT * size * step else _ROUGH_BINS_IN_POINT
     bins = fft.next_fast_len(max(int(share * size), 64), real=True)
-    curve = np.zeros(bins + 6, dtype=np.complex64)
+    curve = np.zeros(bins + _TAPS, dtype=np.complex64)
     photons = _plain(times), _plain(weights), float(zero)
     _spread_one(*photons, float(centre), float(step), curve.view(np.float32))
-    curve[bins : bins + 2] += curve[:2]
-    curve[2:6] += curve[bins + 2 :]
-    spectrum = fft.ifft(curve[2 : bins + 2], norm="forward", overwrite_x=True)
+    spectrum = _transformed(curve)
     values = np.concatenate([spectrum[bins - size // 2 :], spectrum[: size - size // 2]])
     values *= _rough_gains(bins, size)
     return values
@@ -99,6 +100,14 @@ def _plain(values: Floats) -> Floats:
     return view
 
 
+def _transformed(curves: NDArray) -> NDArray:
+    """The FFT of curves that have two more bins before their period, and four after it."""
+    bins = len(curves) - _TAPS
+    curves[bins : bins + 2] += curves[:2]
+    curves[2:_TAPS] += curves[bins + 2 :]
+    return np.asarray(fft.ifft(curves[2 : bins + 2], axis=0, norm="forward", overwrite_x=True))
+
+
 @lru_cache(maxsize=16)
 def _gains(bins: int, points: int) -> Floats:
     return np.sinc((np.arange(points) - points // 2) / bins) ** -6
@@ -123,6 +132,21 @@ def _quintic(x: float) -> tuple[float, float, float, float, float, float]:
     )
 
 
+@inlined
+def _place(
+    times: Floats, zero: float, centre: float, step: float, bins: int, firsts: Words, parts: NDArray
+) -> None:
+    """Each time's first bin, and in `parts` its six shares and its phasor. This vectorises."""
+    for j in range(len(times)):
+        lag = times[j] - zero
+        place = (step * lag - np.floor(step * lag)) * bins
+        firsts[j] = int(place)
+        a, b, c, d, e, f = _quintic(place - np.floor(place))
+        parts[0, j], parts[1, j], parts[2, j] = a, b, c
+        parts[3, j], parts[4, j], parts[5, j] = d, e, f
+        parts[6, j], parts[7, j] = cos_sin(centre * lag)
+
+
 @kernel
 def _spread_one(
     times: Floats,
@@ -132,25 +156,15 @@ def _spread_one(
     step: float,
     curve: NDArray[np.float32],
 ) -> None:
-    """`_spread` for one harmonic, into a curve with two more bins before it and four after."""
-    bins, parts = len(curve) // 2 - 6, np.empty((8, _BATCH), dtype=np.float32)
-    firsts = np.empty(_BATCH, dtype=np.uint64)
+    """`_spread` for one harmonic, in single precision."""
+    firsts, parts = np.empty(_BATCH, dtype=np.uint64), np.empty((8, _BATCH), dtype=np.float32)
     for start in range(0, len(times), _BATCH):
         some = times[start : start + _BATCH]
-        # Apart from the scattered sums, this loop vectorises.
+        _place(some, zero, centre, step, len(curve) // 2 - _TAPS, firsts, parts)
         for j in range(len(some)):
-            lag = some[j] - zero
-            place = (step * lag - np.floor(step * lag)) * bins
-            firsts[j] = 2 * int(place)
-            a, b, c, d, e, f = _quintic(place - np.floor(place))
-            parts[0, j], parts[1, j], parts[2, j] = a, b, c
-            parts[3, j], parts[4, j], parts[5, j] = d, e, f
-            cos, sin = cos_sin(centre * lag)
-            parts[6, j], parts[7, j] = cos / 120, sin / 120
-        for j in range(len(some)):
-            weight = np.float32(weights[start + j] if len(weights) else 1)
-            at, real, imag = firsts[j], weight * parts[6, j], weight * parts[7, j]
-            for tap in range(6):
+            weight = np.float32(weights[start + j] if len(weights) else 1) * np.float32(1 / 120)
+            at, real, imag = firsts[j] + firsts[j], weight * parts[6, j], weight * parts[7, j]
+            for tap in range(_TAPS):
                 share = parts[tap, j]
                 curve[at + np.uint64(2 * tap)] += share * real
                 curve[at + np.uint64(2 * tap + 1)] += share * imag
@@ -161,29 +175,33 @@ def _spread(
     times: Floats, weights: Floats, zero: float, centre: float, step: float, curves: Floats
 ) -> None:
     """Share each time's phasors among six bins of `curves`, whose period is 1/step."""
-    bins, columns = curves.shape
-    phasors = np.empty(columns)
-    for j in range(len(times)):
-        lag = times[j] - zero
-        turns = step * lag
-        place = (turns - np.floor(turns)) * bins
-        first = int(place)
-        shares, weight = _quintic(place - first), weights[j] / 120 if len(weights) else 1 / 120
-        cos, sin = cos_sin(centre * lag)
-        real, imag = weight, 0.0
+    firsts, parts, columns = np.empty(_BATCH, np.uint64), np.empty((8, _BATCH)), curves.shape[1]
+    real, imag, phasors = np.empty(_BATCH), np.empty(_BATCH), np.empty((_BATCH, columns))
+    for start in range(0, len(times), _BATCH):
+        some = times[start : start + _BATCH]
+        _place(some, zero, centre, step, len(curves) - _TAPS, firsts, parts)
+        for j in range(len(some)):
+            real[j], imag[j] = (weights[start + j] if len(weights) else 1.0) / 120, 0.0
         for k in range(columns // 2):
-            real, imag = real * cos - imag * sin, real * sin + imag * cos
-            phasors[2 * k], phasors[2 * k + 1] = real, imag
-        for tap in range(6):
-            row, share = first + tap - 2, shares[tap]
-            row += bins * ((row < 0) - (row >= bins))
-            at = np.uint64(row)
-            if columns == 2:
-                curves[at, 0] += share * real
-                curves[at, 1] += share * imag
-                continue
-            for column in range(columns):
-                curves[at, column] += share * phasors[column]
+            for j in range(len(some)):
+                cos, sin = parts[6, j], parts[7, j]
+                real[j], imag[j] = real[j] * cos - imag[j] * sin, real[j] * sin + imag[j] * cos
+            for j in range(len(some)):
+                phasors[j, 2 * k], phasors[j, 2 * k + 1] = real[j], imag[j]
+        j = 0
+        while j < len(some):
+            # Neighbours in time mostly share their bins, which are then written once for both.
+            other = j + 1 if j + 1 < len(some) and firsts[j + 1] == firsts[j] else j
+            for tap in range(_TAPS):
+                at, own = firsts[j] + np.uint64(tap), parts[tap, j]
+                share = parts[tap, other] * (other - j)
+                if columns == 2:
+                    curves[at, 0] += own * real[j] + share * real[other]
+                    curves[at, 1] += own * imag[j] + share * imag[other]
+                    continue
+                for m in range(columns):
+                    curves[at, m] += own * phasors[j, m] + share * phasors[other, m]
+            j = other + 1
 
 
 def _by_finufft(

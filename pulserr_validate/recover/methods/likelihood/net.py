@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from pulserr_validate._util.arrays import Complexes, Floats
-from pulserr_validate._util.caching import cached
+from pulserr_validate._util.caching import cached, kept_on_first
 from pulserr_validate.recover.methods.likelihood.exposure import steady_rate
 from pulserr_validate.recover.methods.likelihood.kernels import edge_integrals, rough_scan
 from pulserr_validate.recover.periodogram import Periodogram
@@ -75,6 +75,7 @@ class NetPeriodogram(Periodogram):
         return fdots, frequencies, terms, heights
 
 
+@kept_on_first
 def without_leakage(periodogram: Periodogram) -> NetPeriodogram:
     """The same Z_n², from the net sums."""
     net = NetPeriodogram(periodogram.events, periodogram.search)
