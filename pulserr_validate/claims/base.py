@@ -288,10 +288,11 @@ class Bounded(Claim):
         """
         (low, high), notation = self.bounds, shown.notation
         parts = {name: judge(each, low, high, len(evidence)) for name, each in evidence.items()}
+        parts = parts or {"": Judgement(reason=Reason.NO_CELLS, bounds=Bounds(self.scale))}
         found = fields_of(parts, shown)
         alike = [name for name, part in parts.items() if part.verdict is found["verdict"]]
-        name = max(alike, key=lambda name: _excess(parts[name]), default="")
-        worst = parts.get(name) or Judgement(reason=Reason.NO_CELLS, bounds=Bounds(self.scale))
+        name = max(alike, key=lambda name: _excess(parts[name]))
+        worst = parts[name]
         measured = notation.measured(worst.mean) + " on average" * (worst.cells > 1)
         if worst.verdict is Verdict.FAILS and worst.cause and worst.cells > 1:
             measured += f", and {notation.measured(worst.cause.figure)} at worst"
@@ -306,7 +307,8 @@ class Bounded(Claim):
             claimed=self.statement(method, subject, notation),
             measured=f"{measured} ({name})" if several else measured,
             notation=notation,
-            quoted_part=worst,
+            subject=subject,
+            quoted_part=name,
             value=worst.mean.value,
             error=worst.mean.error,
             low=low,

@@ -87,6 +87,7 @@ class FalseAlarm(Claim):
             low=1 - self.tolerance,
             high=1 + self.tolerance,
             metric="false_alarm_rate",
+            subject="probability that H exceeds q",
             claimed=f"The probability that H exceeds q is {band} times {self.law}.",
             measured=f"{worst} times the law, at q = {at:g}"
             if math.isfinite(worst.value)

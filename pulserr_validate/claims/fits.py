@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -164,10 +164,15 @@ class Fit(OfMethod):
             return result
         check = self.as_check(result.formula or "")
         judged = check.judged(replace(stats, metrics={self.metric: held_out}))
-        shown = judged.shown._replace(label=result.shown.label)
-        measured = f"a ratio to the law of {judged.measured}"
-        own = {"kind": self.kind, "claimed": result.claimed, "measured": measured, "shown": shown}
-        return FitResult(**vars(result) | vars(judged) | dict[str, Any](own))
+        judged = replace(
+            judged,
+            kind=self.kind,
+            claimed=result.claimed,
+            measured=f"a ratio to the law of {judged.measured}",
+            subject=result.subject,
+            shown=judged.shown._replace(label=result.shown.label),
+        )
+        return replace(result, **vars(judged))
 
     @property
     def _named(self) -> list[str]:
@@ -223,6 +228,7 @@ class Fit(OfMethod):
             error=math.nan,
             low=1 - (self.tolerance or math.inf),
             high=1 + (self.tolerance or math.inf),
+            subject=f"{self.quantity}, divided by the fitted law",
             shown=Shown(f"{self.metric} over the fitted law", Notation()),
             law=self.law,
             tolerance=self.tolerance,

@@ -22,8 +22,9 @@ from pulserr_validate.claims.base import OfMethod, Outline, check_number, senten
 from pulserr_validate.claims.results import UNLISTED, ClaimResult
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.judge import Bounds, CellEvidence, Judgement, Verdict, combined, usable
+from pulserr_validate.judge.bounds import confidence_interval
 from pulserr_validate.judge.risks import factor_to_judge
-from pulserr_validate.judge.verdicts import BY_CELLS, Need, Reason
+from pulserr_validate.judge.verdicts import BY_CELLS, IntervalEstimate, Need, Reason
 from pulserr_validate.metrics.cell_metrics import CellMetrics
 from pulserr_validate.metrics.exponents import PowerLawFit, check_axes
 from pulserr_validate.metrics.notation import PLAIN, Measured
@@ -201,23 +202,29 @@ class PowerLaw(OfMethod):
         if not (obstacle or fit.is_possible):
             obstacle = Reason.DEGENERATE if len(selected) else Reason.NO_CELLS
         risks, is_judged = selected.risks.among(len(figures.value)), usable(selected.figures).any()
-        parts, factors = {}, dict[bool, list[float]]({True: [], False: []})
+        parts = {}
+        # How many times the realisations each part needs, by where its figure lies.
+        inside: list[float] = []
+        outside: list[float] = []
         for index, (name, (centre, reach)) in enumerate(claimed.items()):
             bounds = Bounds(Scale.LINEAR, round(centre - reach, 12), round(centre + reach, 12))
             figure = figures.take([index])
             verdict = Verdict.of(bounds.standing(figure, risks)[0] * is_judged)
+            (low,), (high,) = confidence_interval(figure, Scale.LINEAR, risks.support)
             parts[name] = Judgement(
                 reason=obstacle if obstacle and verdict is not Verdict.FAILS else BY_CELLS[verdict],
                 bounds=bounds,
                 mean=Measured.of(figure),
                 unusable=selected.unusable,
+                beyond=float(bounds.beyond(figure)[0]),
+                deciding=IntervalEstimate(figure.value[0], low, high) if is_judged else None,
             )
-            factors[bool(bounds.beyond(figure)[0] > 0)].append(bounds.factor(figure, risks))
+            (outside if parts[name].beyond > 0 else inside).append(bounds.factor(figure, risks))
         places, few = selected.places(), factor_to_judge(selected.figures)
         if few <= 1 and obstacle:
             return parts, Need(places)
         # One part that lies outside is enough to refute it.
-        factor = min(factors[True]) if factors[True] else max(factors[False])
+        factor = min(outside) if outside else max(inside)
         return parts, Need(places, places, max(few, factor if fit.is_possible else 0))
 
     def _exponent(self, axis: str, fit: PowerLawFit, part: Judgement) -> Exponent:

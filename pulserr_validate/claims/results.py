@@ -41,6 +41,21 @@ class Missing(NamedTuple):
     may_outweigh: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
+class ClaimInterval:
+    """What an inconclusive claim measured: an `IntervalEstimate` of a quantity, in `unit`."""
+
+    of: str
+    unit: str
+    value: float
+    low: float
+    high: float
+    at: str
+    cells: int
+    lowest: float
+    highest: float
+
+
 class Caveats(NamedTuple):
     """What a verdict must say of its own standing."""
 
@@ -84,6 +99,8 @@ class ClaimResult:
     lacks_results: bool = False
     #: Of an inconclusive claim: about how many in each cell would decide it; None if none would.
     realisations_needed: int | None = None
+    #: Of an inconclusive claim that has enough results.
+    interval: ClaimInterval | None = None
     #: Of a verdict on a moment: the share of outliers, of any size, that it cannot exclude.
     outliers_not_excluded: float | None = None
     #: The cells in which a control has sharpened its figure.
@@ -96,6 +113,16 @@ class ClaimResult:
     #: What a reader must know of this kind of claim, or of how its cells were chosen.
     note: str = field(default="", metadata=UNLISTED)
     caveats: Caveats = field(default=Caveats(), metadata=UNLISTED)
+
+    @property
+    def deciding_part(self) -> str:
+        """The name of the worst of the parts that are undecided, or else of all."""
+        undecided = [name for name, x in self.parts.items() if x.verdict is Verdict.INCONCLUSIVE]
+        return max(undecided or self.parts, key=lambda name: self.parts[name].beyond, default="")
+
+    def subject_of(self, part: str) -> str:
+        """What that part's figure is of, without an article."""
+        return part.removeprefix("the ")
 
     @property
     def is_decided(self) -> bool:
@@ -124,12 +151,23 @@ class CheckResult(ClaimResult):
     worst: dict[str, Any] | None = None
     #: A table of the claim's parts, where it has several. All rows have the same keys.
     rows: tuple[dict[str, Any], ...] = ()
+    #: What is bounded, in words and without an article.
+    subject: str = field(metadata=UNLISTED)
     shown: Shown = field(metadata=UNLISTED)
-    #: The part whose figure is quoted. Without one, each part counts as a `part_noun`.
-    quoted_part: Judgement | None = field(default=None, metadata=UNLISTED)
+    #: The name of the part whose figure is quoted. Without one, each part counts as a `part_noun`.
+    quoted_part: str | None = field(default=None, metadata=UNLISTED)
     part_noun: str = field(default="part", metadata=UNLISTED)
     #: Whether it is a check that its metric is near the ideal value, from both sides.
     says_is_right: bool = field(default=False, metadata=UNLISTED)
+
+    @property
+    def deciding_part(self) -> str:
+        return super().deciding_part if self.quoted_part is None else self.quoted_part
+
+    def subject_of(self, part: str) -> str:
+        if self.quoted_part is None:
+            return f"{self.subject} ({self.part_noun} {part})"
+        return f"{self.subject} ({part})" if len(self.parts) > 1 else self.subject
 
     @property
     def stands_aside(self) -> bool:

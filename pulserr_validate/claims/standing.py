@@ -16,7 +16,13 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Integers
 from pulserr_validate.claims.base import Claim
-from pulserr_validate.claims.results import Caveats, CheckResult, ClaimResult, Missing
+from pulserr_validate.claims.results import (
+    Caveats,
+    CheckResult,
+    ClaimInterval,
+    ClaimResult,
+    Missing,
+)
 from pulserr_validate.experiment.stages import SETTLED
 from pulserr_validate.judge import FEWEST_REALISATIONS, Bounds, CellEvidence, Risks, Verdict, judge
 from pulserr_validate.judge.risks import FOR_A_MOMENT, rarest_excluded
@@ -52,11 +58,30 @@ def result_of(claim: Claim, stats: CellMetrics) -> ClaimResult:
         result = _allowing_for_outliers(result, claim, stats, cells)
     if result.verdict is not Verdict.INCONCLUSIVE:
         return result
+    result = replace(result, interval=_interval(result))
     if segments := _too_few_segments(result.need, stats):
         return _with(result, segments=segments)
     if stats.cells.is_staged and stats.cube.attrs.get(SETTLED):
         result = _with(result, cap=stats.cube.attrs["max_realisations"])
     return replace(result, realisations_needed=_realisations_needed(result.need, stats))
+
+
+def _interval(result: ClaimResult) -> ClaimInterval | None:
+    name, (factor, unit) = result.deciding_part, result.notation
+    found = result.parts[name].deciding if result.parts else None
+    if result.lacks_results or not (found and math.isfinite(found.high - found.low)):
+        return None
+    return ClaimInterval(
+        of=result.subject_of(name),
+        unit=unit,
+        value=factor * found.value,
+        low=factor * found.low,
+        high=factor * found.high,
+        at=found.place,
+        cells=found.cells,
+        lowest=factor * found.lowest,
+        highest=factor * found.highest,
+    )
 
 
 def _with(result: ClaimResult, **caveats: Any) -> ClaimResult:

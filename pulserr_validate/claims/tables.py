@@ -105,6 +105,7 @@ class PublishedTable(OfMethod):
             **self.echoed(),
             **fields_of(parts, shown),
             metric=self.metric,
+            subject=self.quantity,
             claimed=sentence(
                 stats.methods[stats.method_index(self.method)],
                 self.quantity,

@@ -23,6 +23,16 @@ def usable(figures: Statistic) -> Mask:
     return figures.is_known & (figures.trials >= FEWEST_REALISATIONS)
 
 
+def confidence_interval(figures: Statistic, scale: Scale, risk: float) -> tuple[Floats, Floats]:
+    """The bounds within which `Bounds.p_inside` would be just `risk`."""
+    value, error, trials = scale.to_axis(figures)
+    if scale is Scale.SHARE:
+        return _lowest_share(value, trials, risk), 1 - _lowest_share(1 - value, trials, risk)
+    half = -special.stdtrit(MEDIAN_SPAN * trials, risk) * error
+    low, high = value - half, value + half
+    return (np.exp(low), np.exp(high)) if scale is Scale.LOG else (low, high)
+
+
 @dataclass(frozen=True)
 class Bounds:
     """Where a metric is claimed to lie. An open side is infinite."""
@@ -108,3 +118,8 @@ def _binomial_tail(share: Floats, trials: Floats, bound: float) -> Floats:
     hits = share.clip(0, 1) * trials
     tail = special.betainc(np.maximum(hits, _TINY), trials - hits + 1, min(bound, 1))
     return np.where(hits > 1e-6, tail, 1.0)
+
+
+def _lowest_share(share: Floats, trials: Floats, risk: float) -> Floats:
+    hits = share.clip(0, 1) * trials
+    return np.where(hits > 1e-6, special.betaincinv(hits, trials - hits + 1, risk), 0.0)

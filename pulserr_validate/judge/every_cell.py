@@ -42,19 +42,18 @@ def judge(evidence: CellEvidence, low: float, high: float, parts: int = 1) -> Ju
         tests = _Tests(shown, bounds, parts)
         finding = tests.refutation() if is_usable.any() else None
         finding = finding or (_Finding(Reason.UNUSABLE) if unusable else tests.support())
+        worst = deciding = tests.farthest(shown.figures)
         undecided = None
         if finding.reason.verdict is Verdict.INCONCLUSIVE:
             # A cell without a value keeps the claim from holding, however long it runs.
             factor = math.inf if unusable.undefined else max(need.factor, tests.factor())
             need = Need(judged, too_few | shown.places(~tests.proven), factor)
             if is_usable.any() and not tests.proven.all():
-                undecided = shown.witness(
-                    int(np.where(tests.proven, -np.inf, tests.beyond).argmax())
-                )
+                deciding = int(np.where(tests.proven, -np.inf, tests.beyond).argmax())
+                undecided = shown.witness(deciding)
         else:
             need = Need(judged)
         standing = bounds.standing(shown.figures, tests.risks)
-        worst = tests.farthest(shown.figures)
         return Judgement(
             reason=finding.reason,
             bounds=bounds,
@@ -69,6 +68,7 @@ def judge(evidence: CellEvidence, low: float, high: float, parts: int = 1) -> Ju
             worst_cell=shown.cells.at(worst),
             beyond=float(tests.beyond[worst]),
             undecided=undecided,
+            deciding=shown.interval(deciding),
             leaning=tests.leaning(),
             need=need,
             points=shown.points(standing, tests.beyond),

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from pulserr_validate._util.arrays import Floats, Integers
+from pulserr_validate.judge.bounds import confidence_interval, usable
 from pulserr_validate.judge.risks import FEWEST_REALISATIONS, Risks
-from pulserr_validate.judge.verdicts import Points, Unusable, Witness
+from pulserr_validate.judge.verdicts import IntervalEstimate, Points, Unusable, Witness
 from pulserr_validate.metrics.cells import CellTable
 from pulserr_validate.metrics.notation import Measured
 from pulserr_validate.metrics.statistics import SMALL_SAMPLE_BIAS, Mask, Scale, Statistic
@@ -47,6 +48,18 @@ class CellEvidence:
 
     def witness(self, cell: int) -> Witness:
         return Witness(self.cells.describe(cell), Measured.of(self.figures, cell))
+
+    def interval(self, cell: int) -> IntervalEstimate | None:
+        """None if that cell cannot be judged."""
+        is_usable, figure = usable(self.figures), self.figures.take([cell])
+        if not is_usable[cell]:
+            return None
+        with np.errstate(all="ignore"):
+            low, high = confidence_interval(figure, self.scale, self.risks.support)
+        values, place = self.figures.value[is_usable], self.cells.describe(cell)
+        return IntervalEstimate(
+            figure.value[0], low[0], high[0], place, len(values), values.min(), values.max()
+        )
 
     def points(self, standing: Integers, beyond: Floats) -> Points:
         value, error, _ = self.figures

@@ -33,6 +33,7 @@ def reaches(evidence: CellEvidence, low: float, high: float, parts: int = 1) -> 
         worst=evidence.witness(best),
         worst_cell=evidence.cells.at(best),
         beyond=beyond[best],
+        deciding=evidence.interval(best),
         need=need,
     )
 

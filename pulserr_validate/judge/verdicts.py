@@ -78,6 +78,20 @@ class Witness(NamedTuple):
     is_regime: bool = False
 
 
+@dataclass(frozen=True)
+class IntervalEstimate:
+    """The figure on which a verdict turns, with the 99% interval that it is judged by."""
+
+    value: float
+    low: float
+    high: float
+    #: Its cell, as `Witness.place`, how many cells have a figure, and their range.
+    place: str = ""
+    cells: int = 1
+    lowest: float = math.nan
+    highest: float = math.nan
+
+
 class Leaning(NamedTuple):
     """A regime in which some of the cells lie beyond the same bound."""
 
@@ -155,6 +169,8 @@ class Judgement:
     beyond: float = -math.inf
     #: The worst of the cells that keep the claim undecided.
     undecided: Witness | None = None
+    #: None where there are too few results for an interval.
+    deciding: IntervalEstimate | None = None
     leaning: Leaning | None = None
     need: Need = field(default_factory=Need)
     points: Points | None = None

@@ -121,6 +121,8 @@ class ClaimVerdict:
     #: Its place on the page, and the figure that shows it or a note on why there is none.
     anchor: str = ""
     lead: Plot | Paragraph | None = None
+    #: What it measured, if it is undecided. The list of claims gives this after its name.
+    measurement: str = ""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pulserr_validate.claims.results import CheckResult
 from pulserr_validate.judge import Verdict
 from pulserr_validate.reporting.blocks import Block, ClaimVerdict, Paragraph, Plot, Section
 from pulserr_validate.reporting.run import Run
-from pulserr_validate.reporting.verdicts import Summary, badge, claims_of, details
+from pulserr_validate.reporting.verdicts import Summary, as_measurement, badge, claims_of, details
 
 Result = CheckResult | PowerLawResult
 
@@ -45,7 +45,10 @@ def verdicts_of(run: Run, summary: Summary, drawn: Mapping[str, Section]) -> lis
     for name, claim in zip(named_claims(run), claims_of(summary), strict=True):
         blocks = drawn[name].blocks if name in drawn else ()
         lead = next((block for block in blocks if isinstance(block, Plot | Paragraph)), None)
-        found.append(ClaimVerdict(badge(claim), claim["name"], details(claim), name, lead))
+        measured = as_measurement(claim) if claim["interval"] else ""
+        found.append(
+            ClaimVerdict(badge(claim), claim["name"], details(claim), name, lead, measured)
+        )
     return sorted(found, key=lambda claim: not claim.badge.unexpected)
 
 

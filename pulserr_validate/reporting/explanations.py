@@ -114,9 +114,9 @@ def _remark(remark: Remark) -> str:
 def _evidence(result: ClaimResult) -> Iterator[str]:
     if isinstance(result, PowerLawResult):
         yield from _of_a_power_law(result)
-    elif isinstance(result, CheckResult) and result.quoted_part:
+    elif isinstance(result, CheckResult) and result.quoted_part is not None:
         yield f"That is the worst of {len(result.parts)} parts." * (len(result.parts) > 1)
-        yield from _of_cells(result.quoted_part, result.notation)
+        yield from _of_cells(result.parts[result.quoted_part], result.notation)
     elif isinstance(result, CheckResult):
         yield from _of_rows(result)
     yield result.note
@@ -144,12 +144,10 @@ def _of_rows(result: CheckResult) -> Iterator[str]:
     counts = Counter(part.verdict for part in result.parts.values())
     tally = [f"{n} {forms[n > 1]}" for x, forms in _TALLIED.items() if (n := counts[x])]
     yield f"Of {counted(len(result.parts), result.part_noun)}, {listed(tally)}."
-    undecided = {name: x for name, x in result.parts.items() if x.verdict is Verdict.INCONCLUSIVE}
-    if result.verdict is not Verdict.INCONCLUSIVE or not undecided:
+    if result.verdict is not Verdict.INCONCLUSIVE or not counts[Verdict.INCONCLUSIVE]:
         return
-    name = max(undecided, key=lambda name: undecided[name].beyond)
-    part, notation = undecided[name], result.notation
-    yield f"Most in doubt is {name}."
+    part, notation = result.parts[result.deciding_part], result.notation
+    yield f"Most in doubt is {result.deciding_part}."
     if not part.one_is_enough:
         yield from _of_cells(part, notation)
     elif part.worst and math.isfinite((best := part.worst.figure).value):

@@ -13,7 +13,9 @@ from pulserr_validate.judge import Verdict
 from pulserr_validate.judge.verdicts import Basis
 from pulserr_validate.reporting.blocks import Paragraph, PrintedLaw
 from pulserr_validate.reporting.run import Run
+from pulserr_validate.reporting.summary import strict
 from pulserr_validate.reporting.text import typeset
+from pulserr_validate.reporting.verdicts import as_measurement
 
 _RECIPE = "aw"
 #: The metrics that test a method's own error bar, and those that test the extended AW law.
@@ -55,9 +57,12 @@ class Record:
     counts: Counter[str] = field(default_factory=Counter)
     #: What each asks, and where.
     asked: list[str] = field(default_factory=list)
+    #: What each undecided one measured.
+    measured: list[str] = field(default_factory=list)
 
     def __add__(self, other: "Record") -> "Record":
-        return Record(self.counts + other.counts, list(dict.fromkeys(self.asked + other.asked)))
+        asked = list(dict.fromkeys(self.asked + other.asked))
+        return Record(self.counts + other.counts, asked, self.measured + other.measured)
 
 
 @dataclass
@@ -181,6 +186,8 @@ class Topic:
             elif lead.startswith("Yes") and record.counts["cells"] < record.counts["all"]:
                 lead += ", where it was tested"
             text = f"{tested} {finding}."
+            if lead == "Undecided" and record.measured:
+                text += f" {record.measured[0]}"
             if len(record.asked) <= _MOST_ANSWERS:
                 text += typeset(f" Claimed: {'; '.join(record.asked)}.")
             yield f"{lead}: {text}" if [tested] == asked else text[0].upper() + text[1:]
@@ -212,7 +219,8 @@ def _record(run: Run, checks: list[CheckResult]) -> Record:
         + f", where {x.where}" * bool(x.where)
         for x in checks
     ]
-    return Record(counts, list(dict.fromkeys(asked)))
+    measured = [as_measurement(strict(check)) for check in checks if check.interval]
+    return Record(counts, list(dict.fromkeys(asked)), measured)
 
 
 def _finding(record: Counter[str]) -> tuple[str, str]:

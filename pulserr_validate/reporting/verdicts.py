@@ -1,14 +1,16 @@
 """Verdicts in plain words, from the content of a summary.json."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
 from pulserr_validate._util.wording import counted, crashed_or_timed_out, listed
+from pulserr_validate.claims.base import sentence
 from pulserr_validate.reporting.blocks import Badge
 from pulserr_validate.reporting.boundaries import boundary_tally
-from pulserr_validate.reporting.text import percent, typeset
+from pulserr_validate.reporting.text import number, percent, typeset
 
 Summary = Mapping[str, Any]
 Claim = Mapping[str, Any]
@@ -145,11 +147,41 @@ def _tally(claims: list[Claim]) -> str:
     return f"{subject} {outcome}."
 
 
+def as_measurement(claim: Claim) -> str:
+    """What a claim measured, as a sentence: with its `interval`, where it has one."""
+    if not (found := claim.get("interval")):
+        return typeset(f"The run gives {claim['measured']}.")
+    half = (found["high"] - found["low"]) / 2
+    unit = found["unit"] if found["unit"] in ("", "%") else f" {found['unit']}"
+
+    def span(*keys: str) -> str:
+        return " to ".join(dict.fromkeys(_rounded(found[key], half) for key in keys)) + unit
+
+    text = f"is {span('value')} (99% interval: {span('low', 'high')})"
+    if found["cells"] > 1:
+        text += f" in the deciding cell, at {found['at']}, and {span('lowest', 'highest')}"
+        text += f" across the {found['cells']:,} cells"
+    return typeset(sentence(None, found["of"], text))
+
+
+def _rounded(value: float, error: float) -> str:
+    """The value, to the error's second digit."""
+    if not error:
+        return number(value)
+    places = 1 - math.floor(math.log10(error))
+    if places > 5:
+        return number(round(value, places), 12)
+    return f"{round(value, places):z,.{max(places, 0)}f}"
+
+
 def details(claim: Claim) -> dict[str, str]:
     """What was claimed and found, in sentences, by their labels."""
+    evidence = typeset(f"The run gives {claim['measured']}. {claim['explanation']}".strip())
+    has_interval = claim.get("interval")
     details = {
         "Claimed": typeset(claimed_where(claim)),
-        "Measured": typeset(f"The run gives {claim['measured']}. {claim['explanation']}".strip()),
+        "Measured": as_measurement(claim) if has_interval else evidence,
+        "Evidence": evidence if has_interval else "",
         "Reason" if claim["expect"] == "fails" else "Note": claim["reason"],
         "Source": ": ".join(filter(None, [claim["place"], claim["quoted"]])),
     }

@@ -6,9 +6,12 @@ import pytest
 
 from pulserr_validate.api.reports import analysed_run
 from pulserr_validate.reporting.blocks import Badge, PrintedLaw, Table
+from pulserr_validate.reporting.claims import verdicts_of
 from pulserr_validate.reporting.figures.general.cells import cells
 from pulserr_validate.reporting.opening import Topic
+from pulserr_validate.reporting.summary import summary_of
 from pulserr_validate.reporting.tables import for_a_page, shown, table_csv
+from pulserr_validate.reporting.verdicts import as_measurement
 from tests.analyse.cubes import gaussian_cube
 from tests.reporting.runs import COVERS, TOO_HIGH
 
@@ -31,12 +34,20 @@ def one_cell_wrong(cube):
         ({}, "Yes: the error bar of aw keeps", "each of the 3 cells tested."),
         ({"bar": one_cell_wrong}, "Not everywhere: ", "in 1 of the 3 cells tested."),
         ({"bar": 0.5}, "No: the error bar of aw misses", "each of the 3 cells tested."),
-        ({"realisations": 30}, "Undecided: ", "the 3 cells tested."),
+        ({"realisations": 30}, "Undecided: ", "across the 3 cells."),
     ],
 )
 def test_the_answer_follows_the_cells(options, start, end):
     (answer,) = Topic.of(run_of(**options, check=[COVERS])).answers()
     assert answer.startswith(start) and answer.endswith(f"{end} Claimed: {CLAIMED}.")
+
+
+def test_an_undecided_claim_is_a_measurement_in_the_answer_the_list_and_its_section():
+    run = run_of(realisations=100, check=[COVERS])
+    summary = summary_of(run.analysis)
+    words, (claim,) = as_measurement(summary["checks"][0]), verdicts_of(run, summary, {})
+    assert "99% interval" in words and words in next(Topic.of(run).answers())
+    assert claim.measurement == claim.details["Measured"] == words
 
 
 def test_a_yes_says_where_it_was_tested_and_what_else_is_wrong_there():
