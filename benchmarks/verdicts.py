@@ -16,8 +16,8 @@ import xarray as xr
 
 from benchmarks.stand_ins import STAND_INS, lost_beyond, samples_of
 from pulserr_validate.claims import Claims
-from pulserr_validate.claims.comparisons import LEVELS
-from pulserr_validate.claims.standing import result_of
+from pulserr_validate.claims.caveats import result_of
+from pulserr_validate.claims.comparisons import QUANTILES
 from pulserr_validate.experiment import stages
 from pulserr_validate.experiment.cell import Curves
 from pulserr_validate.judge import Bounds, Risks, Verdict, usable
@@ -117,7 +117,7 @@ def false_claims(stand_in, rng):
     errors = stand_in.draw(rng, _MANY)
     mad, just = np.nanmedian(abs(errors)), 0.999
     scatter = {"method": "aw", "metric": "scatter_ratio"}
-    points = np.nanquantile([errors, 1.1 * errors], LEVELS)[:, None]
+    points = np.nanquantile([errors, 1.1 * errors], QUANTILES)[:, None]
     apart = abs((1.1 * errors <= points).mean(axis=1) - (errors <= points).mean(axis=1)).max()
     settled = np.mean(abs(np.nanmedian(abs(errors).reshape(-1, 10), axis=1) / mad - 1) <= 0.3)
     paired, one = {"along": "method", "reference": "aw"}, {"where": "T == 100"}

@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from pulserr_validate.claims.results import UNLISTED
 from pulserr_validate.metrics.cells import label
 from pulserr_validate.metrics.notation import PLAIN, Notation
 from pulserr_validate.metrics.table import METRICS
@@ -41,8 +42,8 @@ class BoundaryResult:
     realisations: int = 0
     #: For each point that has a value, in rising order: x, value, error, realisations, side
     #: (1 above, −1 below, 0 neither), its A, height, cycles, photons, harmonics, exposure and T.
-    points: dict[str, list[float]] = field(default_factory=dict, metadata={"summary": False})
-    notation: Notation = field(default=PLAIN, metadata={"summary": False})
+    points: dict[str, list[float]] = field(default_factory=dict, metadata=UNLISTED)
+    notation: Notation = field(default=PLAIN, metadata=UNLISTED)
 
     @property
     def crossed(self) -> str:

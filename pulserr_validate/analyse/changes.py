@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pulserr_validate._util.spread import Spread, here
 from pulserr_validate.analyse.alignment import Aligned
 from pulserr_validate.claims.results import UNLISTED
 from pulserr_validate.errors import InputError
@@ -26,7 +25,7 @@ from pulserr_validate.recover.estimate import Status
 #: The one metric that is compared where there is no pulse, and only there.
 _FALSE_ALARMS = "detection_rate"
 _LOWER_IS_BETTER = ("scatter", "clipped_sd", "gross_error_rate", "failure_rate", _FALSE_ALARMS)
-#: A method may cease to give what these need.
+#: A method that drops or adds an error bar has these in only one of the runs.
 _COVERAGES = ("coverage", "coverage_phase", "coverage_fdot")
 _NEARER_IS_BETTER = ("clipped_bias_ratio", "bar_ratio", "clipped_pull_sd", "coverage_2sigma")
 #: More warnings may be a gain or a loss.
@@ -68,7 +67,7 @@ class Changes(NamedTuple):
     #: The fewest that a cell has in both runs, and whether those are enough to pair.
     realisations: int
     is_paired: bool
-    #: Each method's CPU time for a call, before and after. No clock is fit to be judged.
+    #: Each method's CPU time for a call, before and after. It is too noisy to be judged.
     seconds: dict[str, tuple[float, float]]
 
 
@@ -93,7 +92,7 @@ class _Moved(NamedTuple):
     gap: Statistic
 
 
-def changes_between(runs: Mapping[str, Aligned], spread: Spread = here) -> Changes:
+def changes_between(runs: Mapping[str, Aligned]) -> Changes:
     """`runs` are by their folder in a collection, or one by an empty name."""
     names, counts = [*COMPARED, "seconds"], []
     tests: list[_Contrast] = []
@@ -101,7 +100,7 @@ def changes_between(runs: Mapping[str, Aligned], spread: Spread = here) -> Chang
     times: dict[str, list[np.ndarray]] = {}
     with np.errstate(all="ignore"):
         for folder, run in runs.items():
-            before, after = (CellMetrics.of(cube, names, spread) for cube in run[:2])
+            before, after = (CellMetrics.of(cube, names) for cube in run[:2])
             tests += tests_of(folder, before, after)
             found += _lost_or_gained(folder, before, after)
             counts += after.finished[~after.skipped, 0].tolist()
@@ -126,7 +125,7 @@ def changes_between(runs: Mapping[str, Aligned], spread: Spread = here) -> Chang
 
 
 def shown_changes(tests: Sequence[_Contrast]) -> list[Change]:
-    # A metric that is the very same in both runs can raise no alarm, and takes no share.
+    # A metric that is identical in both runs can raise no alarm, and takes no share of the risk.
     tests = [x for x in tests if (x.before.figures.value != x.after.figures.value).any()]
     risks = Risks.at_each_of().among(max(sum(1 + (len(x.gap) > 1) for x in tests), 1))
     moved = [each for test in tests for each in _moved(test, risks)]
@@ -134,21 +133,18 @@ def shown_changes(tests: Sequence[_Contrast]) -> list[Change]:
 
 
 def _where(metric: str, stats: CellMetrics) -> Mask:
-    pulsed = np.greater(stats.cells.values.get("A", 1), 0)
-    return ~stats.skipped & (pulsed != (metric == _FALSE_ALARMS))
+    return ~stats.skipped & (stats.cells.has_pulse != (metric == _FALSE_ALARMS))
 
 
 def tests_of(folder: str, before: CellMetrics, after: CellMetrics) -> Iterator[_Contrast]:
-    batches = [pairing.whole_by_batch(each, COMPARED) for each in (after, before)]
+    olds, news = (pairing.batched(each, COMPARED) for each in (before, after))
     for name in COMPARED:
         metric, old, new = METRICS[name], before.metrics[name], after.metrics[name]
-        is_ratio = metric.scale is Scale.LOG
-        gap = pairing.contrast(new, old, is_ratio)
-        gap = pairing.paired(gap, batches[0][name], batches[1][name], is_ratio)
+        gap = pairing.paired(news[name], olds[name], metric.scale)
         for index, method in enumerate(after.methods):
             cells = _where(name, after) & (usable(old) & usable(new) & usable(gap))[:, index]
             if cells.any() and metric.is_of(after.built_in.get(method)):
-                scales = metric.scale, metric.scale, _THE_SAME[metric.scale].scale
+                scales = metric.scale, metric.scale, metric.scale.of_contrasts
                 evidence = (
                     CellEvidence(after.cells, figures.take(np.s_[:, index]), scale).take(cells)
                     for figures, scale in zip((old, new, gap), scales, strict=True)
@@ -175,7 +171,7 @@ def _change(moved: _Moved, risks: Risks) -> Change:
         worse = better = False
     elif test.metric not in _LOWER_IS_BETTER:
         ideal = Bounds(metric.scale, metric.ideal or 0, metric.ideal or 0)
-        onwards, back = (ideal.p_above, ideal.p_below)[:: 1 if rose else -1]
+        onwards, back = (ideal.p_above, ideal.p_below) if rose else (ideal.p_below, ideal.p_above)
         is_farther = bool(ideal.beyond(after) > ideal.beyond(before))
         worse = is_farther and bool(onwards(after) < risks.failure)
         better = not is_farther and bool(back(before) < risks.failure)

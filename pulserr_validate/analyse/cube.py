@@ -21,10 +21,10 @@ from pulserr_validate.analyse.scoreboard import scoreboard_of
 from pulserr_validate.analyse.worst import worst_realisations
 from pulserr_validate.claims import Claims
 from pulserr_validate.claims.base import Outline
+from pulserr_validate.claims.caveats import result_of
 from pulserr_validate.claims.fits import FitResult
 from pulserr_validate.claims.power_laws import PowerLawResult
 from pulserr_validate.claims.results import CheckResult, ClaimResult
-from pulserr_validate.claims.standing import result_of
 from pulserr_validate.errors import InputError
 from pulserr_validate.experiment.cell import Curves
 from pulserr_validate.experiment.stages import SETTLED

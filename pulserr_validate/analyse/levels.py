@@ -14,7 +14,7 @@ _RISK = 0.05
 def levels_of(stats: CellMetrics) -> dict[str, Levels]:
     """The curves of each method that has a result. Cells without a pulse have no truth to hold."""
     values, found = stats.cells.values, {}
-    pulsed = np.greater(values.get("A", 1), 0)
+    pulsed = stats.cells.has_pulse
     for index, method in enumerate(stats.methods):
         finished = stats.finished[:, index]
         cells = np.flatnonzero((finished > 0) & (pulsed | ~pulsed.any()))

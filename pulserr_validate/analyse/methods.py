@@ -37,7 +37,7 @@ class MethodsCompared(NamedTuple):
 def methods_compared(stats: CellMetrics) -> MethodsCompared | None:
     """None with one method, or no result. Cells without a pulse have no truth, and stay out."""
     done = stats.finished[:, 0] > 0
-    pulsed = done & np.greater(stats.cells.values.get("A", 1), 0)
+    pulsed = done & stats.cells.has_pulse
     cells, others = pulsed if pulsed.any() else done, range(1, len(stats.methods))
     if not (others and cells.any()):
         return None
@@ -48,15 +48,13 @@ def methods_compared(stats: CellMetrics) -> MethodsCompared | None:
         ]
         for name in (*COMPARED, "seconds")
     }
-    batches, against_first = pairing.whole_by_batch(stats, [*COMPARED.values()]), {}
+    batched, against_first = pairing.batched(stats, [*COMPARED.values()]), {}
     for shown, name in COMPARED.items():
-        is_ratio, figures = METRICS[name].scale is Scale.LOG, stats.metrics[name]
-        found = pairing.contrast(figures, figures.take(np.s_[:, :1]), is_ratio)
-        found = pairing.paired(found, batches[name], batches[name][:, :1], is_ratio)
-        scale = Scale.LOG if is_ratio else Scale.LINEAR
+        scale = METRICS[name].scale.of_contrasts
+        found = pairing.paired(batched[name], batched[name].of_method(0), scale)
         each = (_mean(stats, cells, found.take(np.s_[:, index]), scale) for index in others)
         against_first[shown] = [Measured(), *each]
-    is_paired = bool(np.isfinite(batches["failure_rate"]).any())
+    is_paired = bool(np.isfinite(batched["failure_rate"].batches).any())
     return MethodsCompared(means, against_first, int(cells.sum()), is_paired)
 
 

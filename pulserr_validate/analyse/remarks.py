@@ -4,8 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from pulserr_validate.claims import Claim, Claims
 from pulserr_validate.claims.results import UNLISTED, ClaimResult
 from pulserr_validate.judge import CellEvidence, Judgement, Verdict, judge
@@ -62,7 +60,7 @@ def remarks_of(
 def _unasked(
     fault: _Fault, judged: list[tuple[Claim, ClaimResult]], stats: CellMetrics, method: int
 ) -> Mask:
-    cells = ~stats.skipped & np.greater(stats.cells.values.get("A", 1), 0)
+    cells = ~stats.skipped & stats.cells.has_pulse
     for claim, result in judged:
         is_asked = claim.kind == "check" and claim.metric_name in fault.asked_by
         if is_asked and method in claim.methods_judged(stats.methods):
@@ -73,7 +71,7 @@ def _unasked(
 def _remark(fault: _Fault, stats: CellMetrics, method: int, cells: Mask) -> Iterator[Remark]:
     figures = stats.metrics[fault.metric].take((slice(None), method))
     if fault.metric == "failure_rate":
-        # To detect nothing is an answer.
+        # "Not detected" is a valid answer, and no failure.
         missed = stats.statuses[:, method, Status.NOT_DETECTED] / stats.finished[:, method]
         figures = binomial((figures.value - missed).clip(0), figures.trials)
     # A method that never gives a result has one fault, and not one for each figure.

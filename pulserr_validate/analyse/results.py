@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.analyse.boundaries import BoundaryResult
 from pulserr_validate.analyse.methods import MethodsCompared
 from pulserr_validate.analyse.remarks import Remark
@@ -104,11 +104,18 @@ class Analysis:
         return [str(dim) for dim in self.metrics["finished"].dims if dim != "method"]
 
     @cached_property
+    def places(self) -> Integers:
+        """The place of each of `cells` in the whole grid, which has the skipped cells too."""
+        return np.flatnonzero(~self.metrics["skipped"].variable.set_dims(self._grid).values)
+
+    @property
+    def _grid(self) -> dict[str, int]:
+        return {dim: self.metrics.sizes[dim] for dim in self.dims}
+
+    @cached_property
     def cells(self) -> xr.Dataset:
         """`metrics` over `cell` and `method`, in C order and without the skipped cells."""
-        metrics = self.metrics
-        grid = {dim: metrics.sizes[dim] for dim in self.dims}
-        kept = np.flatnonzero(~metrics["skipped"].variable.set_dims(grid).values)
+        metrics, grid, kept = self.metrics, self._grid, self.places
 
         def flat(variable: xr.Variable) -> xr.Variable:
             more = {"method": metrics.sizes["method"]} if "method" in variable.dims else {}
@@ -140,10 +147,7 @@ class Analysis:
     def broken_methods(self) -> list[str]:
         """Those that crashed on every realisation."""
         counts = self.statuses.sum(self.dims)
-        crashed = counts.sel(status=[status.name.lower() for status in METHOD_CRASHES]).sum(
-            "status"
-        )
-        finished = self.metrics["finished"].sum(self.dims)
-        return (
-            counts["method"].values[(crashed == finished).values & (finished > 0).values].tolist()
-        )
+        crashes = [status.name.lower() for status in METHOD_CRASHES]
+        crashed = counts.sel(status=crashes).sum("status").values
+        finished = self.metrics["finished"].sum(self.dims).values
+        return counts["method"].values[(crashed == finished) & (finished > 0)].tolist()

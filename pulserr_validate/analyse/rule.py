@@ -15,6 +15,7 @@ import numpy as np
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate._util.wording import listed
 from pulserr_validate.analyse.boundaries import BoundaryResult, interval_text
+from pulserr_validate.claims.results import UNLISTED
 
 TOLERANCE = 0.1
 #: 1 for a quantity that needs a least value, and −1 for one that needs a greatest.
@@ -31,7 +32,7 @@ class Limit:
     value: float
     low: float
     high: float
-    line: BoundaryResult = field(metadata={"summary": False})
+    line: BoundaryResult = field(metadata=UNLISTED)
 
     def __str__(self) -> str:
         sign = "≥" if QUANTITIES[self.quantity] > 0 else "≤"
@@ -45,7 +46,7 @@ class ValidityRule:
     statement: str
     #: The strictest limit on each quantity that has any.
     limits: list[Limit]
-    every_limit: list[Limit] = field(metadata={"summary": False})
+    every_limit: list[Limit] = field(metadata=UNLISTED)
 
 
 def rules_of(lines: Sequence[BoundaryResult]) -> dict[str, ValidityRule]:

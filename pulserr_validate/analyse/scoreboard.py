@@ -14,18 +14,18 @@ from pulserr_validate.metrics.samples import Samples
 from pulserr_validate.metrics.statistics import Mask, Scale, Statistic
 from pulserr_validate.recover.estimate import Status
 
-#: An error bar is right if it is shown to lie within this factor of the scatter, and too large or
-#: too small if it is shown to be off by more than the second.
+#: An error bar is too large or too small if it is shown to differ from the scatter by more than
+#: the second factor. Otherwise it is right if it is shown to lie within the first.
 RIGHT_WITHIN, WRONG_BEYOND = 1.25, 1.1
-#: What a right bar may cover, and what it should. One whose size and coverage disagree is erratic.
+#: The 1σ coverages allowed, and the ideal one. A bar whose size and coverage disagree is erratic.
 _COVERAGES, _NOMINAL = (0.55, 0.82), 0.683
-#: A factor mends a bar if it then covers as a right one may, and at least this much at 2σ.
+#: Rescaling corrects a bar if its coverage is then allowed, and at least this much at 2σ.
 _LEAST_AT_2_SIGMA = 0.88
 #: One method is more precise than another if its scatter is shown to be under this share.
 _MORE_PRECISE = 0.97
 
 
-class Bar(StrEnum):
+class BarVerdict(StrEnum):
     """What is shown of a method's error bar for one source."""
 
     RIGHT = "right"
@@ -42,30 +42,29 @@ class Scoreboard(NamedTuple):
     bars: np.ndarray
     #: Whether one factor would make that bar right.
     is_scalable: Mask
-    #: By each built-in method: every scatter over its, and whether that is shown to be less.
+    #: By each built-in method: each scatter over that method's, and whether it is clearly less.
     scatter_over: dict[str, Statistic]
     more_precise: dict[str, Mask]
 
 
 def scoreboard_of(stats: CellMetrics) -> Scoreboard:
     """Of the cells that are not skipped."""
-    kept, metrics = ~stats.skipped.ravel(), stats.metrics
-    ratio, coverage, scatter = (metrics[x] for x in ("bar_ratio", "coverage", "scatter"))
+    kept, metrics = ~stats.skipped, stats.metrics
+    ratio, coverage = metrics["bar_ratio"], metrics["coverage"]
     right = Bounds(Scale.LOG, 1 / RIGHT_WITHIN, RIGHT_WITHIN)
     is_wrong = _is_outside(Bounds(Scale.LOG, 1 / WRONG_BEYOND, WRONG_BEYOND), ratio)
     found = {
-        Bar.NONE: (stats.statuses[..., Status.OK] > 0) & np.isnan(metrics["bar"].value),
-        Bar.TOO_LARGE: is_wrong & (ratio.value > 1) & (coverage.value > _NOMINAL),
-        Bar.TOO_SMALL: is_wrong & (ratio.value < 1) & (coverage.value < _NOMINAL),
-        Bar.ERRATIC: is_wrong | _is_outside(Bounds(Scale.SHARE, *_COVERAGES), coverage),
-        Bar.RIGHT: usable(ratio) & (right.p_inside(ratio) < Risks.at_each_of(1).support),
+        BarVerdict.NONE: (stats.statuses[..., Status.OK] > 0) & np.isnan(metrics["bar"].value),
+        BarVerdict.TOO_LARGE: is_wrong & (ratio.value > 1) & (coverage.value > _NOMINAL),
+        BarVerdict.TOO_SMALL: is_wrong & (ratio.value < 1) & (coverage.value < _NOMINAL),
+        BarVerdict.ERRATIC: is_wrong | _is_outside(Bounds(Scale.SHARE, *_COVERAGES), coverage),
+        BarVerdict.RIGHT: usable(ratio) & (right.p_inside(ratio) < Risks.at_each_of(1).support),
     }
-    bars = np.select(list(found.values()), [*map(str, found)], str(Bar.UNDECIDED))
-    batches, over = pairing.whole_by_batch(stats, ["scatter"])["scatter"], {}
+    bars = np.select(list(found.values()), [*map(str, found)], str(BarVerdict.UNDECIDED))
+    scatter, over = pairing.batched(stats, ["scatter"])["scatter"], {}
     for name in stats.built_in:
-        column = np.s_[:, [stats.methods.index(name)]]
-        contrast = pairing.contrast(scatter, scatter.take(column), is_ratio=True)
-        over[name] = pairing.paired(contrast, batches, batches[column], is_ratio=True).take(kept)
+        theirs = scatter.of_method(stats.method_index(name))
+        over[name] = pairing.paired(scatter, theirs, Scale.LOG).take(kept)
     less = Bounds(Scale.LOG, _MORE_PRECISE)
     return Scoreboard(
         bars[kept],

@@ -1,5 +1,6 @@
 """The realisations in which each method did worst."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,35 +51,29 @@ def worst_realisations(stats: CellMetrics) -> tuple[WorstRealisation, ...]:
         spread=stats.spread,
         lengths=values.get(USED),
     )
-    pulsed, found = np.broadcast_to(np.greater(values.get("A", 1), 0), len(stats.cells)), []
+    pulsed, found = stats.cells.has_pulse, []
     misses[~pulsed] = -1
+    name_of = partial(cell_name, stats.cells, stats.dims)
     for index, method in enumerate(stats.methods):
-        rows = []
         for kind, status in enumerate(_FAILURES):
             counts = stats.statuses[:, index, status] * (pulsed | (status in METHOD_CRASHES))
             if counts.any():
-                rows.append(
-                    (cell := counts.argmax(), firsts[cell, index, kind], status, np.nan, True)
-                )
+                cell = int(counts.argmax())
+                first = int(firsts[cell, index, kind])
+                found.append(WorstRealisation(method, name_of(cell), first, status.name.lower()))
         for flat in np.argsort(-misses[:, index], axis=None, kind="stable")[:_FARTHEST]:
             cell, rank = divmod(flat, _FARTHEST)
             if misses[at := (cell, index, rank)] >= 0:
-                rows.append((cell, places[at], Status.OK, misses[at], bars[at]))
-        found += [
-            WorstRealisation(
-                method, cell_name(stats.cells, stats.dims, cell), int(number), status.name.lower(),
-                float(miss), bool(has_bar),
-            )
-            for cell, number, status, miss, has_bar in rows
-        ]  # fmt: skip
+                number, miss, has_bar = int(places[at]), float(misses[at]), bool(bars[at])
+                found.append(WorstRealisation(method, name_of(cell), number, "ok", miss, has_bar))
     return tuple(found)
 
 
 def _worst(block: Arrays, cells: Arrays) -> list[NDArray]:
     samples = Samples(block, cells)
     firsts = np.stack([(samples.status == each).argmax(axis=-1) for each in _FAILURES], axis=-1)
-    # A rank far out in a posterior's samples says little of how far.
-    in_bars = abs(samples.frequency_error / samples.reach)
+    # A truth beyond all of a posterior's samples has an infinite miss, so use the error bar there.
+    in_bars = abs(samples.frequency_error / samples.bar_towards_truth)
     miss = np.where(np.isinf(samples.miss), in_bars, samples.miss_or_scatters)
     miss, picks = np.where(samples.reliable & ~np.isnan(miss), miss, -1.0), []
     for _ in range(_FARTHEST):

@@ -24,7 +24,7 @@ from pulserr_validate.metrics.statistics import Scale
 from pulserr_validate.metrics.table import METRICS
 
 _TRIED_IF_STAGED = 4096
-#: A list is only ever written: `Check.for_each_method` parts it as the suite is read.
+#: A suite may give a list, which `Check.for_each_method` splits as the suite is read.
 _Methods: Any = str | Annotated[list[str], Field(min_length=1, max_length=100)] | None
 
 

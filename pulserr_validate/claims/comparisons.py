@@ -36,6 +36,7 @@ from pulserr_validate.metrics.blocks import Arrays, apply_to_blocks
 from pulserr_validate.metrics.cell_metrics import CellMetrics
 from pulserr_validate.metrics.cells import label
 from pulserr_validate.metrics.notation import PLAIN, POINTS, Notation
+from pulserr_validate.metrics.pairing import Batched
 from pulserr_validate.metrics.samples import Samples
 from pulserr_validate.metrics.statistics import LEAST_REACH, REACH, Mask, Scale, Statistic
 
@@ -44,7 +45,7 @@ Distribution: Any = choice(
     "distribution", "frequency", "frequency_sigma", "peak_height", "peak_width"
 )
 #: Two distributions are compared by their CDFs at these quantiles of both together.
-LEVELS = np.array([0.025, 0.16, 0.33, 0.5, 0.67, 0.84, 0.975])
+QUANTILES = np.array([0.025, 0.16, 0.33, 0.5, 0.67, 0.84, 0.975])
 
 # A claim may be on a metric of the tails, of which small batches say little.
 _FEWEST_PAIRS = 15 * pairing.BATCHES
@@ -67,8 +68,7 @@ class Comparison(OfMethod, Bounded):
     @property
     def scale(self) -> Scale:
         """LOG for a positive metric, which is compared by its ratio; else LINEAR."""
-        is_ratio = self.metric is not None and self.definition.scale is Scale.LOG
-        return Scale.LOG if is_ratio else Scale.LINEAR
+        return self.definition.scale.of_contrasts if self.metric else Scale.LINEAR
 
     @property
     def centre(self) -> float:
@@ -123,10 +123,9 @@ class Comparison(OfMethod, Bounded):
                 found = {name: _contrast(self.metric, side, base, pairs)}
             else:
                 found = by_level(name, _cdf_contrast(str(self.of), side, base))
+            rows = stats.cells.take(side.cells)
             for part, figures in found.items():
-                parts[part] = CellEvidence(stats.cells.take(side.cells), figures, self.scale).take(
-                    pairs
-                )
+                parts[part] = CellEvidence(rows, figures, self.scale).take(pairs)
             cells += int(pairs.sum())
             compared.append(label(value))
             partners |= dict(zip(side.cells.tolist(), base.cells.tolist(), strict=True))
@@ -161,10 +160,10 @@ class Comparison(OfMethod, Bounded):
 
 
 def by_level(name: str, figures: Statistic) -> dict[str, Statistic]:
-    """Figures of (cell, level) as one part for each of `LEVELS`."""
+    """Figures of (cell, level) as one part for each of `QUANTILES`."""
     return {
         f"{name}, {level:.1%} point": figures.take((slice(None), index))
-        for index, level in enumerate(LEVELS)
+        for index, level in enumerate(QUANTILES)
     }
 
 
@@ -212,12 +211,12 @@ class _Side:
 def _contrast(metric: str, side: _Side, base: _Side, wanted: Mask) -> Statistic:
     """The ratio or the difference of the two sides, as the claim's scale asks."""
     ours, theirs = (x.stats.metrics[metric].take((x.cells, x.method)) for x in (side, base))
-    is_ratio = side.claim.scale is Scale.LOG
-    found = pairing.contrast(ours, theirs, is_ratio)
+    found = side.claim.scale.contrast(ours, theirs)
     where = wanted & side.shares_photons_with(base) & (found.trials >= _FEWEST_PAIRS)
     if not where.any():
         return found
-    return pairing.paired(found, side.by_batch(metric), base.by_batch(metric), is_ratio, where)
+    sides = Batched(ours, side.by_batch(metric)), Batched(theirs, base.by_batch(metric))
+    return pairing.paired(*sides, side.claim.scale, where)
 
 
 def _cdf_contrast(name: str, side: _Side, base: _Side) -> Statistic:
@@ -249,15 +248,15 @@ def _cdf_difference(name: str, block: Arrays, cells: Arrays) -> Statistic:
     both = np.concatenate([ours, theirs], axis=-1)
     results = np.where(np.isinf(both), np.nan, both)
     # Among ties, a quantile's own error can carry it across a step of one side's CDF.
-    reach = REACH * np.sqrt(LEVELS * (1 - LEVELS) / both.shape[-1])
-    levels = (LEVELS + np.multiply.outer([0, -1, 1], reach)).ravel()
+    reach = REACH * np.sqrt(QUANTILES * (1 - QUANTILES) / both.shape[-1])
+    levels = (QUANTILES + np.multiply.outer([0, -1, 1], reach)).ravel()
     points = statistics.quantiles(results, levels)[..., None]
     first, second, joint = (
         statistics.share(draws[:, None] <= points, np.isfinite(points) & ~np.isnan(draws[:, None]))
         for draws in (ours, theirs, both)
     )
     error = joint.error * joint.trials / np.sqrt(first.trials * second.trials)
-    found = first.minus(second)._replace(error=error).take((..., slice(len(LEVELS))))
-    nearby = (first.value - second.value).reshape(len(both), -1, len(LEVELS))
+    found = first.minus(second)._replace(error=error).take((..., slice(len(QUANTILES))))
+    nearby = (first.value - second.value).reshape(len(both), -1, len(QUANTILES))
     step = abs(nearby - found.value[:, None]).max(axis=1) / LEAST_REACH
     return found._replace(error=found.error + step * (step > found.error))

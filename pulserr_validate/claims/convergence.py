@@ -78,7 +78,7 @@ def _share_settled(size: int, within: float, block: Arrays, cells: Arrays) -> St
         for shift in np.exp(np.multiply.outer([0, -1, 1], mad.error / mad.value))
     )
     extra = np.max([abs(each.value - found.value) for each in moved], axis=0)
-    # A few runs cross a limit at any shift. That is in the error already.
+    # Any shift moves a few runs across a limit, and the binomial error already allows for that.
     extra *= extra > 2 * found.error
     return found.diluted(1 / (1 + (extra / found.error) ** 2))
 

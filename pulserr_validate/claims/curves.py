@@ -16,7 +16,7 @@ from scipy import special
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate._util.expressions import Values, parse
 from pulserr_validate.claims.base import Bounded, Formula, Outline, check_number
-from pulserr_validate.claims.comparisons import LEVELS, by_level
+from pulserr_validate.claims.comparisons import QUANTILES, by_level
 from pulserr_validate.claims.results import CheckResult, Shown
 from pulserr_validate.errors import InputError
 from pulserr_validate.judge import CellEvidence
@@ -155,14 +155,14 @@ def _cdf_excess(stats: CellMetrics, term: int, means: Floats) -> Statistic:
         dims=[("point", "level")] * 3,
         spread=stats.spread,
     )
-    return Statistic(*(part.reshape(-1, len(LEVELS)) for part in found))
+    return Statistic(*(part.reshape(-1, len(QUANTILES)) for part in found))
 
 
 def _excess_in_block(block: Arrays, cells: Arrays) -> Statistic:
     shift = cells["mean"] - cells["freedom"]
     shift = np.where(shift > -1e-9, shift.clip(min=0), np.nan)
-    limits = special.chndtrix(LEVELS, cells["freedom"], shift)[..., None]
+    limits = special.chndtrix(QUANTILES, cells["freedom"], shift)[..., None]
     z = block["z_curve"][:, :, None]
     below = statistics.share(z <= limits, ~np.isnan(z + limits))
-    error = np.maximum(below.error, np.sqrt(LEVELS * (1 - LEVELS) / below.trials))
-    return Statistic(below.value - LEVELS, error, below.trials)
+    error = np.maximum(below.error, np.sqrt(QUANTILES * (1 - QUANTILES) / below.trials))
+    return Statistic(below.value - QUANTILES, error, below.trials)

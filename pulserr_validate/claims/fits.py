@@ -29,16 +29,16 @@ from pulserr_validate.claims.results import UNLISTED, CheckResult, Shown
 from pulserr_validate.errors import InputError, located
 from pulserr_validate.judge import CellEvidence, Verdict, usable
 from pulserr_validate.judge.risks import factor_to_judge
-from pulserr_validate.judge.verdicts import Need, Points
+from pulserr_validate.judge.verdicts import Need
 from pulserr_validate.metrics.cell_metrics import CellMetrics
-from pulserr_validate.metrics.cells import DERIVED, CellTable, label
+from pulserr_validate.metrics.cells import CellTable, label
 from pulserr_validate.metrics.fitting import Correlation, Law, LawFit
 from pulserr_validate.metrics.notation import PERCENT, Measured, Notation
 from pulserr_validate.metrics.residuals import Residual, Residuals, as_shown
 from pulserr_validate.metrics.statistics import Scale, Statistic
 
 _MOST_PARAMETERS = 20
-#: Cells that share photons are correlated over at most so many batches, of at least so many.
+#: The correlation of cells that share photons is measured in batches (most, and least size).
 _BATCHES, _IN_A_BATCH = 32, 4
 
 
@@ -77,7 +77,7 @@ class FitResult(CheckResult):
     #: The selected cells that have too few results to be fitted, or no value.
     cells_left_out: int = 0
     #: Each fitted cell's metric, its law, its residual, and its value of each key of `residuals`.
-    figures: Points | None = field(default=None, metadata=UNLISTED)
+    figures: Statistic | None = field(default=None, metadata=UNLISTED)
     fitted: Floats | None = field(default=None, metadata=UNLISTED)
     cell_residuals: Statistic | None = field(default=None, metadata=UNLISTED)
     keys: Mapping[str, np.ndarray] = field(default_factory=dict, metadata=UNLISTED)
@@ -245,7 +245,7 @@ class Fit(OfMethod):
         written = [name for name in cells.labels if name in keys]
         residuals = Residuals(fit, keys, is_one_axis=len(written) == 1)
         each, is_relative = as_shown(fit.residuals, fit.scale), fit.scale is Scale.LOG
-        worst, plain = int(abs(each.value).argmax()), np.ones(len(cells))
+        worst = int(abs(each.value).argmax())
         return replace(
             result,
             measured=listed([f"{name} = {value}" for name, value in parameters.items()]),
@@ -261,7 +261,7 @@ class Fit(OfMethod):
             largest_residual=Measured.of(each, worst),
             worst=cells.at(worst),
             obstacle=None,
-            figures=evidence.points(plain.astype(int), plain),
+            figures=evidence.figures,
             fitted=self._law_in(cells.values)(fit.parameters),
             cell_residuals=each,
             keys={key: keys[key] for key in residuals.groups},
@@ -273,6 +273,5 @@ class Fit(OfMethod):
         """What differs among the cells: the suite's keys, the law's, and what laws often miss."""
         names = [*cells.labels, *self._named]
         keys = {name: cells.values[name] for name in names if name != "draw"}
-        known = [text for text in DERIVED if parse(text).names <= cells.values.keys()]
-        keys |= {text: cells.evaluate(text) for text in known}
+        keys |= cells.derived()
         return {name: values for name, values in keys.items() if (values != values[0]).any()}

@@ -35,9 +35,9 @@ class Missing(NamedTuple):
     #: How many of them crashed, and how many only ran out of time.
     crashes: int
     timeouts: int
-    #: Whether there are others, and it is shown that they cannot speak for so many; or not yet
-    #: shown that they can.
+    #: Whether they are shown to be over 10% of some cell, though there are results too.
     outweigh: bool = False
+    #: Whether they are not yet shown to be under 10% of each cell.
     may_outweigh: bool = False
 
 
@@ -57,7 +57,7 @@ class ClaimInterval:
 
 
 class Caveats(NamedTuple):
-    """What a verdict must say of its own standing."""
+    """What limits a verdict."""
 
     missing: Missing | None = None
     #: Whether there is no figure at all.

@@ -25,7 +25,7 @@ from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.judge import CellEvidence, Judgement, Verdict, reaches
 from pulserr_validate.metrics.cell_metrics import CellMetrics
 from pulserr_validate.metrics.cells import label
-from pulserr_validate.metrics.notation import PERCENT, PLAIN, Measured, Notation, Percentage
+from pulserr_validate.metrics.notation import PERCENT, PLAIN, Measured, Notation
 
 _STANDING = {Verdict.of(standing): standing for standing in (-1, 0, 1)}
 
@@ -68,7 +68,6 @@ class PublishedTable(OfMethod):
         evidence = CellEvidence(stats.cells, figures, self.definition.scale)
         evidence = evidence.take(stats.select(self.where))
         rows, ratios, parts, cells = [], [], dict[str, Judgement](), 0
-        exact = Percentage if notation == PERCENT else float
         low, high = 1 - self.tolerance, 1 + self.tolerance
         for *labels, last in self.rows:
             published, members = float(last), np.ones(len(evidence), bool)
@@ -80,18 +79,14 @@ class PublishedTable(OfMethod):
             part = reaches(row, published * low, published * high, len(self.rows))
             known = row.take(np.isfinite(row.figures.value))
             ours, mean = known.figures.value if len(known) else np.array([np.nan]), part.mean
-            rows.append(
-                dict(zip(self.columns, labels, strict=True))
-                | {
-                    "published": exact(published),
-                    "measured": notation.entry(mean.value, mean.error),
-                }
-                | {
-                    "lowest": exact(ours.min()),
-                    "highest": exact(ours.max()),
-                    "verdict": part.verdict,
-                }
-            )
+            found = {
+                "published": notation.exact(published),
+                "measured": notation.entry(mean.value, mean.error),
+                "lowest": notation.exact(ours.min()),
+                "highest": notation.exact(ours.max()),
+                "verdict": part.verdict,
+            }
+            rows.append(dict(zip(self.columns, labels, strict=True)) | found)
             name = ", ".join(map(label, labels))
             name += f" (row {len(rows)})" * (name in parts)
             over = replace(known, figures=known.figures.over(np.float64(published)))

@@ -106,7 +106,7 @@ class Bounds:
             if self.scale is Scale.SHARE:
                 share, bound = (value, end) if side > 0 else (1 - value, 1 - end)
                 return _binomial_tail(share, trials, bound)
-            # An error is itself estimated, at worst from the middle of the sample, as a median's.
+            # An error is itself an estimate. A median's has the fewest degrees of freedom.
             return special.stdtr(
                 MEDIAN_SPAN * trials, side * (end - value) / np.maximum(error, _TINY)
             )

@@ -85,7 +85,7 @@ class _Tests:
 
     def __init__(self, evidence: CellEvidence, bounds: Bounds, parts: int = 1) -> None:
         self.evidence, self.each, self.bounds = evidence, evidence.figures, bounds
-        # Where cells stop by their own results, a mean over them is no fair test.
+        # Where cells stop by their own results, a mean over them is biased.
         self.pools = not evidence.cells.is_staged
         self.risks = evidence.risks.among(parts * (_REFUTATIONS if self.pools else 1))
         self.mean = evidence.pooled()

@@ -30,7 +30,7 @@ class Risks(NamedTuple):
     @classmethod
     def at_each_of(cls, looks: int = 1) -> "Risks":
         """A claim's risks each time that it is judged, if that happens so many times at most."""
-        # Looks at a growing sample err together: several spend under half the sum of their risks.
+        # Looks at a growing sample are correlated: their joint risk is under half of the sum.
         return cls(FALSE_FAILURE / looks, FALSE_SUPPORT / max(looks / 2, 1))
 
     def among(self, parts: int) -> "Risks":

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from enum import Enum, StrEnum, auto
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pulserr_validate._util.arrays import Floats, Integers
 from pulserr_validate.judge.bounds import Bounds
 from pulserr_validate.metrics.notation import Measured
@@ -144,6 +146,11 @@ class Points(NamedTuple):
     beyond: Floats
     #: Where a claim is on Z, the frequency in Hz.
     frequency: Floats | None = None
+
+    @classmethod
+    def unjudged(cls, cell: Integers, value: Floats, error: Floats) -> "Points":
+        """Figures without bounds, which are drawn as if within them."""
+        return cls(cell, value, error, np.ones(cell.size, np.int8), np.ones(cell.size))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -42,7 +42,7 @@ def loaded(variable: xr.Variable) -> xr.Variable:
     return variable.to_base_variable().compute(scheduler="synchronous")
 
 
-class _Block(NamedTuple):
+class _CellBlock(NamedTuple):
     """Some consecutive cells: their place in the cube, and their rows of the table of cells."""
 
     region: dict[str, slice]
@@ -80,7 +80,7 @@ def apply_to_blocks(
         region = dict(zip(grid, index, strict=True))
         rows = {name: column[start:stop] for name, column in cells.items()}
         cuts = summed_over if lengths is None else [slice(max(lengths[start:stop].max(), 1))]
-        blocks += [_Block(region | {"realisation": cut}, rows) for cut in cuts]
+        blocks += [_CellBlock(region | {"realisation": cut}, rows) for cut in cuts]
         start = stop
     task = partial(_apply, function, variables, tuple(grid), dims)
     share = 1.0 if lengths is None else lengths.mean() / cube.sizes["realisation"]
@@ -91,7 +91,7 @@ def apply_to_blocks(
     ]
 
 
-def _read(variables: Mapping[str, xr.Variable], block: _Block) -> list[xr.Variable]:
+def _read(variables: Mapping[str, xr.Variable], block: _CellBlock) -> list[xr.Variable]:
     """A block's part of each variable, in memory. Every pass through a cube reads it here."""
     return [loaded(each.isel(block.region, missing_dims="ignore")) for each in variables.values()]
 
@@ -101,7 +101,7 @@ def _apply(
     variables: Mapping[str, xr.Variable],
     grid: Sequence[str],
     dims: Sequence[Sequence[str]],
-    block: _Block,
+    block: _CellBlock,
 ) -> list[NDArray]:
     box = [block.region[dim].stop - block.region[dim].start for dim in grid]
     read = [each.transpose(*grid, ...) for each in _read(variables, block)]

@@ -27,8 +27,8 @@ PREDICTIONS = tuple(sorted(LAWS))
 _MOST_LEVELS = 24
 #: Cells that agree in all of these are taken to have seen the same photons.
 OF_THE_SOURCE = ("profile", *SOURCE_KEYS, "b1", "exposure", "epoch", "photons")
-#: Regimes that no coordinate need follow, though the laws' validity does.
-DERIVED = ("cycles", "A", "photons", "cycles / sqrt(photons)", "b1 / mean_rate")
+#: The laws' validity depends on these, whichever keys a grid varies.
+_DERIVED = ("cycles", "A", "photons", "cycles / sqrt(photons)", "b1 / mean_rate")
 _NO_REGIMES = (
     *PREDICTIONS,
     "effective_realisations",
@@ -77,6 +77,11 @@ class CellTable:
         """How often the claims may have been judged. The risks are shared among the looks."""
         return stages.LOOKS if self.is_staged else 1
 
+    @property
+    def has_pulse(self) -> Mask:
+        """A cell without a pulse has no true frequency to miss."""
+        return np.broadcast_to(np.greater(self.values.get("A", 1), 0), len(self))
+
     def __len__(self) -> int:
         return len(self.source)
 
@@ -102,13 +107,16 @@ class CellTable:
         names = names or (*self.labels, *self.coordinates)
         return {name: self.values[name][row : row + 1].tolist()[0] for name in names}
 
+    def derived(self) -> dict[str, Floats]:
+        """Those of `_DERIVED` that these cells have."""
+        known = [text for text in _DERIVED if parse(text).names <= self.values.keys()]
+        return {text: self.evaluate(text) for text in known}
+
     def regimes(self) -> dict[str, Mask]:
         """Groups of cells, named by what they share. They never depend on the results."""
         columns = {name: self.values[name] for name in self.values if name not in _NO_REGIMES}
-        derived = [text for text in DERIVED if parse(text).names <= self.values.keys()]
-        columns |= {text: self.evaluate(text) for text in derived}
         distinct: dict[bytes, tuple[str, Mask]] = {}
-        for name, column in columns.items():
+        for name, column in (columns | self.derived()).items():
             for text, members in _groups(name, column):
                 if 1 < members.sum() < len(self):
                     distinct.setdefault(np.packbits(members).tobytes(), (text, members))

@@ -4,10 +4,10 @@ The fit is made on the metric's axis: in logarithms, if it is positive. Its cova
 sandwich (JᵀJ)⁻¹·JᵀCJ·(JᵀJ)⁻¹ of Liang & Zeger (1986, Biometrika 73, 13), where J holds the law's
 derivatives in units of each cell's error, and C the correlations of cells that share photons.
 
-A cell's weight is its number of realisations over the variance of one. That variance must not
-follow the cell's own luck, so it comes from the law for a share, and is otherwise smoothed over the
-cells. A cell that stopped early because of its value then biases nothing, since its luck is weighed
-by the realisations that it had (Wald 1944, Ann. Math. Stat. 15, 283).
+A cell's weight is its number of realisations over the variance of one. Weights that correlate with
+the cells' noise would bias the fit, so that variance comes from the law for a share, and is
+otherwise smoothed over the cells. By Wald's identity (1944, Ann. Math. Stat. 15, 283), a cell that
+stopped early because of its value then adds no bias either.
 """
 
 import math
@@ -48,7 +48,7 @@ class Correlation:
     def of(cls, source: Integers, batches: Floats | None = None) -> Self:
         """From each cell's figure in the same few batches of realisations, as (cell, batch).
 
-        Only cells of one source are correlated. Those whose batches say nothing err as one.
+        Only cells of one source are correlated. Without batches that vary, they are fully so.
         """
         from scipy import sparse
 
@@ -152,8 +152,6 @@ class LawFit:
 
     @property
     def covariance(self) -> Floats:
-        if self.is_degenerate:
-            return np.full((self.parameters.size,) * 2, np.nan)
         sizes = np.linalg.norm(self.design, axis=0)
         response = np.linalg.pinv(self.design / sizes) / sizes[:, None]
         bias = response @ self.residuals.trials**-0.5 * statistics.SMALL_SAMPLE_BIAS
@@ -180,10 +178,9 @@ def orthonormal(columns: Floats) -> Floats:
 
 
 def _errors(figures: Statistic, expected: Floats, scale: Scale) -> Floats:
-    """The errors of figures on their axis, freed of each one's own luck.
+    """Moderated errors of figures on their axis (Smyth 2004, Stat. Appl. Genet. Mol. Biol. 3, 3).
 
-    The log of the noise of one realisation is drawn towards its trend with the law, by as much as
-    its spread is only that of an estimate (Smyth 2004, Stat. Appl. Genet. Mol. Biol. 3, 3).
+    The log of the SD of one realisation is shrunk towards its trend with the law.
     """
     value, error, trials = figures
     if scale is Scale.SHARE:
@@ -195,6 +192,6 @@ def _errors(figures: Statistic, expected: Floats, scale: Scale) -> Floats:
         columns = np.column_stack([np.ones_like(size), size - size.mean()])
         trend = columns @ np.linalg.lstsq(columns, noise, rcond=_COLLINEAR)[0]
     # An error is known at worst as a median's is, and the mean of its logarithm is a little low.
-    doubt = (2 * statistics.MEDIAN_SPAN * trials) ** -0.5
-    likely = statistics.likely_truths(Statistic(noise - trend, doubt, trials))
-    return np.exp(trend + likely + doubt**2 / 2) / np.sqrt(trials)
+    log_error = (2 * statistics.MEDIAN_SPAN * trials) ** -0.5
+    likely = statistics.likely_truths(Statistic(noise - trend, log_error, trials))
+    return np.exp(trend + likely + log_error**2 / 2) / np.sqrt(trials)

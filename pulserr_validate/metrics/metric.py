@@ -38,8 +38,8 @@ class Metric:
     is_moment: bool = False
     #: Whether it is of the pulse as we fold it at the method's frequency.
     is_of_fold: bool = False
-    #: Where a control can sharpen it: how far one realisation can move it, over the usual amount.
-    #: Of a share it is 1, since any realisation moves that alike.
+    #: The largest influence of one realisation, over the typical one; 1 for a share. None if a
+    #: control variate cannot be used for it.
     leverage: float | None = None
     #: False if it is measured by a clock, on a few calls. More realisations then add nothing.
     repeats: bool = True

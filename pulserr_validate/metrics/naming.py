@@ -16,9 +16,7 @@ _MOST_SHOWN = 12
 
 def cell_name(cells: CellTable, dims: Sequence[str], row: int) -> str:
     """The text that `find_cell` takes for that cell."""
-    return ", ".join(
-        f"{x}={_text(x, value)}" for x, value in cells.at(row, (*dims,)).items() if dims
-    )
+    return ", ".join(f"{dim}={_text(dim, cells.values[dim][row])}" for dim in dims)
 
 
 def coordinates_in(text: str, cells: CellTable) -> dict[str, str]:

@@ -7,6 +7,7 @@ right for sides that saw other photons, too.
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,12 +20,24 @@ from pulserr_validate.metrics.blocks import Arrays, apply_to_blocks
 from pulserr_validate.metrics.cell_metrics import CellMetrics
 from pulserr_validate.metrics.metric import Metric
 from pulserr_validate.metrics.samples import Samples
-from pulserr_validate.metrics.statistics import MEDIAN_SPAN, Mask, Statistic
+from pulserr_validate.metrics.statistics import MEDIAN_SPAN, Mask, Scale, Statistic
 from pulserr_validate.metrics.table import METRICS, variables_of
 
 BATCHES = 20
 #: With fewer realisations than this, a batch has too few for a median.
 FEWEST_PAIRS = 5 * BATCHES
+
+
+class Batched(NamedTuple):
+    """A metric over all realisations, and its values in each batch along a further, last axis."""
+
+    whole: Statistic
+    batches: Floats
+
+    def of_method(self, index: int) -> "Batched":
+        """That method's column, which broadcasts against all methods."""
+        column = np.s_[:, index : index + 1]
+        return Batched(self.whole.take(column), self.batches[column])
 
 
 def by_batch(
@@ -49,11 +62,13 @@ def by_batch(
     return dict(zip(metrics, np.moveaxis(found, 2, 0), strict=True))
 
 
-def whole_by_batch(stats: CellMetrics, metrics: Sequence[str]) -> dict[str, Floats]:
-    """`by_batch` for a whole cube. It is NaN where realisations are too few, or may overlap."""
+def batched(stats: CellMetrics, metrics: Sequence[str]) -> dict[str, Batched]:
+    """Those of a whole cube. The batches are NaN if realisations are too few, or may overlap."""
     if stats.finished.max() < FEWEST_PAIRS or "effective_realisations" in stats.cells.values:
-        return dict.fromkeys(metrics, np.full((*stats.finished.shape, BATCHES), np.nan))
-    return by_batch(metrics, stats.cube, stats.cells.values, stats.own, stats.spread)
+        found = dict.fromkeys(metrics, np.full((*stats.finished.shape, BATCHES), np.nan))
+    else:
+        found = by_batch(metrics, stats.cube, stats.cells.values, stats.own, stats.spread)
+    return {name: Batched(stats.metrics[name], found[name]) for name in metrics}
 
 
 def _by_batch(
@@ -64,25 +79,21 @@ def _by_batch(
     return [np.moveaxis(values.reshape(-1, BATCHES, *values.shape[1:]), 1, -1)]
 
 
-def contrast(ours: Statistic, theirs: Statistic, is_ratio: bool) -> Statistic:
-    """Their ratio or their difference, as if they were independent."""
-    return ours.ratio(theirs) if is_ratio else ours.minus(theirs)
-
-
-def paired(
-    independent: Statistic, ours: Floats, theirs: Floats, is_ratio: bool, where: Mask | bool = True
-) -> Statistic:
-    """A `contrast`, with the paired error where both sides have a value in every batch."""
-    value, error, trials = independent
-    gaps = statistics.mean(value[..., None] * np.log(ours / theirs) if is_ratio else ours - theirs)
+def paired(ours: Batched, theirs: Batched, scale: Scale, where: Mask | bool = True) -> Statistic:
+    """`Scale.contrast`, with the paired error where both sides have a value in every batch."""
+    value, error, trials = scale.contrast(ours.whole, theirs.whole)
+    if scale is Scale.LOG:
+        gaps = statistics.mean(value[..., None] * np.log(ours.batches / theirs.batches))
+    else:
+        gaps = statistics.mean(ours.batches - theirs.batches)
     where = where & (gaps.trials == BATCHES) & gaps.is_known & (trials >= FEWEST_PAIRS)
     # Sides that never differed in this run may yet do so rarely.
     least = error / np.sqrt(trials)
-    if is_ratio:
-        # Values that move by a share d take a share of about d across a median (Bahadur 1966, Ann.
-        # Math. Stat. 37, 577). A small batch has none so near to it, and would hide that.
+    if scale is Scale.LOG:
+        # If values differ by a share d, about that share of them cross the median (Bahadur 1966,
+        # Ann. Math. Stat. 37, 577). A small batch has no value so near it, and so understates this.
         moved = gaps.error / value * np.sqrt(BATCHES)
         least = np.maximum(least, error * np.sqrt(np.minimum(moved, 1)))
     error = np.where(where, np.maximum(gaps.error, least), error)
-    # As many trials as give the error the degrees of freedom that the batches do.
+    # The judge takes MEDIAN_SPAN × trials as the degrees of freedom, which here are BATCHES − 1.
     return Statistic(value, error, np.where(where, (BATCHES - 1) / MEDIAN_SPAN, trials))

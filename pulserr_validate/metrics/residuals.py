@@ -123,7 +123,7 @@ def as_shown(residuals: Statistic, scale: Scale) -> Statistic:
 
 
 def _best(gains: list[_Gain]) -> _Gain | None:
-    """Of those that are more than chance, the one that gains most for the offsets that it takes."""
+    """Of those that are significant, the best by the Bayesian information criterion."""
     clear = [gain for gain in gains if gain.p_value * len(gains) < MISFIT / 2]
     return max(
         clear, key=lambda x: x.chi_square - x.span.shape[1] * math.log(len(x.span)), default=None

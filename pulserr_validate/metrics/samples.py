@@ -142,7 +142,7 @@ class Samples:
     @cached_property
     def deviation(self) -> Floats:
         """The frequency's error in error bars. With samples, a Gaussian's at the truth's rank."""
-        deviation = self.frequency_error / self.reach
+        deviation = self.frequency_error / self.bar_towards_truth
         if "truth_rank" not in self._block:
             return deviation
         rank = self.recovered("truth_rank")
@@ -150,6 +150,7 @@ class Samples:
 
     @cached_property
     def miss(self) -> Floats:
+        """How many error bars each result lies from the truth."""
         return abs(self.deviation)
 
     @cached_property
@@ -165,9 +166,9 @@ class Samples:
         return self.miss_or_scatters > GROSS
 
     def coverage(self, miss: Floats, sigmas: int, among: Mask) -> Statistic:
-        """A failure counts against it, and a result without that error bar is left out.
+        """The share of `among` whose `miss` is within so many σ. A failure counts against it.
 
-        So where no result has one, it has no value.
+        A result without that error bar is left out, so if none has one, there is no value.
         """
         is_bare = self.succeeded & np.isnan(miss)
         if is_bare.any():
@@ -176,7 +177,7 @@ class Samples:
         return statistics.share(miss <= sigmas, among)
 
     @cached_property
-    def reach(self) -> Floats:
+    def bar_towards_truth(self) -> Floats:
         """The error bar on the side of the truth: σ, unless the method gave an interval."""
         sigma = self.recovered("frequency_sigma")
         if "frequency_low" not in self._block:
@@ -212,7 +213,7 @@ class Samples:
 
     @cached_property
     def unwarned(self) -> Mask:
-        """Those that claim a result. A failure that came without a warning is among them."""
+        """Those that are neither flagged as unreliable nor undetected, even if they failed."""
         return self.finished & (self.status != Status.NOT_DETECTED) & ~self.warned(UNRELIABLE)
 
     @cached_property

@@ -15,8 +15,8 @@ Mask = NDArray[np.bool_]
 
 # A median's error comes from the density between the quantiles this far to each side of it.
 MEDIAN_SPAN = 0.15
-#: What none of n realisations shows may yet have a share of 7.4/n, at the risk of one look. That is
-#: 3.2 errors, so no error is below this many times the weight of one such realisation.
+#: An event that none of n realisations shows may still have a rate of 7.4/n, at the risk of one
+#: look. A verdict then allows 3.2 errors, so an error must allow for 7.4/3.2 such events.
 UNSEEN = 2.3
 #: The log of a median or an SD of n values is biased by about this much of its error, over √n.
 #: No number of cells averages that away.
@@ -29,9 +29,9 @@ _CLIPPED_SD = 0.98872
 _OUTLIER = 5
 # Where k are seen, Poisson's upper limit is about k + z·√k + 1.6·z, for the z of one look.
 _POISSON_SKEW = 1.6
-#: Verdicts reach from so many errors to so many, to each side of a figure.
+#: The least and the greatest half-width of the intervals that verdicts use, in errors.
 LEAST_REACH, REACH = 2.5, 3.3
-#: How often a smooth density is taken to have a gap.
+#: The false-alarm probability of `_has_a_gap`.
 _FALSE_GAP = 3e-4
 
 
@@ -103,6 +103,15 @@ class Scale(Enum):
         """That of a metric over a law. A share over a law is no longer a count."""
         return Scale.LINEAR if self is Scale.SHARE else self
 
+    @property
+    def of_contrasts(self) -> "Scale":
+        """That of one side against another: a ratio for `LOG`, and otherwise a difference."""
+        return self if self is Scale.LOG else Scale.LINEAR
+
+    def contrast(self, ours: Statistic, theirs: Statistic) -> Statistic:
+        """That ratio or difference, with the sides taken as independent."""
+        return ours.ratio(theirs) if self is Scale.LOG else ours.minus(theirs)
+
     def ratios(self, figures: Statistic, law: Floats | float) -> Statistic:
         """The figures over a law, which must be positive unless they can be negative."""
         value, error, trials = figures
@@ -114,7 +123,7 @@ class Scale(Enum):
 
 
 def likely_truths(figures: Statistic) -> Floats:
-    """The cells' figures, drawn towards their mean by as much as their spread is only noise."""
+    """The empirical Bayes estimates: figures shrunk to their mean, by the share that is noise."""
     value, error, _ = figures
     if len(value) < 3:
         return value
@@ -215,9 +224,9 @@ def _has_a_gap(near: Floats, trials: Floats) -> Mask:
 
 
 def mean(values: Floats, outliers: Mask | np.bool_ | None = None) -> Statistic:
-    """The mean. A few outliers say little of their own rate, so its error allows for more.
+    """The mean. The rate of outliers is poorly known from a few, so they widen its error.
 
-    They are looked for among the values, unless the caller has them from what those are made of.
+    `outliers` says which rows have any. By default they are looked for among the values.
     """
     total, trials = _sum_and_count(values)
     centre = total / trials
@@ -259,10 +268,10 @@ def clipped_moments(values: Floats) -> tuple[Statistic, Statistic]:
     kept, clipped = offsets.clip(-limit, limit), _how_many(abs(offsets) > limit) / centre.trials
     (shift, shift_error, trials), (sd, sd_error, _) = mean(kept), standard_deviation(kept)
     # The limits err too, and the clipped values move with them.
-    wobble = clipped * np.hypot(reach.error, centre.error)
+    of_limits = clipped * np.hypot(reach.error, centre.error)
     return (
-        Statistic(centre.value + shift, shift_error + wobble, trials),
-        Statistic(sd, sd_error + wobble * reach.value / sd, trials).over(_CLIPPED_SD),
+        Statistic(centre.value + shift, shift_error + of_limits, trials),
+        Statistic(sd, sd_error + of_limits * reach.value / sd, trials).over(_CLIPPED_SD),
     )
 
 

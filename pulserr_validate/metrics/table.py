@@ -21,7 +21,7 @@ _ONE_SIGMA, _TWO_SIGMA = math.erf(math.sqrt(0.5)), math.erf(math.sqrt(2))
 #: The share by which a machine's load may move all of a cell's CPU times alike.
 _CLOCK_ERROR = 0.1
 _FOLDED = ("a", "b", "phase", "mid_phase")
-# For a median, that of crossing it. For the others, that of a value at the limit of clipping.
+# `Metric.leverage`: of a value that crosses a median, and of one at the limit of clipping.
 MEDIAN_LEVERAGE, MEAN_LEVERAGE, SD_LEVERAGE = 2, CLIP, (CLIP**2 - 1) / math.sqrt(2)
 _EXACT_ERROR_RATIO = math.sqrt(2) * MAD_PER_SIGMA
 # The paper takes σ to be √2·MAD; a Gaussian's is 1.483·MAD.
@@ -123,7 +123,7 @@ def _coverage_of_pulsed_fraction(sigmas: int, ideal: float) -> Metric:
 
 
 def _limit_misses(s: Samples) -> Statistic:
-    """Among all searches: of those alone that miss a strong pulse, most limits must be too low."""
+    """A share of all searches. Among non-detections alone, a strong pulse's limits are biased."""
     margin = s.limit_margin
     answered = ~np.isnan(margin) | ~np.isnan(s.pulsed_fraction_pull)
     return share(margin < 0, answered)
@@ -141,7 +141,7 @@ def _tail_ratio(s: Samples) -> Statistic:
     influence -= per_side * np.sign(size - mad.value[..., None])
     value = s.rms.value / s.scatter().value
     error = statistics.mean(influence, statistics.has_outliers(size**2)).error
-    # Among ties the MAD does not move, so it cancels nothing.
+    # Among tied values the MAD has no noise to cancel that of the rms.
     return Statistic(value, value * np.maximum(error, s.rms.error / s.rms.value), mad.trials)
 
 

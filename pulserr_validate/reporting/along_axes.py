@@ -20,7 +20,7 @@ from pulserr_validate.reporting import drawing, style
 from pulserr_validate.reporting.labels import SELF_NAMING, coordinate_label, key_label, with_units
 from pulserr_validate.reporting.run import Run
 from pulserr_validate.reporting.text import typeset
-from pulserr_validate.reporting.varied import Varied, combined
+from pulserr_validate.reporting.varied import Varied, joint_codes
 
 _MOST_SERIES, _MOST_PANELS, _MOST_MARGINS, _MOST_NAMED = 6, 6, 4, 4
 _WITHIN, _OUTSIDE, *_OTHER_COLOURS = style.COLOURS
@@ -68,7 +68,7 @@ class AlongAxes:
         few = [axis for axis in others if len(axis.levels) <= _MOST_SERIES]
         colour = max(few, key=lambda x: (x.label == "method", len(x.levels)), default=None)
         rest = [x for x in others if not (colour and x.follows(colour))]
-        panels, filled = (combined(x, self.y.size).max() + 1 for x in (rest, [*rest, across]))
+        panels, filled = (joint_codes(x, self.y.size).max() + 1 for x in (rest, [*rest, across]))
         is_sparse = filled < 0.6 * panels * len(across.levels)
         if self.is_drawn_at_random or panels > _MOST_PANELS or is_sparse:
             sheet = self._marginal(colour if colour and colour.label == "method" else None)

@@ -10,6 +10,7 @@ from pulserr_validate.analyse.changes import Change, Changes
 from pulserr_validate.metrics.notation import Notation
 from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.reporting.blocks import Badge, Block, Document, Paragraph, Section, Table
+from pulserr_validate.reporting.labels import metric_label
 from pulserr_validate.reporting.summary import strict
 from pulserr_validate.reporting.text import number, one_line
 
@@ -48,27 +49,22 @@ class ComparedRuns:
         )
 
     def headline(self) -> list[str]:
-        found, verdicts = self.found, {}
-        for word in ("worse", "better"):
-            names = dict.fromkeys(x.method for x in found.changes if getattr(x, word))
-            verdicts[word] = f"{listed([*names])} got {word}" if names else ""
-        answer = "; ".join(
-            filter(None, [verdicts["worse"] or "Nothing got worse", verdicts["better"]])
-        )
+        found = self.found
+        worse = listed([*dict.fromkeys(x.method for x in found.changes if x.worse)])
+        better = listed([*dict.fromkeys(x.method for x in found.changes if x.better)])
+        answer = f"{worse or 'Nothing'} got worse" + f"; {better} got better" * bool(better)
         return [
             f"{answer if found.changes else 'No change is shown'}.",
             f"Compared: {listed(found.methods)}, in {counted(found.cells, 'cell')} of"
-            f" {counted(found.realisations, 'realisation')}"
-            + " or more." * (found.cells > 1)
-            + "." * (found.cells == 1),
+            f" {counted(found.realisations, 'realisation')}{' or more' * (found.cells > 1)}.",
             *self._notes(),
         ]
 
     def _notes(self) -> list[str]:
         few = "Some cells have too few realisations to pair, so only large changes show there."
         costs = [
-            f"A call of {name} took {number(float(f'{old:.2g}'))} s, and now takes"
-            f" {number(float(f'{new:.2g}'))} s. That is not judged."
+            f"A call of {name} took {number(old, 2)} s, and now takes {number(new, 2)} s. That is"
+            " not judged."
             for name, (old, new) in self.found.seconds.items()
             if max(old / new, new / old) > _NOTABLE_COST
         ]
@@ -123,11 +119,10 @@ def _figures(change: Change) -> str:
 def _row(change: Change) -> tuple[Any, ...]:
     verdict = "fails" if change.worse else "holds" if change.better else "inconclusive"
     notation = Notation.of(METRICS[change.metric])
-    what = METRICS[change.metric].meaning + f" ({notation.unit})" * (notation.unit not in "%")
     return (
         Badge(verdict, words=_word(change)),
         change.method,
-        what,
+        metric_label(change.metric),
         _place(change),
         *(notation.exact(x) for x in (change.before, change.after)),
         notation.entry(change.after - change.before, change.error),

@@ -31,7 +31,7 @@ def run_document(
     ]
     topic, description = Topic.of(run), run.suite.get("description", "")
     if board := run.analysis.scoreboard:
-        # The board shows what remarks would, and little may stand before it.
+        # The scoreboard replaces the remarks, and has the description at its end.
         topic.scoreboard, description = list(Advice(run, board).opening()), ""
         summary = {**summary, "remarks": []}
     return document(summary, topic, description, facts, sections, claims)

@@ -15,6 +15,7 @@ from pulserr_validate.judge.verdicts import Reason, Unusable, Witness
 from pulserr_validate.metrics.cells import cell_at
 from pulserr_validate.metrics.notation import Measured, Notation
 from pulserr_validate.metrics.table import METRICS
+from pulserr_validate.reporting.verdicts import tallied
 
 _FIXED = {
     Reason.NO_CELLS: "No cell is selected.",
@@ -28,11 +29,6 @@ _OF_ONE_CELL = {
     Reason.EVERY_CELL_WITHIN: "That lies clearly within the bounds.",
     Reason.CELLS_OUTSIDE: "That lies clearly outside the bounds.",
     Reason.CELLS_NEAR: "That is too near a bound to tell.",
-}
-_TALLIED = {
-    Verdict.HOLDS: ("holds", "hold"),
-    Verdict.FAILS: ("fails", "fail"),
-    Verdict.INCONCLUSIVE: ("is inconclusive", "are inconclusive"),
 }
 
 _OBSTACLES = {
@@ -141,9 +137,8 @@ def _of_a_power_law(result: PowerLawResult) -> Iterator[str]:
 
 
 def _of_rows(result: CheckResult) -> Iterator[str]:
-    counts = Counter(part.verdict for part in result.parts.values())
-    tally = [f"{n} {forms[n > 1]}" for x, forms in _TALLIED.items() if (n := counts[x])]
-    yield f"Of {counted(len(result.parts), result.part_noun)}, {listed(tally)}."
+    counts = Counter[str](part.verdict for part in result.parts.values())
+    yield f"Of {counted(len(result.parts), result.part_noun)}, {listed(tallied(counts))}."
     if result.verdict is not Verdict.INCONCLUSIVE or not counts[Verdict.INCONCLUSIVE]:
         return
     part, notation = result.parts[result.deciding_part], result.notation

@@ -9,9 +9,8 @@ from pulserr_validate.observe.measurement import Measurement
 from pulserr_validate.observe.measurement_text import rounded
 from pulserr_validate.observe.phaseogram import Phaseogram
 from pulserr_validate.reporting import style
-from pulserr_validate.reporting.segments import add_segments, history_figure
+from pulserr_validate.reporting.segments import add_segments, frequency_unit, history_figure
 
-_UNITS = {"Hz": 1.0, "mHz": 1e-3, "µHz": 1e-6, "nHz": 1e-9}
 _MOST_MARKED = 20
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
@@ -92,8 +91,7 @@ def draw_peak(
 ) -> None:
     """Z over the narrow range, the `aw` fit where there is one, and an error bar at `centre`."""
     frequencies, powers = peak.z
-    name = next((name for name in _UNITS if np.ptp(frequencies) > 2 * _UNITS[name]), "nHz")
-    unit = _UNITS[name]
+    name, unit = frequency_unit(np.ptp(frequencies))
     axes.plot((frequencies - centre) / unit, powers, label=z_name(peak.harmonics))
     if peak.fit:
         axes.plot((peak.fit.frequencies - centre) / unit, peak.fit.powers, "--", label="sinc² fit")

@@ -95,9 +95,9 @@ class Topic:
         of_no_method = {"curve", "false_alarm", *["comparison"] * ("method" not in alongs)}
         of_methods = [x for x in claims if getattr(x, "kind", "") not in of_no_method]
         named = [run.method_of(claim) for claim in of_methods]
-        methods = [x for x in run.methods if x in named] or run.methods * (
-            not claims or bool(named)
-        )
+        methods = [x for x in run.methods if x in named]
+        if not methods and (of_methods or not claims):
+            methods = run.methods
         question = "Does the Z² periodogram behave as its formulas predict?"
         if alongs:
             question = f"Do the results depend on {listed(list(dict.fromkeys(alongs)))}?"

@@ -105,15 +105,8 @@ class Run:
     def _notations(self) -> dict[str, Notation]:
         return {name: Notation.of(x) for name, x in (METRICS | definitions(self.suite)).items()}
 
-    @cached_property
-    def places(self) -> Integers:
-        """Each cell's place in the whole grid, which has the skipped cells too."""
-        metrics = self.analysis.metrics
-        grid = {dim: metrics.sizes[dim] for dim in self.dims}
-        return np.flatnonzero(~metrics["skipped"].variable.set_dims(grid).values)
-
     def cell_at(self, places: Integers) -> Integers:
-        return np.searchsorted(self.places, places)
+        return np.searchsorted(self.analysis.places, places)
 
     def method_of(self, claim: ClaimResult | BoundaryResult) -> str | None:
         """The method that a claim is of, which it need not name if there is only one."""

@@ -8,7 +8,7 @@ from pulserr_validate.observe.measurement import Measurement
 from pulserr_validate.reporting import style
 
 _FREQUENCY_UNITS = {"Hz": 1.0, "mHz": 1e-3, "µHz": 1e-6, "nHz": 1e-9}
-#: Each serves from this many seconds of span.
+#: In seconds: the size of each unit, and the shortest span for which it is used.
 _TIME_UNITS = {"d": (86400.0, 5e5), "ks": (1e3, 2e4), "s": (1.0, 0.0)}
 
 
@@ -46,6 +46,12 @@ def history_figure(result: Measurement) -> Figure:
     return sheet
 
 
+def frequency_unit(spread: float) -> tuple[str, float]:
+    """The unit for an axis that spans so many Hz, and its size."""
+    name = next((name for name, size in _FREQUENCY_UNITS.items() if spread > 2 * size), "nHz")
+    return name, _FREQUENCY_UNITS[name]
+
+
 def _time_unit(result: Measurement) -> tuple[str, float]:
     return next((name, size) for name, (size, least) in _TIME_UNITS.items() if result.span >= least)
 
@@ -65,8 +71,7 @@ def _draw(
     found = np.isfinite(frequencies)
     middle = np.median(frequencies[found]) if found.any() else result.best_peak
     spread = np.ptp(frequencies[found]) + sigmas.max() if found.any() else np.ptp(result.range)
-    name = next((name for name, unit in _FREQUENCY_UNITS.items() if spread > 2 * unit), "nHz")
-    unit = _FREQUENCY_UNITS[name]
+    name, unit = frequency_unit(spread)
     places = max(int(1 - np.floor(np.log10(spread or unit))), 0)
     zero = round(float(middle), places)
     if result.frequency is not None:

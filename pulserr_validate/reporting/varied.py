@@ -42,7 +42,7 @@ class Varied(NamedTuple):
     @classmethod
     def joined(cls, axes: Sequence["Varied"]) -> "Varied":
         """One whose values name each combination of theirs."""
-        codes = combined(list(axes), axes[0].codes.size)
+        codes = joint_codes(list(axes), axes[0].codes.size)
         firsts = np.unique(codes, return_index=True)[1]
         return cls("", codes, [", ".join(x.title(x.codes[at]) for x in axes) for at in firsts])
 
@@ -58,7 +58,7 @@ class Varied(NamedTuple):
 
     def follows(self, other: "Varied") -> bool:
         """Whether each value of the other has only one of this."""
-        return bool(combined([other, self], self.codes.size).max() < len(other.levels))
+        return bool(joint_codes([other, self], self.codes.size).max() < len(other.levels))
 
     def explained(self, y: Floats) -> float:
         """How much of the variance of y's ranks goes with this, in up to six ranges of it."""
@@ -141,7 +141,7 @@ class Varied(NamedTuple):
         return ticks, labels, {"rotation": 90, "size": 6}, 0.045 * longest
 
 
-def combined(axes: list[Varied], size: int) -> Integers:
+def joint_codes(axes: list[Varied], size: int) -> Integers:
     """For each of `size` points, a number for its combination of these axes' values."""
     codes = np.zeros(size, np.int64)
     for axis in axes:

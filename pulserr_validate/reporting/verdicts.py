@@ -16,6 +16,21 @@ Summary = Mapping[str, Any]
 Claim = Mapping[str, Any]
 
 _MOST_NAMED = 3
+#: The words of each badge, as the verb of one claim and of several.
+_VERBS = {
+    "holds": ("holds", "hold"),
+    "holds on average": ("holds on average", "hold on average"),
+    "fails": ("fails", "fail"),
+    "fails, as expected": ("fails as expected", "fail as expected"),
+    "fails, unexpectedly": ("fails unexpectedly", "fail unexpectedly"),
+    "holds, unexpectedly": ("holds unexpectedly", "hold unexpectedly"),
+    "holds on average, unexpectedly": (
+        "holds on average, unexpectedly",
+        "hold on average, unexpectedly",
+    ),
+    "lacks results": ("lacks results", "lack results"),
+    "inconclusive": ("is inconclusive", "are inconclusive"),
+}
 
 
 def claims_of(summary: Summary) -> list[Claim]:
@@ -118,28 +133,15 @@ def _missing(summary: Summary, finished: int, wanted: int) -> str:
     return f"{percent(finished / wanted)} of it is done"
 
 
+def tallied(counts: Mapping[str, int]) -> list[str]:
+    """Counts of verdicts, by the words of their badges, as "1 holds" and "2 fail"."""
+    return [f"{n} {forms[n > 1]}" for word, forms in _VERBS.items() if (n := counts.get(word))]
+
+
 def _tally(claims: list[Claim]) -> str:
     if not claims:
         return "There are no claims to judge, so this report only measures."
-    counts = Counter(str(badge(claim)) for claim in claims)
-    parts = [
-        f"{count} {one if count == 1 else many}"
-        for one, many, verdict in (
-            ("holds", "hold", "holds"),
-            ("holds on average", "hold on average", "holds on average"),
-            ("fails as expected", "fail as expected", "fails, as expected"),
-            ("fails unexpectedly", "fail unexpectedly", "fails, unexpectedly"),
-            ("holds unexpectedly", "hold unexpectedly", "holds, unexpectedly"),
-            (
-                "holds on average, unexpectedly",
-                "hold on average, unexpectedly",
-                "holds on average, unexpectedly",
-            ),
-            ("lacks results", "lack results", "lacks results"),
-            ("is inconclusive", "are inconclusive", "inconclusive"),
-        )
-        if (count := counts[verdict])
-    ]
+    parts = tallied(Counter(str(badge(claim)) for claim in claims))
     if len(parts) > 1:
         return f"Of {counted(len(claims), 'claim')}, {listed(parts)}."
     outcome = parts[0].partition(" ")[2]

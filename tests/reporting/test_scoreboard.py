@@ -76,6 +76,23 @@ def test_the_advice_follows_the_figures(advice):
     assert "For every source, do not rely on its error bar" in wild and "Divide" not in wild
 
 
+def test_methods_without_error_bars_are_not_told_to_run_longer():
+    run = run_of(500, ("coarse", "fine"))
+    assert [*Advice(run, run.analysis.scoreboard).opening()] == [
+        "None of these methods gives an error bar."
+    ]
+
+
+def test_the_one_exception_among_many_sources_is_named():
+    cube = gaussian_cube(
+        3000, methods=["mine"], f0=[*np.arange(1.0, 10)], bar=lambda cube: 1 + 2 * (cube.f0 == 4)
+    )
+    suite = {"methods": ["mine"], "figures": ["scoreboard"]}
+    run = analysed_run(cube.assign_attrs(suite=json.dumps(suite)))
+    [[words]] = Advice(run, run.analysis.scoreboard).for_users()
+    assert "Trust its error bar for every source but f0 = 4." in words
+
+
 @pytest.mark.parametrize("methods", [("measure", "wide"), ("sound",), ("measure",)])
 def test_a_short_run_is_drawn_but_not_judged(methods):
     run = run_of(5, methods)

@@ -22,8 +22,8 @@ from pulserr_validate.probe.shrinking import Outcome
 from pulserr_validate.probe.simulation import DERIVED, Simulation
 from pulserr_validate.suite.suite import Suite
 
-#: Of the shares of a region in which failures are ruled out, a sentence gives the smallest that is
-#: at least this, and would hold so many of the points with long visits.
+#: A sentence quotes one limit: that for the smallest share of the region which is at least this
+#: large, and is expected to hold so many of the points that got many realisations.
 _SHARE_QUOTED, _POINTS_IN_IT = 0.03, 12
 _WHY_NOT_RUN = {
     "timed_out": "timed out",
@@ -50,10 +50,6 @@ def place_text(axes: tuple[Axis, ...], place: Place) -> str:
     return ", ".join(named) or "the one cell"
 
 
-def measured(figure: Any) -> Measured:
-    return Measured(float(figure.value[0]), float(figure.error[0]))
-
-
 @dataclass(frozen=True)
 class SearchedCheck:
     """The result for one check."""
@@ -72,17 +68,13 @@ class SearchedCheck:
         return self.search.shrunk.failure if self.search.shrunk else None
 
     @property
-    def subject(self) -> str:
-        return self.check.subject
-
-    @property
     def notation(self) -> Notation:
         return self.check.notation
 
     @property
     def claimed(self) -> str:
         method = self.check.method or self.suite.methods[0].name
-        return self.check.statement(method, self.subject, self.notation)
+        return self.check.statement(method, self.check.subject, self.notation)
 
     @cached_property
     def limits(self) -> list[RuledOut]:
@@ -102,7 +94,7 @@ class SearchedCheck:
 
     def summary(self) -> dict[str, Any]:
         survey, failure = self.search.survey, self.failure
-        figure = measured(failure.figure) if failure else Measured()
+        figure = Measured.of(failure.figure) if failure else Measured()
         if failure:
             seen = f"{self.notation.measured(figure)} at {place_text(self.axes, failure.place)}"
         else:
@@ -141,7 +133,8 @@ class SearchedCheck:
             words.append(f"{100 * lost:.3g}% of its realisations gave no result.")
         plain = [x.name for x, v in zip(self.axes, failure.place, strict=True) if v == x.plain]
         if plain:
-            words.append(f"It fails with {listed(plain)} at {_plain_values(plain)}.")
+            values = "a plain value" if len(plain) == 1 else "plain values"
+            words.append(f"It fails with {listed(plain)} at {values}.")
         if needed := [name for name in self.needed if name not in plain]:
             words.append(f"It was not seen to fail with a plain {' or '.join(needed)}.")
         if not self.search.shrunk.complete:
@@ -179,7 +172,7 @@ class SearchedCheck:
         suspicion = self.search.suspicion
         if suspicion is not None and suspicion.probability.max() > 0.5:
             worst = int(suspicion.probability.argmax())
-            looked = self.notation.measured(measured(survey.pooled().take([worst])))
+            looked = self.notation.measured(Measured.of(survey.pooled(), worst))
             words.append(
                 f"The worst point looked {looked}, at"
                 f" {place_text(self.axes, survey.places[worst])}, but was not confirmed. Among so"
@@ -277,10 +270,6 @@ def _extent(axis: Axis) -> Any:
 
 def _brief(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.12g}"
-
-
-def _plain_values(names: list[str]) -> str:
-    return "a plain value" if len(names) == 1 else "plain values"
 
 
 def _rounded(value: float | None, way: int) -> float | None:

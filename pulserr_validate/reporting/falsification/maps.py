@@ -47,7 +47,7 @@ def plots(finding: SearchedCheck, name: str) -> Iterator[Plot]:
     about = "Each dot is a point, and its area grows with its realisations."
     yield Plot(
         f"{name}-along",
-        f"The {finding.subject}, along each key. {about} Small dots are noisy, and the"
+        f"The {finding.check.subject}, along each key. {about} Small dots are noisy, and the"
         " search returned to those that looked worst, so one outside the band proves nothing.",
         _along(finding, [*keys.values(), *_derived(finding)]),
     )

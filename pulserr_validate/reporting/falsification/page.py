@@ -1,11 +1,12 @@
 """The page that shows a search: its findings, where it looked, and how to repeat a failure."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from pulserr_validate._util.wording import counted, listed
-from pulserr_validate.metrics.notation import PERCENT, Measured, Percentage
+from pulserr_validate.metrics.notation import Measured
 from pulserr_validate.probe.counterexample import FILE
 from pulserr_validate.probe.region import Axis, RangeAxis
 from pulserr_validate.probe.ruled_out import CONFIDENCE
@@ -28,7 +29,6 @@ from pulserr_validate.reporting.falsification.findings import (
     SearchedCheck,
     SearchedSuite,
     exact,
-    measured,
     place_text,
     value_of,
 )
@@ -96,7 +96,7 @@ def _one(finding: SearchedCheck, name: str, formats: Sequence[str]) -> Iterator[
             [
                 (
                     f"{percent(share)} or more" if share else "any point",
-                    *(_exact(finding, x) for x in ends),
+                    *(None if x is None else finding.notation.exact(x) for x in ends),
                 )
                 for share, *ends in finding.limits
             ],
@@ -115,29 +115,23 @@ def _one(finding: SearchedCheck, name: str, formats: Sequence[str]) -> Iterator[
     )
 
 
-def _exact(finding: SearchedCheck, value: float | None) -> Entry:
-    return Percentage(value) if value is not None and finding.notation == PERCENT else value
-
-
 def _steps(finding: SearchedCheck, shrunk: Shrunk, name: str) -> Table:
     found = finding.search.found
     assert found
 
-    def written(figure: Measured) -> Entry:
-        return finding.notation.entry(figure.value, figure.error)
+    def written(figure: Any) -> Measured:
+        return finding.notation.entry(figure.value[0], figure.error[0])
 
     first = f"found at {place_text(finding.axes, found.place)}"
-    rows: list[Sequence[Entry]] = [(first, written(measured(found.figure)), "confirmed")]
+    rows: list[Sequence[Entry]] = [(first, written(found.figure), "confirmed")]
     for step in shrunk.steps:
         axis = finding.axes[step.axis]
         change = f"{axis.name} = {exact(value_of(axis, step.value))}"
         kind = "plain" if step.is_plain else "rounder"
-        rows.append(
-            (f"{change} ({kind})", step.figure and written(measured(step.figure)), step.outcome)
-        )
+        rows.append((f"{change} ({kind})", step.figure and written(step.figure), step.outcome))
     if shrunk.failure is not found:
         last = f"ends at {place_text(finding.axes, shrunk.failure.place)}"
-        rows.append((last, written(measured(shrunk.failure.figure)), "confirmed"))
+        rows.append((last, written(shrunk.failure.figure), "confirmed"))
     caption = "How the counter-example was shrunk. A change was kept if the check still failed."
     return Table(f"{name}-shrinking", caption, ("Step", finding.check.metric, "Outcome"), rows)
 

@@ -42,8 +42,8 @@ def metric_figure(
     for method in methods:
         index = run.methods.index(method)
         if (known := np.isfinite(values[:, index])).any():
-            figures, plain = (values[known, index], errors[known, index]), np.ones(known.sum())
-            parts[method] = Points(run.places[known], *figures, plain.astype(np.int8), plain)
+            figures = values[known, index], errors[known, index]
+            parts[method] = Points.unjudged(run.analysis.places[known], *figures)
     if parts:
         built_in = METRICS.get(metric)
         shown = Shown(

@@ -47,9 +47,7 @@ def methods(run: Run) -> Iterator[Block]:
     yield Plot(
         "methods",
         f"{what}. A dashed line is the ideal. The second panel holds each scatter against that of"
-        f" {first}"
-        + ", realisation by realisation." * compared.is_paired
-        + "." * (not compared.is_paired),
+        f" {first}{', realisation by realisation' * compared.is_paired}.",
         _figure(run, compared),
     )
     yield Table(

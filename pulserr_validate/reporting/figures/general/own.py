@@ -19,7 +19,7 @@ from pulserr_validate.reporting.labels import coordinate_label, formula_label, m
 from pulserr_validate.reporting.registry import figure
 from pulserr_validate.reporting.run import Run
 from pulserr_validate.reporting.text import typeset
-from pulserr_validate.reporting.varied import Varied, combined
+from pulserr_validate.reporting.varied import Varied, joint_codes
 from pulserr_validate.suite.figures import MOST_GROUPS, OwnFigure, metrics_in, value_of
 
 
@@ -53,16 +53,16 @@ class _Drawing:
         for method in methods:
             row = run.methods.index(method)
             if (cells := np.flatnonzero(known[row])).size:
-                standing = np.ones(cells.size, np.int64)
                 figures = y[row, cells], error[row, cells]
-                parts[method] = Points(run.places[cells], *figures, standing, np.ones(cells.size))
+                parts[method] = Points.unjudged(run.analysis.places[cells], *figures)
                 rows += [row] * cells.size
         if not parts:
             return Paragraph(f"No cell has values of {text} and {self.roles['x']} to draw.")
         is_metric = self._metrics_in(text) == [text]
-        label = METRICS[text].meaning if is_metric and text in METRICS else self._label(text)
+        built_in = METRICS.get(text) if is_metric else None
+        label = built_in.meaning if built_in else self._label(text)
         shown = Shown(label, run.notation(text) if is_metric else PLAIN, parts, ("method",))
-        drawn = AlongAxes(run, shown, ideal=getattr(is_metric and METRICS.get(text), "ideal", None))
+        drawn = AlongAxes(run, shown, ideal=built_in.ideal if built_in else None)
         axes = {role: self._axis(role, rows, drawn.cell) for role in self.roles if role != "y"}
         fit = next((each for each in run.analysis.fits if each.name == asked.fit), None)
         if fit and fit.formula:
@@ -70,7 +70,7 @@ class _Drawing:
             drawn.law = np.where(drawn.part == run.method_of(fit), law, np.nan)
         width = style.PAGE_WIDTH if "panels" in axes else style.COLUMN_WIDTH
         sheet = drawn.traced(axes["x"], axes.get("colour"), axes.get("panels"), width)
-        places = combined([*axes.values()], len(rows))
+        places = joint_codes([*axes.values()], len(rows))
         whole = Varied.of("", places)
         besides = [
             key

@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from pulserr_validate.analyse.scoreboard import RIGHT_WITHIN, WRONG_BEYOND, Bar
+from pulserr_validate.analyse.scoreboard import RIGHT_WITHIN, WRONG_BEYOND, BarVerdict
 from pulserr_validate.reporting import style
 from pulserr_validate.reporting.advice import Advice
 from pulserr_validate.reporting.blocks import Block, Entry, Paragraph, Plot, Table
@@ -26,12 +26,12 @@ _COLUMNS = {
 }
 #: Each finding's colour, and its sign in the picture.
 _LOOKS = {
-    Bar.RIGHT: ("#a6dbc6", "✓"),
-    Bar.TOO_LARGE: ("#9ecae8", "↑"),
-    Bar.TOO_SMALL: ("#f4b183", "↓"),
-    Bar.ERRATIC: ("#e3b5d0", "~"),
-    Bar.UNDECIDED: (style.BAND, "?"),
-    Bar.NONE: ("white", ""),
+    BarVerdict.RIGHT: ("#a6dbc6", "✓"),
+    BarVerdict.TOO_LARGE: ("#9ecae8", "↑"),
+    BarVerdict.TOO_SMALL: ("#f4b183", "↓"),
+    BarVerdict.ERRATIC: ("#e3b5d0", "~"),
+    BarVerdict.UNDECIDED: (style.BAND, "?"),
+    BarVerdict.NONE: ("white", ""),
 }
 #: The picture has no room for more.
 _MOST_SOURCES = 12
@@ -54,12 +54,13 @@ def scoreboard(run: Run) -> Iterator[Block]:
     )
     yield Table(
         "scoreboard",
-        f"An error bar is right if it is shown to lie within a factor of {RIGHT_WITHIN} of the"
-        f" scatter, and too large or small if it is shown to be off by over {WRONG_BEYOND}. An"
-        " erratic one has a coverage that does not fit its size. Each row is judged alone.",
+        "An error bar is too large or small if it is shown to differ from the scatter by over a"
+        f" factor of {WRONG_BEYOND}, and erratic if its coverage does not fit its size. Otherwise"
+        f" it is right if it is shown to lie within a factor of {RIGHT_WITHIN}. Each row is judged"
+        " alone.",
         ("Method", "Source", "Error bar", *_COLUMNS.values(), "CPU (ms)"),
         [
-            (name, source, *_figures(run, Bar(board.bars[cell, method]), cell, method))
+            (name, source, *_figures(run, BarVerdict(board.bars[cell, method]), cell, method))
             for method, name in enumerate(run.methods)
             for cell, source in enumerate(advice.sources)
         ],
@@ -70,7 +71,7 @@ def scoreboard(run: Run) -> Iterator[Block]:
     yield from map(Paragraph, filter(str.strip, run.suite.get("description", "").split("\n\n")))
 
 
-def _figures(run: Run, bar: Bar, cell: int, method: int) -> list[Entry]:
+def _figures(run: Run, bar: BarVerdict, cell: int, method: int) -> list[Entry]:
     figures = (run.measured(metric, cell, method) for metric in _COLUMNS)
     milliseconds = 1e3 * run.metric("seconds").value[cell, method]
     return [str(bar), *figures, float(f"{milliseconds:.2g}")]
@@ -85,7 +86,7 @@ def _picture(run: Run, bars: np.ndarray, sources: list[str]) -> Figure:
         width_ratios=[1.25 * count, count, 1.3],
     )
     ratios, scatters = (run.metric(name).value[:count].T for name in ("bar_ratio", _SCATTER))
-    looks = [[_LOOKS[Bar(bar)] for bar in row] for row in bars[:count].T]
+    looks = [[_LOOKS[BarVerdict(bar)] for bar in row] for row in bars[:count].T]
     colours = np.array([[to_rgba(look[0]) for look in row] for row in looks])
     signs = np.array([[look[1] for look in row] for row in looks])
     signs[np.isnan(ratios)] = ""
@@ -97,7 +98,7 @@ def _picture(run: Run, bars: np.ndarray, sources: list[str]) -> Figure:
     times = np.ma.filled(times, np.nan)[:, None]
     _tiles(right, "ms", [""], _shades(times, 1, 1e4), _written(times))
     left.set_yticks(range(len(run.methods)), [style.short(name, 26) for name in run.methods])
-    found = [bar for bar in Bar if bar in bars[:count]]
+    found = [bar for bar in BarVerdict if bar in bars[:count]]
     keys = [Patch(facecolor=_LOOKS[bar][0], edgecolor=style.GUIDE, lw=0.3) for bar in found]
     style.legend_above(sheet, keys, [f"{_LOOKS[bar][1] or NO_VALUE} {bar}" for bar in found])
     return sheet

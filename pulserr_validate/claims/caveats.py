@@ -1,4 +1,4 @@
-"""What every verdict must say of its own standing: what it lacks, and what would decide it.
+"""The caveats of every verdict: what it lacks, and what would decide it.
 
 A claim lacks results if it has no figure at all; if in some cell clearly over 10% of the calls did
 not run; or if it does not fail and in some cell its metric leaves out clearly over 10%. Where any
@@ -34,7 +34,7 @@ from pulserr_validate.recover.estimate import CRASHES, DID_NOT_RUN, TIMEOUTS, St
 
 #: A claim that needs more realisations than this in each cell lies on its bound.
 _OUT_OF_REACH = 10**8
-#: A claim is undecided as it stands, so it needs at least this many times its realisations.
+#: The forecast for an undecided claim is never less than this many times its realisations.
 _LEAST_GROWTH = 1.5
 
 
@@ -119,7 +119,7 @@ def _allowing_for_failures(
     broken, timeouts = (int(statuses[..., kind].sum()) for kind in (CRASHES, TIMEOUTS))
     counts = int(absent.sum()), int(finished.sum())
     missing = Missing(*counts, worst, claim.counts_failures, broken - timeouts, timeouts)
-    # A peak that is lost is worse than any that is found, so it cannot save a claim that fails.
+    # A lost peak counts as worse than any found, so only calls that did not run undo a failure.
     harmful = did_not_run if result.verdict is Verdict.FAILS else absent
     bounds, risks = Bounds(Scale.SHARE, high=MOST_FAILURES), Risks.at_each_of(stats.cells.looks)
     p_values = bounds.p_above(binomial(harmful / finished, finished)) * finished.size
