@@ -2,7 +2,7 @@
 
 Page by page, in one empty folder:
 
-- A block that starts with `# file: NAME` is saved.
+- A block that starts with `# file: NAME` is saved, and one with `# add to: NAME` is appended.
 - Each `pulserr` line of a `bash` block is run. It must succeed, unless it ends in `# exits with N`.
 - The `python` blocks run after those, as one script.
 - A `text` block that is the next block after an example, under the same heading, is what that
@@ -51,8 +51,9 @@ def outputs(text, folder):
     """Run a page's examples. Yields what each printed, with what the page shows for it."""
     scripts = []
     for language, code, shown in blocks(text):
-        if named := re.match(r"# file: (\S+)", code):
-            (folder / named[1]).write_text(code)
+        if named := re.match(r"# (file|add to): (\S+)", code):
+            with (folder / named[2]).open("w" if named[1] == "file" else "a") as file:
+                file.write(code)
         elif language == "python":
             scripts.append((code, shown))
         elif language == "bash":

@@ -14,7 +14,9 @@ from pulserr_validate.claims import Claims, base
 from pulserr_validate.cli.app import app
 from pulserr_validate.experiment.methods import METHODS
 from pulserr_validate.metrics.table import METRICS
+from pulserr_validate.model.laws import LAWS
 from pulserr_validate.recover.warnings import WARNINGS
+from pulserr_validate.reporting import registry
 from pulserr_validate.suite import keys, schema
 from pulserr_validate.suite.boundaries import Boundary
 from pulserr_validate.suite.figures import OwnFigure
@@ -24,6 +26,28 @@ from tests.test_public_interface import ATTRIBUTES
 FOLDER = Path(__file__).resolve().parents[1] / "reference"
 MADE_BY = "<!-- Made by `python -m docs.tools.reference`. Edit the code, not this page. -->"
 EFFECT_FLAGS = {f"--{name.replace('_', '-')}" for name in keys.EFFECT_KEYS}
+
+CLAIMS = {name: field.annotation.__args__[0] for name, field in Claims.model_fields.items()}
+TABLES = CLAIMS | {
+    "boundary": Boundary,
+    "metric": OwnMetric,
+    "figure": OwnFigure,
+    "curves": schema.CurvesTable,
+}
+
+#: What only a test of the paper's own claims needs. It stands last on its page.
+OF_THE_PAPER = {
+    *("fit_window", "fit_centre", "fit_tip", "fit_shape"),
+    *("place", "quoted", "table", "convergence", "curve", "false_alarm", "curves"),
+    *("grid_max", "harmonic_mean", "chang", "covariance", "peak_width", "peak_fwhm"),
+    *("bloomfield", "bloomfield_printed", "bootstrap"),
+    *("error_ratio", "error_ratio_fit", "peak_width_ratio"),
+    *(
+        form.format(folded)
+        for form in ("mad_{}", "scatter_ratio_{}", "sigma_{}_law")
+        for folded in ("a", "b", "phase", "mid_phase")
+    ),
+}
 
 #: The other results are parts of these, and only have their attributes named.
 WHOLE_RESULTS = {
@@ -146,20 +170,63 @@ def own_keys(model):
     return [name for name in inspect.get_annotations(model) if name in model.model_fields]
 
 
+def usual(names):
+    return [name for name in names if name not in OF_THE_PAPER]
+
+
+def of_the_paper(names):
+    return [name for name in names if name in OF_THE_PAPER]
+
+
+def suite_tables(names):
+    for name in names:
+        kind = TABLES[name]
+        heading = code(f"[{name}]" if name == "curves" else f"[[{name}]]")
+        yield from (f"### {heading}", summary(kind), key_table(kind, own_keys(kind)))
+
+
+def method_table(names):
+    return table(("method", "what it does"), [(code(n), plain(METHODS[n].summary)) for n in names])
+
+
+def metric_rows(names):
+    """Metrics that differ in one respect share a row."""
+    families = defaultdict(list)
+    for name in names:
+        if (metric := METRICS[name]).warning not in WARNINGS:
+            text = re.sub(r"at [12]σ", "at 1σ or 2σ", metric.meaning)
+            text = re.sub(r"^(scatter|rms error)(?= over the)", "scatter or rms error", text)
+            text = text.replace("median absolute error", "MAD")
+            families[with_units(text, metric.units)].append(name)
+    return [(code(*names), text) for text, names in families.items()]
+
+
+def prediction_table(names):
+    rows = [(code(name), with_units(LAWS[name].meaning, LAWS[name].units)) for name in names]
+    return table(("prediction", "meaning"), rows)
+
+
+def with_units(text, units):
+    return plain(text) + f" ({units})" * (units != "1")
+
+
+def figures():
+    """What a suite can ask for: the general figures with their descriptions, and the paper's."""
+    general, paper = {}, []
+    for name, figure in sorted(registry._registered().items()):
+        if ".paper." in figure.draw.__module__:
+            paper.append(name)
+        # `calibrate` asks for its own figure, and a suite without claims gets two unasked.
+        elif (figure.on_request and name != "calibration") or name in {"coverage", "error-ratio"}:
+            general[code(name)] = summary(figure.draw)
+    return general, paper
+
+
 def suite_page():
-    yield "# Keys, methods and metrics"
+    yield "# Keys, methods, metrics and figures"
     yield "Defaults follow `=`. Bold keys are required. See also [Writing a suite](../suites.md)."
     yield "## Top-level keys"
-    tables = {
-        "grid",
-        "draw",
-        "case",
-        "curves",
-        "metric",
-        "boundary",
-        "figure",
-        *Claims.model_fields,
-    }
+    tables = {"grid", "draw", "case", *TABLES}
     top = [name for name in schema.SuiteFile.model_fields if name not in tables]
     collection = key_table(schema.CollectionFile, ["suites"]).splitlines()[-1]
     yield f"{key_table(schema.SuiteFile, top)}\n{collection}"
@@ -168,54 +235,50 @@ def suite_page():
         "These keys go in `[grid]`, `[draw]` and `[[case]]`. `[draw]` also needs `n`, its number"
         " of cells, and a case may have a `label`."
     )
-    recovery = [*keys.SETTINGS_KEYS, "engine"]
-    source = [name for name in keys.KEYS if name not in {*recovery, *keys.EFFECT_KEYS}]
-    groups = {"Source": [*source, "gti"], "Effects": keys.EFFECT_KEYS, "Recovery": recovery}
+    search = [*keys.SETTINGS_KEYS, "engine"]
+    source = [name for name in keys.KEYS if name not in {*search, *keys.EFFECT_KEYS}]
+    groups = {"Source": [*source, "gti"], "Effects": keys.EFFECT_KEYS, "Search": search}
     for title, names in groups.items():
         yield f"### {title}"
-        yield key_table(schema.CaseTable, names)
+        yield key_table(schema.CaseTable, usual(names))
     yield "### Profiles"
     yield summary(schema.ProfileTable)
     yield key_table(schema.ProfileTable, own_keys(schema.ProfileTable))
     yield "## Claims"
-    yield (
-        "Every claim takes these keys, but `curve` and `false_alarm` take no `method`."
-        " [Claims and verdicts](../checks.md) has examples."
-    )
-    yield key_table(base.OfMethod, base.OfMethod.model_fields)
-    kinds = {name: field.annotation.__args__[0] for name, field in Claims.model_fields.items()}
-    bounded = [name for name, kind in kinds.items() if issubclass(kind, base.Bounded)]
-    yield f"{code(*bounded)} also take bounds:"
+    yield "Every claim takes these keys. [Claims and verdicts](../checks.md) has examples."
+    yield key_table(base.OfMethod, usual(base.OfMethod.model_fields))
+    bounded = [name for name, kind in CLAIMS.items() if issubclass(kind, base.Bounded)]
+    yield f"{code(*usual(bounded))} also take bounds:"
     yield key_table(base.Bounded, own_keys(base.Bounded))
-    for name, kind in kinds.items():
-        yield from (f"### `[[{name}]]`", summary(kind), key_table(kind, own_keys(kind)))
+    yield from suite_tables(usual(CLAIMS))
     yield "## Other tables"
-    others = {
-        "[[boundary]]": Boundary,
-        "[[metric]]": OwnMetric,
-        "[[figure]]": OwnFigure,
-        "[curves]": schema.CurvesTable,
-    }
-    for name, kind in others.items():
-        yield from (f"### `{name}`", summary(kind), key_table(kind, own_keys(kind)))
+    yield from suite_tables(usual(name for name in TABLES if name not in CLAIMS))
     yield "## Methods"
     yield "[The laws and the methods](../laws.md) defines W, A and the laws."
-    yield table(
-        ("method", "what it does"), [(code(n), plain(m.summary)) for n, m in METHODS.items()]
-    )
+    yield method_table(usual(METHODS))
     yield "## Metrics"
     yield "MAD is the median absolute error. Scatter is MAD/0.6745, which is σ for a Gaussian."
-    # Metrics that differ in one respect share a row.
-    families = defaultdict(list)
-    for name, metric in METRICS.items():
-        if metric.warning not in WARNINGS:
-            text = re.sub(r"at [12]σ", "at 1σ or 2σ", metric.meaning)
-            text = re.sub(r"^(scatter|rms error)(?= over the)", "scatter or rms error", text)
-            text = text.replace("median absolute error", "MAD")
-            families[plain(text) + f" ({metric.units})" * (metric.units != "1")].append(name)
-    rows = [(code(*names), text) for text, names in families.items()]
-    rows.append((code("CODE_rate"), "share with that [warning](warnings.md)"))
-    yield table(("metric", "meaning"), rows)
+    warned = (code("CODE_rate"), "share with that [warning](warnings.md)")
+    yield table(("metric", "meaning"), [*metric_rows(usual(METRICS)), warned])
+    yield "## Predictions"
+    yield "Each cell has these, for [expressions](../suites.md#expressions)."
+    yield prediction_table(usual(LAWS))
+    general, paper = figures()
+    yield from ("## Figures", table(("name in `figures`", "what it adds"), general.items()))
+
+    yield "## For the paper's suites"
+    yield "The rest serves `pulserr run paper`, though any suite may use it."
+    yield key_table(schema.CaseTable, of_the_paper(search))
+    yield method_table(of_the_paper(METHODS))
+    yield table(("metric", "meaning"), metric_rows(of_the_paper(METRICS)))
+    yield prediction_table(of_the_paper(LAWS))
+    yield f"[Its reports](../../reports/README.md) show the figures {code(*paper)}."
+    yield (
+        f"Of the claims below, {code(*of_the_paper(bounded))} take bounds, and `curve` and"
+        " `false_alarm` take no `method`. Any claim may have:"
+    )
+    yield key_table(base.OfMethod, of_the_paper(base.OfMethod.model_fields))
+    yield from suite_tables(of_the_paper(TABLES))
 
 
 def warnings_page():

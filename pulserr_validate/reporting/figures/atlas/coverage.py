@@ -30,6 +30,7 @@ _REACH = 8
 
 @figure("atlas-trial", "Cell by cell, and by kind of source", on_request=True)
 def trial(run: Run) -> Iterator[Block]:
+    """Coverage against the peak's height, and by kind of source."""
     if not run.analysis.source_kinds:
         return
     sheet, panels = style.panels(len(run.methods), height=2.7, sharex=True, sharey=True)
@@ -76,7 +77,7 @@ def _heights(kind: SourceKind) -> str:
 
 @figure("atlas-zips", "The error bars, one by one", order=11, on_request=True)
 def zips(run: Run) -> Iterator[Block]:
-    """Zip plots, after Morris, White & Crowther (2019): error bars ranked by how far they miss."""
+    """Error bars ranked by how far they miss: zip plots (Morris, White & Crowther 2019)."""
     if not run.cells["succeeded"].any():
         return
     each = math.ceil(_RANKED / run.cells.sizes["cell"])

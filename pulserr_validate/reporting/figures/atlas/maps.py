@@ -57,6 +57,7 @@ _GROSS = _Map("gross_error_rate", "", _from_zero, 100)
 
 @figure("atlas-maps", "Maps of coverage and efficiency", on_request=True)
 def maps(run: Run) -> Iterator[Block]:
+    """Maps of coverage and scatter, for a grid of two or more dimensions."""
     sizes = [run.analysis.metrics.sizes[dim] for dim in run.dims]
     if len(sizes) < 2 or sizes[-1] > _MOST_COLUMNS or np.prod(sizes[:-1]) > _MOST_ROWS:
         return

@@ -27,6 +27,7 @@ _HIGHEST = 1.6
 
 @figure("atlas-rule", "When is the AW law good to 10%?", on_request=True)
 def rules(run: Run) -> Iterator[Block]:
+    """When the AW law is good to 10%, from boundaries where `rms_ratio` crosses 0.9 or 1.1."""
     if run.analysis.rules:
         yield Paragraph(_TERMS)
     for position, method in enumerate(run.methods, start=1):

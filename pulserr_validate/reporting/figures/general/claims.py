@@ -56,7 +56,7 @@ def metric_figure(
 
 @figure("error-ratio", "Scatter against the extended AW law", order=20)
 def error_ratio(run: Run) -> Iterator[Block]:
-    """For a suite that asks for it, or has no claims to show."""
+    """√2·MAD over the extended AW law. A suite without claims gets it unasked."""
     if run.analysis.claims and "error-ratio" not in run.suite.get("figures", ()):
         return
     caption = (

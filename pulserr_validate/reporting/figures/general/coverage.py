@@ -33,6 +33,7 @@ _LEVELS = (
 
 @figure("coverage", "Do the error bars cover the truth?", order=40)
 def coverage(run: Run) -> Iterator[Block]:
+    """The coverage in each cell. A suite without claims gets it unasked."""
     if not run.cells["succeeded"].any():
         return
     if not run.analysis.claims or "coverage" in run.suite.get("figures", ()):

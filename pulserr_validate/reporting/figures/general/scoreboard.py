@@ -39,6 +39,7 @@ _MOST_SOURCES = 12
 
 @figure("scoreboard", "The scoreboard", order=0, on_request=True)
 def scoreboard(run: Run) -> Iterator[Block]:
+    """For each method and source, whether the error bar is right, and the precision."""
     if not (board := run.analysis.scoreboard):
         return
     advice = Advice(run, board)
