@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from pulserr_validate.model.events import photons_in
 from pulserr_validate.model.window import Window, intersection
-from pulserr_validate.observe.handover.template import Rotation, folded, shifts
-from pulserr_validate.observe.segments import photons_in
+from pulserr_validate.observe.toas.template import Rotation, folded, shifts
 from pulserr_validate.recover.methods import ESTIMATORS
 
 SEGMENTS, PAIR = 8, (1, 6)

@@ -7,7 +7,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from pulserr_validate._util.paths import local_path
+from pulserr_validate._util.paths import is_path, local_path, user_path
 from pulserr_validate.errors import InputError
 
 Pair = tuple[float, float]
@@ -20,6 +20,17 @@ def one_of(**options: Any) -> tuple[str, Any]:
         instead = f", not {' and '.join(given)}" if given else ""
         raise InputError(f"give one of {', '.join(options)}{instead}")
     return given[0], options[given[0]]
+
+
+def as_list(given: Any) -> list[Any]:
+    """The items of an argument that may be one or several."""
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
+def file_path(name: str, given: Any) -> Place:
+    if not is_path(given):
+        raise InputError(f"{name} must be the path of a file, not {given!r}")
+    return given
 
 
 def spin(**options: Any) -> float:
@@ -93,7 +104,7 @@ def names_a_file(profile: Place) -> bool:
 
     text = os.fspath(profile)
     # Unlike pathlib's, this never raises.
-    exists = os.path.isfile(os.path.expanduser(text))  # noqa: PTH111, PTH113
+    exists = os.path.isfile(user_path(text))  # noqa: PTH113
     return text not in PROFILES and (exists or bool(Path(text).suffix and ":" not in text))
 
 

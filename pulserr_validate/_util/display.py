@@ -30,14 +30,11 @@ def displayed(result: type[Result]) -> type[Result]:
     def as_html(self: Any) -> str:
         return html(self._rows(), notes=warnings(self))
 
-    for name, method in {
-        "__str__": as_text,
-        "__repr__": as_text,
-        "_without_warnings": body,
-    }.items():
-        setattr(result, name, method)
+    methods: dict[str, Any] = {"__str__": as_text, "__repr__": as_text, "_without_warnings": body}
     if not hasattr(result, "_repr_html_"):
-        setattr(result, "_repr_html_", as_html)  # noqa: B010
+        methods["_repr_html_"] = as_html
+    for name, method in methods.items():
+        setattr(result, name, method)
     return result
 
 

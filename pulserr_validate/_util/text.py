@@ -7,6 +7,7 @@ from pathlib import Path
 
 from charset_normalizer import from_bytes
 
+from pulserr_validate._util.paths import user_path
 from pulserr_validate.errors import InputError
 
 #: The other legacy code pages agree with these on ASCII, which is all that keys and numbers need.
@@ -52,5 +53,4 @@ def read_text(path: str | Path, *, max_bytes: int | None = None, has_words: bool
 
 def resolve(written: str | os.PathLike[str], folder: Path) -> Path:
     """A path as a user wrote it in a file that lies in `folder`."""
-    # Path.expanduser would raise for a name that only starts with ~.
-    return folder / os.path.expanduser(written)  # noqa: PTH111
+    return folder / user_path(written)

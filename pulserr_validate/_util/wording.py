@@ -35,6 +35,10 @@ def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def named_files(names: Sequence[str]) -> str:
+    return listed(names) if len(names) <= 4 else f"{names[0]} and {len(names) - 1:,} more files"
+
+
 def printable(text: object, most: int = 60) -> str:
     """Text from a user's file, made short and safe for a terminal."""
     safe = "".join(

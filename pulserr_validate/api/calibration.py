@@ -9,10 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pulserr_validate._util.paths import local_path
+from pulserr_validate._util.paths import is_path, local_path
 from pulserr_validate.api.measuring import Source, fit_source, measure
 from pulserr_validate.api.options import ClusterFile, Scheduler, Seed, Workers
-from pulserr_validate.arguments import Place, positive, whole_number
+from pulserr_validate.arguments import Place, as_list, positive, whole_number
 from pulserr_validate.errors import InputError
 from pulserr_validate.keywords import Option, declared, options_of, public
 
@@ -95,7 +95,7 @@ def calibrate(
     workers, client, scheduler, cluster, progress
         Where the work is done, and whether it is shown, as for `run`.
     **options
-        The options of `measure`, but for `segment` and `plot`.
+        The options of `measure`, but for `segment`, `each`, `epoch` and the files to write.
 
     Returns
     -------
@@ -175,8 +175,7 @@ def compute(
 
 
 def _file_names(source: Any) -> list[str]:
-    parts = source if isinstance(source, list | tuple) else [source]
-    paths = [os.fspath(part) for part in parts if isinstance(part, str | os.PathLike)]
+    paths = [os.fspath(part) for part in as_list(source) if is_path(part)]
     return ["@" * path.startswith("@") + Path(path.removeprefix("@")).name for path in paths]
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pulserr_validate._util import display
-from pulserr_validate._util.paths import local_path
+from pulserr_validate._util.paths import local_path, user_path
 from pulserr_validate._util.wording import listed
 from pulserr_validate.arguments import Place
 from pulserr_validate.errors import InputError, located
@@ -111,7 +111,7 @@ def compare(
     folder = None if out is None else local_path(out)
     if folder:
         check_usable(folder, _MARKER)
-    runs, notes = _runs(Path(before).expanduser(), Path(after).expanduser())
+    runs, notes = _runs(user_path(before), user_path(after))
     compared = ComparedRuns(str(before), str(after), changes_between(runs), notes)
     summary = compared.summary
     if folder:

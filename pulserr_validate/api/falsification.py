@@ -148,11 +148,14 @@ def _searchable(loaded: "Suite | Collection") -> "Suite":
     if isinstance(loaded, Collection):
         names = ", ".join(suite.name for suite in loaded.suites)
         raise InputError(f"{loaded.name} is a collection: give one of its suites ({names})")
-    # A search keeps no clock, and must repeat.
-    claims = {kind: getattr(loaded.claims, kind) for kind in ("check", "fit")}
-    for claim in (x for each in claims.values() for x in each if not x.definition.repeats):
-        warnings.warn(f"{claim.name!r} is not searched, as it is of a time", stacklevel=1)
-    kept = {kind: [x for x in each if x.definition.repeats] for kind, each in claims.items()}
+    # Timings do not repeat, and a search must.
+    kept: dict[str, list[Any]] = {"check": [], "fit": []}
+    for kind, claims in kept.items():
+        for claim in getattr(loaded.claims, kind):
+            if claim.definition.repeats:
+                claims.append(claim)
+            else:
+                warnings.warn(f"{claim.name!r} is not searched, as it is of a time", stacklevel=1)
     loaded = replace(loaded, claims=loaded.claims.model_copy(update=kept))
     if not (loaded.claims.check or any(fit.has_verdict for fit in loaded.claims.fit)):
         others = ", ".join(f"{kind} {claim.name!r}" for kind, claim in loaded.claims.each_claim())
@@ -183,9 +186,11 @@ def _with_fitted_laws(
         raise RunError(failures)
     results = analyse(open_cube(folder, spread), spread).fits
     for fit, result in zip(suite.claims.fit, results, strict=True):
-        if fit.has_verdict and not result.formula:
+        if not fit.has_verdict:
+            continue
+        if not result.formula:
             raise RunError(f"fit {fit.name!r} has no law to search. {fit_finding(result)}")
-        checks += [fit.as_check(result.formula)] if fit.has_verdict and result.formula else []
+        checks.append(fit.as_check(result.formula))
     return replace(suite, claims=suite.claims.model_copy(update={"check": checks, "fit": []}))
 
 

@@ -1,6 +1,4 @@
-"""The files that `measure` writes. One that cannot be written costs neither the result nor an
-earlier file.
-"""
+"""The files that `measure` writes. If one fails, the result and any earlier file are kept."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -10,17 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 from pulserr_validate._util.paths import local_path, replaced
 from pulserr_validate._util.wording import file_name
-from pulserr_validate.arguments import Place, writable
+from pulserr_validate.arguments import Place, file_path, writable
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.warning import ResultWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from pulserr_validate.observe.findings import Findings
     from pulserr_validate.observe.measurement import Measurement
+    from pulserr_validate.observe.products import Products
 
-#: The warnings that say so.
+_INPUTS = ("source", "par", "orbit_file", "ephemeris", "gti")
+#: The warnings for a file that could not be written.
 NOT_SAVED = ("plot_not_saved", "file_not_saved")
 
 
@@ -33,28 +32,27 @@ def picture(name: str, place: Place) -> Path:
 
 
 def text_file(name: str, place: Place) -> Path:
-    if not isinstance(place, str | os.PathLike):
-        raise InputError(f"{name} must be the path of a file to write, not {place!r}")
-    return writable(place)
+    return writable(file_path(name, place))
 
 
 def refuse_overwriting(options: Mapping[str, Any]) -> None:
     """Spare the inputs, also where a shell's pattern has put one of them after the flag."""
-    given = (
-        options["source"] if isinstance(options["source"], list | tuple) else [options["source"]]
-    )
-    kinds = {Path(each).suffix for each in given[:1000] if isinstance(each, str | os.PathLike)}
-    taken = [options["par"]] if isinstance(options["par"], str | os.PathLike) else []
+    from pulserr_validate.observe.reading.file_lists import files_in
+
+    if not (options["toas"] or options["write_par"]):
+        return
+    suffixes = {path.suffix for path in files_in(options["source"])}
+    taken = {os.path.realpath(path) for name in _INPUTS for path in files_in(options[name])}
     for name, suffix in ("toas", ".tim"), ("write_par", ".par"):
         if (path := options[name]) is None:
             continue
-        is_taken = os.path.realpath(path) in (os.path.realpath(Path(x).expanduser()) for x in taken)
-        if is_taken or (path.is_file() and path.suffix in kinds - {suffix}):
+        is_like_input = path.is_file() and path.suffix in suffixes - {suffix}
+        if is_like_input or os.path.realpath(path) in taken:
             raise InputError(f"{name} would overwrite {path}: give a {suffix} file of its own")
-        taken.append(path)
+        taken.add(os.path.realpath(path))
 
 
-def figure_of(found: "Findings") -> "Figure":
+def figure_of(found: "Products") -> "Figure":
     from pulserr_validate.reporting import style
     from pulserr_validate.reporting.measurement import measurement_figure
 
@@ -62,13 +60,13 @@ def figure_of(found: "Findings") -> "Figure":
         return measurement_figure(found.name, found.at_middle, found.curves)
 
 
-def with_files_written(found: "Findings", options: Mapping[str, Any]) -> "Measurement":
+def with_files_written(found: "Products", options: Mapping[str, Any]) -> "Measurement":
     warnings = (*found.result.warnings, *_written(found, options))
-    return replace(found.result, warnings=warnings)._backed_by(found, figure_of)
+    return replace(found.result, warnings=warnings)._keeping(found, figure_of)
 
 
-def _written(found: "Findings", options: Mapping[str, Any]) -> Iterator[ResultWarning]:
-    from pulserr_validate.observe.handover.files import doubts, par_text, tim_text
+def _written(found: "Products", options: Mapping[str, Any]) -> Iterator[ResultWarning]:
+    from pulserr_validate.observe.toas.files import file_warnings, par_text, tim_text
 
     if path := options["plot"]:
         from pulserr_validate.reporting import images, style
@@ -80,7 +78,7 @@ def _written(found: "Findings", options: Mapping[str, Any]) -> Iterator[ResultWa
             yield ResultWarning("plot_not_saved", fault)
     if not (options["toas"] or options["write_par"]):
         return
-    yield from doubts(found, options["toas"], options["write_par"])
+    yield from file_warnings(found, options["toas"], options["write_par"])
     for path, make in (options["toas"], tim_text), (options["write_par"], par_text):
         if path and (text := make(found)) and (fault := _save(path, text.encode())):
             yield ResultWarning("file_not_saved", fault)

@@ -314,11 +314,11 @@ def measure(
     """
     options = dict(locals())
     from pulserr_validate.execute.progress import long_waits_shown
-    from pulserr_validate.observe.findings import findings_of
+    from pulserr_validate.observe.products import products_of
 
     refuse_overwriting(options)
     with long_waits_shown():
-        return with_files_written(findings_of(source, options), options)
+        return with_files_written(products_of(source, options), options)
 
 
 def fit_source(source: Any, **options: Any) -> "tuple[Observation, Recovery]":

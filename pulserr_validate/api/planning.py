@@ -1,11 +1,10 @@
 """The error that a planned observation will have. It loads no kernels, and so answers at once."""
 
-import os
 import re
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from pulserr_validate._util.paths import is_path, user_path
 from pulserr_validate.api.options import Frequency, Harmonics, Period, Profile, Steady, Width
 from pulserr_validate.arguments import (
     Pair,
@@ -178,15 +177,14 @@ def _window(gti: "ArrayLike") -> "Window":
 
 
 def _profile(given: Place, width: float | None) -> "profiles.Profile":
-    from pulserr_validate._util.text import resolve
     from pulserr_validate.model import profiles
     from pulserr_validate.suite.profile_files import profile_from_file
 
-    if not isinstance(given, str | os.PathLike):
+    if not is_path(given):
         raise InputError(f"profile must be a name or a path, not {given!r}")
     is_file = names_a_file(given)
     if width is not None and (is_file or given == "sine"):
         raise InputError("width applies only to the profiles rect, gauss and two_peaks")
     if is_file:
-        return profile_from_file(resolve(given, Path()))
+        return profile_from_file(user_path(given))
     return profiles.named_profile(str(given), None if width is None else number("width", width))

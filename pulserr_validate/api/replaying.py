@@ -2,10 +2,9 @@
 
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pulserr_validate._util.paths import replaced
+from pulserr_validate._util.paths import replaced, user_path
 from pulserr_validate.arguments import Place, new_file, whole_number
 from pulserr_validate.errors import InputError, located
 from pulserr_validate.keywords import Option, public
@@ -80,7 +79,7 @@ def replay(
     from pulserr_validate.units import in_units
 
     realisation = whole_number("realisation", realisation, 0, sys.maxsize)
-    folder, file = Path(folder).expanduser(), path and new_file(path, overwrite)
+    folder, file = user_path(folder), new_file(path, overwrite) if path else None
     cube = open_cube(folder)
     cells = CellTable.of(cube)
     named = dict(cell) if isinstance(cell, Mapping) else coordinates_in(str(cell or ""), cells)
@@ -97,6 +96,6 @@ def replay(
         from pulserr_validate.observe.event_file import replayed_file
 
         content = replayed_file(found.source, events, cube.attrs["seed"], realisation)
-        with replaced(Path(file)) as new:
+        with replaced(file) as new:
             content.writeto(new, overwrite=True)
     return events

@@ -1,16 +1,9 @@
 """`status` and `report`, which need only a run's folder."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from pulserr_validate._util.paths import local_path
-from pulserr_validate.api.options import (
-    ClusterFile,
-    Interface,
-    Mpi,
-    Scheduler,
-    Workers,
-)
+from pulserr_validate._util.paths import local_path, user_path
+from pulserr_validate.api.options import ClusterFile, Interface, Mpi, Scheduler, Workers
 from pulserr_validate.arguments import Place
 from pulserr_validate.execute.clusters.choice import choose_cluster
 from pulserr_validate.keywords import Option, public
@@ -50,7 +43,7 @@ def status(
     from pulserr_validate.reporting.folders import read_manifest
     from pulserr_validate.store.status import joint_status, run_status
 
-    folder = Path(folder).expanduser()
+    folder = user_path(folder)
     manifest = read_manifest(folder)
     return joint_status(folder, manifest.members) if manifest else run_status(folder)
 
@@ -100,7 +93,7 @@ def report(
     >>> pv.report("tiny", markdown="published").summary["cells"]
     1
     """
-    folder = Path(folder).expanduser()
+    folder = user_path(folder)
     with choose_cluster(
         workers=workers,
         client=client,

@@ -178,6 +178,13 @@ class CountedBatch(NamedTuple):
     bin_width: float
 
 
+def photons_in(events: Events, window: Window) -> Events:
+    if window == events.window:
+        return events
+    first, last = np.searchsorted(events.times, [window.start, window.stop])
+    return events.subset(slice(first, last), window)
+
+
 def weights_as_numbers(weights: ArrayLike, photons: int, name: str = "the weights") -> Floats:
     """One number for each photon, with NaN where one is masked."""
     plain = in_units(name, weights, "1")

@@ -29,6 +29,11 @@ def peak_height(source: Source, harmonics: int = 1) -> float:
     return source.pulsed_exposure * power / (2 * _noise_rate(source))
 
 
+def harmonic_heights(source: Source, harmonics: int) -> Floats:
+    """A_k, what each harmonic of a steady pulse adds to the peak."""
+    return source.window.exposure * source.amplitudes(harmonics) ** 2 / (2 * _noise_rate(source))
+
+
 def sigma_aw(source: Source, harmonics: int = 1) -> float:
     """The extended AW law in Hz: σ² = 6ā / (π²·12L·Σk²b_k²), where 12L is T³ without gaps."""
     slopes = np.arange(1, harmonics + 1) * source.amplitudes(harmonics)
@@ -63,13 +68,11 @@ def sigma_aw_corrected(source: Source, harmonics: int = 1) -> float:
 @lru_cache(maxsize=1)
 def _corrections(source: Source, harmonics: int) -> LawTerms:
     """The terms of the corrected AW law, which are not finite where there is no pulse."""
-    exposure, rate = source.window.exposure, _noise_rate(source)
-    heights = exposure * source.amplitudes(harmonics) ** 2 / (2 * rate)
+    heights = harmonic_heights(source, harmonics)
+    photons = _noise_rate(source) * source.window.exposure
     flank_rate = (sigma_exact(source, harmonics) / sigma_aw(source, harmonics)) ** 2
     with np.errstate(all="ignore"):
-        return LawTerms.of(
-            heights, flank_rate, rate * exposure, source.window, source.f0, source.fdot
-        )
+        return LawTerms.of(heights, flank_rate, photons, source.window, source.f0, source.fdot)
 
 
 def sigma_cramer_rao(source: Source) -> float:

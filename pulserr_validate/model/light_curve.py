@@ -27,7 +27,8 @@ MAX_POINTS = 30_000_000
 #: The steady part has at least this many points for each √count. Cutting the data between two
 #: of them then moves a sum by a hundredth of the whole's noise.
 _POINTS_IN_NOISE = 100
-#: The counts that rates become hold the highest Z that they could, this many times over.
+#: Rates become at least this many times as many counts as their highest possible Z, so that no
+#: pulse in those counts is deep.
 _DILUTION = 50
 
 

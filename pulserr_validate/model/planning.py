@@ -163,7 +163,7 @@ def orbit_window(span: float, orbit: float, gap_fraction: float) -> Window:
 def noise_inflation(source: Source, harmonics: int) -> float:
     """What the noise in the harmonics adds to the peak's scatter: √(1 + 2Σk² / Σk²A_k)."""
     squares = np.arange(1, harmonics + 1) ** 2
-    return math.sqrt(1 + 2 * squares.sum() / (squares @ _heights(source, harmonics)))
+    return math.sqrt(1 + 2 * squares.sum() / (squares @ laws.harmonic_heights(source, harmonics)))
 
 
 def typical_leakage(source: Source, harmonics: int) -> float:
@@ -187,17 +187,13 @@ def alias_lead(source: Source, harmonics: int) -> float:
     for offsets in (nearby, rhythm + nearby - nearby.mean()):
         power = sum(
             height * abs(window.transform(k * offsets) / window.exposure) ** 2
-            for k, height in enumerate(_heights(source, min(harmonics, 4)), start=1)
+            for k, height in enumerate(laws.harmonic_heights(source, min(harmonics, 4)), start=1)
         )
         rising = np.diff(power) > 0
         tops = np.flatnonzero(rising[:-1] & ~rising[1:]) + 1
         tops = tops[offsets[tops] > 0.4 / window.span]
         leads += (laws.peak_height(source, min(harmonics, 4)) - np.take(power, tops)).tolist()
     return min(leads)
-
-
-def _heights(source: Source, harmonics: int) -> np.ndarray:
-    return source.window.exposure * source.amplitudes(harmonics) ** 2 / (2 * source.mean_rate)
 
 
 def _peak_scatter(source: Source, harmonics: int) -> float:

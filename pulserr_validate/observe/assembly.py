@@ -48,11 +48,8 @@ def measurement_of(
     is_unsteady = any(in_segments) or fit.is_unsteady
     beside = {name: fit.estimate(ESTIMATORS[name]) for name in ("aw", "sandwich") if name != method}
     of_data = [each for each in warnings if each.code != "flagged_by_method"]
-    fdot, fdot_sigma, pulse = (
-        fit.held_fdot if fit.detected else None,
-        None,
-        pulse_of(observation, fit),
-    )
+    pulse = pulse_of(observation, fit)
+    fdot, fdot_sigma = fit.held_fdot if fit.detected else None, None
     if has_fdot:
         fdot, fdot_sigma = float(fit.fdot + (fit.held_fdot or 0)), known(fit.chosen.fdot_sigma)
     return Measurement(

@@ -6,9 +6,10 @@ from fractions import Fraction
 
 from pulserr_validate.errors import InputError
 from pulserr_validate.observe.measurement import Measurement, MethodResult, period_fields
+from pulserr_validate.observe.measurement_text import is_history
 from pulserr_validate.observe.timing.dates import DAY
 from pulserr_validate.observe.timing.par_file import Pulsar
-from pulserr_validate.observe.timing.spin import spin_at
+from pulserr_validate.observe.timing.spin import nearest_harmonic, spin_at
 
 
 def at_epoch(
@@ -23,14 +24,16 @@ def at_epoch(
     if result.frequency is None:
         return result
     if result.fdot is None:
-        raise InputError(f"the result cannot be carried to MJD {mjd:g}, since no fdot was found")
+        advice = ". With each, it takes detections at two different times" * is_history(result)
+        raise InputError(
+            f"the result cannot be carried to MJD {mjd:g}, since no fdot was found{advice}"
+        )
     lag, fdot, ephemeris = (mjd - result.epoch_mjd) * DAY, result.fdot, result.ephemeris
     change, fdot_sigma = fdot * lag, result.fdot_sigma or 0.0
     if pulsar and pulsar.spin and ephemeris:
         before, after = (spin_at(pulsar, Fraction(each)) for each in (result.epoch_mjd, mjd))
         # A search may have been at a harmonic of the model's spin.
-        ratio = result.frequency / before.frequency
-        ratio = round(ratio) if ratio > 1 else 1 / round(1 / ratio)
+        ratio = nearest_harmonic(result.frequency / before.frequency)
         change += ratio * (after.frequency - before.frequency - before.fdot * lag)
         fdot += ratio * (after.fdot - before.fdot)
         ephemeris = replace(

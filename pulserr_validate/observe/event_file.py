@@ -9,12 +9,14 @@ import numpy as np
 from astropy.io import fits
 
 from pulserr_validate import __version__
+from pulserr_validate._util.paths import is_path
 from pulserr_validate.arguments import names_a_file
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.counts import Counts
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.light_curve import LightCurve
 from pulserr_validate.model.source import Source
+from pulserr_validate.observe.timing.dates import DAY
 from pulserr_validate.simulation.effects import most_photons
 from pulserr_validate.simulation.effects.pulse import Pulse
 from pulserr_validate.simulation.effects.spin import Binary
@@ -27,7 +29,6 @@ from pulserr_validate.suite.suite import Suite
 
 MAX_PHOTONS = 5e7
 _MJDREF = 58000
-_DAY = 86400.0
 
 
 def source_of(keys: dict[str, Any], seed: int) -> Source:
@@ -40,7 +41,7 @@ def source_of(keys: dict[str, Any], seed: int) -> Source:
     if "gti" not in grid:
         grid.setdefault("T", 1000.0)
     profile = grid.get("profile")
-    if isinstance(profile, str | os.PathLike) and names_a_file(profile):
+    if is_path(profile) and names_a_file(profile):
         grid["profile"] = {"table": os.fspath(profile)}
     try:
         suite = load_suite({"grid": grid}, seed=seed)
@@ -150,12 +151,12 @@ def _timing_model(source: Source, pulse: Pulse | None) -> dict[str, tuple[float,
         "PAR_F0": (pulse.spin if pulse else source.f0, "[Hz] the pulsar's own spin at PEPOCH"),
         "PAR_F1": (source.fdot, "[Hz/s] its derivative"),
         "PAR_F2": (values.get("fddot", 0.0), "[Hz/s2] its second derivative"),
-        "PAR_PEP": (_MJDREF + epoch / _DAY, "[d] PEPOCH, as an MJD in TDB"),
+        "PAR_PEP": (_MJDREF + epoch / DAY, "[d] PEPOCH, as an MJD in TDB"),
     }
     for orbit in source.active_effects:
         if pulse and isinstance(orbit, Binary):
-            node = _MJDREF + (epoch + pulse.drawn["TASC"]) / _DAY
-            cards["PAR_PB"] = (orbit.binary_period / _DAY, "[d] period of the circular orbit")
+            node = _MJDREF + (epoch + pulse.drawn["TASC"]) / DAY
+            cards["PAR_PB"] = (orbit.binary_period / DAY, "[d] period of the circular orbit")
             cards["PAR_A1"] = (orbit.binary_asini, "[s] a sin(i) / c")
             cards["PAR_TASC"] = (node, "[d] ascending node, as an MJD in TDB")
     return cards

@@ -12,6 +12,7 @@ from pulserr_validate.observe.reading.observation import Observation, load
 from pulserr_validate.observe.reading.photon_list import Selection
 from pulserr_validate.observe.segments import check_length
 from pulserr_validate.observe.timing.correction import OPTIONS, TimeCorrection
+from pulserr_validate.observe.timing.dates import undated
 from pulserr_validate.observe.timing.error_budget import ErrorBudget
 from pulserr_validate.observe.timing.spin import aimed
 from pulserr_validate.plugins.methods import function_of
@@ -71,10 +72,7 @@ def _check_dates(observation: Observation, options: Mapping[str, Any]) -> None:
     """Refuse what the times cannot give, before the search."""
     written = [name for name in ("toas", "write_par") if options[name]]
     if (needs := written or ["epoch"] * bool(options["epoch"])) and observation.mjdref is None:
-        raise InputError(
-            f"it has no reference date (MJDREF), and {needs[0]} needs dates. If its times are MJDs,"
-            " say so (--time-unit mjd)"
-        )
+        raise undated("it", needs[0])
     if written and observation.clock.barycentred is False:
         raise InputError(
             f"{written[0]} needs barycentred times. Give the spacecraft's orbit (--orbit-file). For"

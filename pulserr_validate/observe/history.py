@@ -2,24 +2,31 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
 from pulserr_validate._util.wording import counted
+from pulserr_validate.errors import InputError
 from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.observe.measurement import Measurement, MethodResult, period_fields
-from pulserr_validate.observe.segments import Segment
+from pulserr_validate.observe.segments import Segment, fitted_to
 from pulserr_validate.observe.timing.dates import DAY
 
 #: The frequencies do not follow a line if noise would scatter them so less often than this.
 _UNEVEN_CHANCE = 3e-3
+#: These fields of a `Measurement` mean nothing for several files, and are None.
+_OF_ONE_FILE = (
+    "error_bar_noise", "frequency_low", "frequency_high", "phase", "phase_sigma", "pulsed_fraction",
+    "pulsed_fraction_sigma", "pulsed_fraction_limit", "pulse_maximum", "pulse_maximum_sigma",
+    "pulse_on", "ephemeris", "half_odds", "twice_odds",
+)  # fmt: skip
 
 
-class Line(NamedTuple):
-    """By weighted least squares. At the weighted mean time, its two terms are independent."""
+class SpinTrend(NamedTuple):
+    """A line by weighted least squares. At its epoch, the frequency and ḟ are uncorrelated."""
 
     epoch: float
     frequency: float
@@ -30,8 +37,9 @@ class Line(NamedTuple):
     excess: float
 
 
-def line_through(times: Sequence[float], segments: Sequence[Segment], shortest: float) -> Line:
+def _trend(segments: Sequence[Segment], shortest: float) -> SpinTrend:
     """It has no slope unless the times are over `shortest` seconds apart."""
+    times = [each.epoch for each in segments]
     frequencies, sigmas = np.array([(each.frequency, each.frequency_sigma) for each in segments]).T
     weights = sigmas**-2.0
     epoch, mean = (float(np.average(each, weights=weights)) for each in (times, frequencies))
@@ -41,26 +49,31 @@ def line_through(times: Sequence[float], segments: Sequence[Segment], shortest: 
     chi2 = float(weights @ (frequencies - mean - slope * lags) ** 2)
     freedom = len(segments) - 1 - has_slope
     excess = math.sqrt(chi2 / freedom) if freedom and chdtrc(freedom, chi2) < _UNEVEN_CHANCE else 1
-    line = Line(epoch, mean, excess / math.sqrt(weights.sum()), None, None, excess)
+    line = SpinTrend(epoch, mean, excess / math.sqrt(weights.sum()), None, None, excess)
     return line._replace(fdot=slope, fdot_sigma=excess / math.sqrt(leverage)) if has_slope else line
 
 
 def history_of(results: Sequence[tuple[str, Measurement]]) -> Measurement:
-    """The line through the reliable files, and what is not of the spin from the clearest one."""
-    first = results[0][1]
-    is_dated = all(each.epoch_mjd is not None for _, each in results)
+    """The spin is that of a line through the reliable files. The peak is the most significant's."""
+    (first_name, first), *others = results
+    for name, other in others:
+        if (other.epoch_mjd is None) != (first.epoch_mjd is None):
+            raise InputError(
+                f"{first_name} and {name} have no clock in common: only one has a reference date"
+                " (MJDREF)"
+            )
 
     def time_of(each: Measurement) -> float:
         """On the first file's clock."""
-        if not is_dated:
+        if each.epoch_mjd is None or first.epoch_mjd is None:
             return each.epoch
-        return first.epoch + ((each.epoch_mjd or 0) - (first.epoch_mjd or 0)) * DAY
+        return first.epoch + (each.epoch_mjd - first.epoch_mjd) * DAY
 
     results = sorted(results, key=lambda pair: time_of(pair[1]))
     files = [each for _, each in results]
-    segments = [_segment(name, each, time_of(each), is_dated) for name, each in results]
+    segments = [_segment(name, each, time_of(each)) for name, each in results]
     result = replace(
-        min(files, key=clearness),
+        max(files, key=significance),
         segments=(*segments,),
         photons=sum(each.photons for each in files),
         bins=sum(each.bins or 0 for each in files) or None,
@@ -73,10 +86,9 @@ def history_of(results: Sequence[tuple[str, Measurement]]) -> Measurement:
         aliases=(),
         other_peaks=(),
     )
-    found = [each for each in segments if each.frequency_sigma]
-    if not (used := [each for each in found if each.reliable] or found):
+    if not (used := fitted_to(segments)):
         return result
-    line = line_through([each.epoch for each in used], used, max(each.span for each in files))
+    line = _trend(used, max(each.span for each in files))
     fdot, fdot_sigma, warnings = line.fdot, line.fdot_sigma, result.warnings
     if len(used) == 1:
         fdot, fdot_sigma = used[0].fdot, used[0].fdot_sigma
@@ -93,7 +105,7 @@ def history_of(results: Sequence[tuple[str, Measurement]]) -> Measurement:
         detected=True,
         reliable=reliable,
         epoch=line.epoch,
-        epoch_mjd=(first.epoch_mjd or 0) + (line.epoch - first.epoch) / DAY if is_dated else None,
+        epoch_mjd=first.epoch_mjd and first.epoch_mjd + (line.epoch - first.epoch) / DAY,
         frequency=line.frequency,
         frequency_sigma=line.sigma,
         frequency_systematic=max(each.frequency_systematic or 0 for each in files) or None,
@@ -106,22 +118,14 @@ def history_of(results: Sequence[tuple[str, Measurement]]) -> Measurement:
     )
 
 
-_OF_ONE_FILE = (
-    "error_bar_noise", "frequency_low", "frequency_high", "phase", "phase_sigma", "pulsed_fraction",
-    "pulsed_fraction_sigma", "pulsed_fraction_limit", "pulse_maximum", "pulse_maximum_sigma",
-    "pulse_on", "ephemeris", "half_odds", "twice_odds",
-)  # fmt: skip
+def significance(result: Measurement) -> tuple[float, float]:
+    """A key to rank detections by. Z decides between false-alarm probabilities that underflow."""
+    return -result.false_alarm, result.statistic
 
 
-def clearness(result: Measurement) -> tuple[float, float]:
-    """The lowest is the clearest detection."""
-    return result.false_alarm, -result.statistic
-
-
-def _segment(name: str, result: Measurement, time: float, is_dated: bool) -> Segment:
-    shared = {key: getattr(result, key) for key in Segment.__dataclass_fields__ if key != "file"}
-    codes = (*dict.fromkeys(each.code for each in result.warnings),)
-    shared.update(epoch=time, epoch_mjd=result.epoch_mjd if is_dated else None, warnings=codes)
+def _segment(name: str, result: Measurement, time: float) -> Segment:
+    shared = {key.name: getattr(result, key.name) for key in fields(Segment) if key.name != "file"}
+    shared.update(epoch=time, warnings=(*dict.fromkeys(each.code for each in result.warnings),))
     return Segment(**shared, file=name)
 
 

@@ -231,34 +231,35 @@ class Measurement:
         >>> path = pv.simulate("pulsar.evt", a=20, b=5, f0=5, T=200)
         >>> pv.measure(path, frequency=5).plot().savefig("pulsar.png")
         """
-        return self._behind("draw")(self._behind("findings"))
+        products = self._products()
+        return vars(self)["_draw"](products)
 
     @cached_property
     def profile(self) -> "Table":
         from pulserr_validate.observe.tables import profile_table
 
-        return profile_table(self._behind("findings").curves)
+        return profile_table(self._products().curves)
 
     @cached_property
     def periodogram(self) -> "Table":
         from pulserr_validate.observe.tables import periodogram_table
 
-        return periodogram_table(self._behind("findings").curves)
+        return periodogram_table(self._products().curves)
 
     @cached_property
     def toas(self) -> "Table":
         from pulserr_validate.observe.tables import arrivals_table
 
-        return arrivals_table(self._behind("findings").arrivals)
+        return arrivals_table(self._products().arrivals)
 
-    def _behind(self, name: str) -> Any:
-        if f"_{name}" not in vars(self):
+    def _products(self) -> Any:
+        if "_kept" not in vars(self):
             raise InputError("only a measurement that `measure` returned has curves and tables")
-        return vars(self)[f"_{name}"]
+        return vars(self)["_kept"]
 
-    def _backed_by(self, findings: Any, draw: Callable[[Any], Any]) -> Self:
+    def _keeping(self, products: Any, draw: Callable[[Any], Any]) -> Self:
         # Not fields, so that they stay out of comparisons and of `dataclasses.asdict`.
-        vars(self).update(_findings=findings, _draw=draw)
+        vars(self).update(_kept=products, _draw=draw)
         return self
 
     def __str__(self) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from pulserr_validate._util.display import aligned
 from pulserr_validate._util.wording import counted, duration_text, listed, odds_text
 from pulserr_validate.observe.rivals import alias_rows, other_peak_rows
-from pulserr_validate.observe.segments import Segment
+from pulserr_validate.observe.segments import Segment, fitted_to
 from pulserr_validate.observe.timing.record import Ephemeris
 
 if TYPE_CHECKING:
@@ -39,8 +39,10 @@ def rows_of(result: "Measurement") -> list[tuple[str, ...]]:
 
 def _main_rows(result: "Measurement") -> list[tuple[str, str]]:
     rows = _result_rows(result) if result.detected else [("result", "not detected")]
-    if _is_history(result):
-        rows += [("pulsed", "see each file below"), *_search_rows(result, ", in the clearest file")]
+    if is_history(result):
+        if any(map(_fraction_text, result.segments)):
+            rows.append(("pulsed", "see each file below"))
+        rows += _search_rows(result, ", in the clearest file")
     else:
         rows += _pulse_rows(result) if result.detected else _limit_rows(result)
         if result.ephemeris:
@@ -54,8 +56,19 @@ def _main_rows(result: "Measurement") -> list[tuple[str, str]]:
     return rows + [("times" * (n == 0), step) for n, step in enumerate(result.corrections)]
 
 
-def _is_history(result: "Measurement") -> bool:
+def is_history(result: "Measurement") -> bool:
+    """Whether its files were measured one by one."""
     return any(each.file for each in result.segments)
+
+
+def history_basis(result: "Measurement") -> str:
+    """Which files the frequency of a history comes from."""
+    if not (used := len(fitted_to(result.segments))):
+        return "from the clearest file"
+    share = f"{used:,} of {len(result.segments):,}" if used < len(result.segments) else f"{used:,}"
+    if used == 1:
+        return f"from {share} file" + "s" * (len(result.segments) > 1)
+    return f"{'the mean of' if result.fdot is None else 'on a line through'} {share} files"
 
 
 def _peak_text(result: "Measurement") -> str:
@@ -92,7 +105,7 @@ def _limit_rows(result: "Measurement") -> list[tuple[str, str]]:
         return [("pulsed", f"no upper limit: {seen}"), *rows]
     if result.pulsed_fraction_limit is None:
         why = "there is a pulse that does not keep its phase"
-        if _are_rates(result) and not _loses_phase(result):
+        if are_rates(result) and not _loses_phase(result):
             why = _NO_MEAN
         return [("pulsed", f"no upper limit: {why}"), *rows]
     limit = f"{float(f'{100 * result.pulsed_fraction_limit:.3g}'):g}% rms"
@@ -108,7 +121,7 @@ def _limit_rows(result: "Measurement") -> list[tuple[str, str]]:
     return rows
 
 
-def _are_rates(result: "Measurement") -> bool:
+def are_rates(result: "Measurement") -> bool:
     return result.bins is not None and not result.photons
 
 
@@ -154,7 +167,7 @@ def _ephemeris_text(ephemeris: Ephemeris, result: "Measurement") -> str:
 
 
 def _result_rows(result: "Measurement") -> list[tuple[str, str]]:
-    how = result.method + ", on a line through the files" * _is_history(result)
+    how = f"{result.method}, {history_basis(result)}" if is_history(result) else result.method
     rows = [
         ("frequency", f"{rounded(result.frequency, result.frequency_sigma)} Hz  ({how})"),
         ("period", f"{rounded(result.period, result.period_sigma)} s"),
@@ -203,7 +216,7 @@ def _pulse_rows(result: "Measurement") -> list[tuple[str, str]]:
                 ("pulsed", f"{percent} rms" + ", over all the exposure" * bool(result.pulse_on))
             )
         else:
-            why = _NO_MEAN if _are_rates(result) else "the method's frequency lies off the peak"
+            why = _NO_MEAN if are_rates(result) else "the method's frequency lies off the peak"
             rows.append(("pulsed", f"not given: {why}"))
         if 0 < (result.pulse_maximum_sigma or 0) < _LOST_PHASE * (result.period or 0):
             maximum = rounded(result.pulse_maximum, result.pulse_maximum_sigma)

@@ -1,5 +1,6 @@
 """The pulse through time: its profile, amplitude and phase in stretches of equal good time."""
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -29,6 +30,8 @@ class Phaseogram(NamedTuple):
     amplitudes: tuple[Floats, Floats]
     #: How late the pulse comes in each, in cycles, and the error; NaN where it is not clear.
     delays: tuple[Floats, Floats]
+    #: False for rates about zero, whose `rates` and `amplitudes` have an arbitrary scale.
+    has_mean: bool
 
 
 def phaseogram(
@@ -51,10 +54,12 @@ def phaseogram(
         rates = counts[:, 0] / spent / (counts[:, 0].sum(axis=1) / np.diff(edges))[:, None]
         owners = ends[1:-1].searchsorted(track.lags + window.centre)
         (heights, errors), delays = _fitted(track, owners, count, is_coherent)
-    # The counts that rates become are less deeply pulsed. Rates about zero have no depth.
-    depth = np.nan_to_num(gain_of(events, 0.0), nan=1.0)
+    # The counts that rates become have a lower pulsed fraction than the source.
+    gain = gain_of(events, 0.0)
+    has_mean = not math.isnan(gain)
+    depth = gain if has_mean else 1.0
     amplitudes = depth * heights, depth * errors
-    return Phaseogram(edges, so_far[:-1], 1 + depth * (rates - 1), amplitudes, delays)
+    return Phaseogram(edges, so_far[:-1], 1 + depth * (rates - 1), amplitudes, delays, has_mean)
 
 
 def _fitted(

@@ -12,7 +12,7 @@ import numpy as np
 
 from pulserr_validate._util.waiting import MEASURING, progress
 from pulserr_validate.errors import InputError
-from pulserr_validate.model.events import MIN_PHOTONS, Events
+from pulserr_validate.model.events import MIN_PHOTONS, photons_in
 from pulserr_validate.model.window import Window, intersection
 from pulserr_validate.observe.reading.observation import Observation
 from pulserr_validate.observe.timing.error_budget import ErrorBudget
@@ -25,7 +25,7 @@ from pulserr_validate.recover.warnings import WARNINGS, are_reliable
 MAX_SEGMENTS = 1000
 #: A segment runs on by up to this share of its length, rather than leave a sliver for the next.
 _OVERRUN = 0.01
-#: Whether the peak is the spin, or a harmonic or an image of it, is for the whole to say.
+#: A segment takes these warnings from the whole, which alone can tell a harmonic from the spin.
 _INHERITED = ("harmonic", "time_resolution")
 
 
@@ -69,6 +69,12 @@ class Segment:
     noise: float = 1.0
     error_bar_noise: float | None = None
     file: str | None = None
+
+
+def fitted_to(files: Sequence[Segment]) -> list[Segment]:
+    """The files that a history's line goes through: the reliable, or else all with an error bar."""
+    found = [each for each in files if each.frequency_sigma]
+    return [each for each in found if each.reliable] or found
 
 
 def stretches(window: Window, length: float) -> list[Window]:
@@ -118,13 +124,6 @@ def measure_segments(
     return segments
 
 
-def photons_in(events: Events, window: Window) -> Events:
-    if window == events.window:
-        return events
-    first, last = np.searchsorted(events.times, [window.start, window.stop])
-    return events.subset(slice(first, last), window)
-
-
 def _search(
     observation: Observation, whole: Recovery, window: Window
 ) -> tuple[Request | None, float]:
@@ -170,7 +169,7 @@ def _measured(
     budget = ErrorBudget(observation.corrections.systematics, events, has_fdot=False, samples=256)
     of_times = budget.warnings(fit.frequency, fit.sigma)
     warnings = (*of_times, *fit.warnings, *inherited)
-    # What only informs of the times is said once, for the whole.
+    # A warning of the times that leaves the result reliable is given only for the whole.
     codes = [
         each.code for each in warnings if each not in of_times or WARNINGS[each.code].unreliable
     ]

@@ -6,7 +6,7 @@ import numpy as np
 from astropy.table import Column, Table
 
 from pulserr_validate.observe.curves import MeasurementCurves
-from pulserr_validate.observe.handover.arrivals import Arrival
+from pulserr_validate.observe.toas.arrivals import Toa
 
 
 def profile_table(curves: MeasurementCurves) -> Table:
@@ -25,7 +25,7 @@ def periodogram_table(curves: MeasurementCurves) -> Table:
     return Table(columns, meta={"harmonics": curves.peak.harmonics})
 
 
-def arrivals_table(arrivals: Sequence[Arrival]) -> Table:
+def arrivals_table(arrivals: Sequence[Toa]) -> Table:
     def column(name: str, kind: type, unit: str | None = None) -> Column:
         return Column(np.array([getattr(each, name) for each in arrivals], kind), name, unit=unit)
 

@@ -32,6 +32,8 @@ def test_any_scheme_is_refused(url, kind):
         local_path(kind(url))
 
 
-@pytest.mark.parametrize("path", ["C:/runs", "C:\\runs", "run-12:30/a", "a:b", "runs/s3://a"])
-def test_a_colon_does_not_make_a_url(path):
+@pytest.mark.parametrize(
+    "path", ["~a.evt", "C:/runs", "C:\\runs", "run-12:30/a", "a:b", "runs/s3://a"]
+)
+def test_a_colon_makes_no_url_and_a_tilde_no_home(path):
     assert local_path(path) == Path(path)

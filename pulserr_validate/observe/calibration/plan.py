@@ -42,7 +42,7 @@ class CalibrationPlan:
     frequency: float
     realisations: int
     terms: int = 0
-    #: If not, the methods are given a narrow range around the peak.
+    #: Without it, the methods are given a narrow range around the peak.
     pipeline: WholePipeline | None = None
 
     @property

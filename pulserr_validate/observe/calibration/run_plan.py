@@ -103,8 +103,8 @@ def calibration(
         for test, height in zip(tests, heights, strict=True)
         if height < _LEAST_HEIGHT and test.kind != "twin"
     ]
-    is_barless = fit.chosen.status is Status.OK and fit.sigma is None
-    judged_tests = [] if is_barless else [test for test in tests if test.label not in weak]
+    has_no_error_bar = fit.chosen.status is Status.OK and fit.sigma is None
+    judged_tests = [] if has_no_error_bar else [test for test in tests if test.label not in weak]
     suite = {
         "name": NAME,
         "title": f"Does the error bar hold for {observation.name}?",

@@ -16,7 +16,7 @@ from pulserr_validate._util.arrays import Floats
 from pulserr_validate.experiment import loop
 from pulserr_validate.model import profiles
 from pulserr_validate.model.clocks import from_live, to_live
-from pulserr_validate.model.events import Events
+from pulserr_validate.model.events import Events, photons_in
 from pulserr_validate.model.source import MAX_CYCLES, Source
 from pulserr_validate.model.window import Window, intersection
 from pulserr_validate.recover.estimate import Estimate
@@ -54,10 +54,7 @@ class Segments:
         return Window(intersection(self.events.gti, [[start, start + self.length]]))
 
     def draw(self, start: int, stop: int) -> Iterator[Events]:
-        for index in range(start, stop):
-            window = self.window(index)
-            first, last = np.searchsorted(self.events.times, [window.start, window.stop])
-            yield self.events.subset(slice(first, last), window)
+        return (photons_in(self.events, self.window(index)) for index in range(start, stop))
 
     def effective(self, count: int) -> float:
         """A frequency is a slope of phase, and slopes fitted over stretches a share u of their

@@ -17,7 +17,8 @@ from pulserr_validate.recover.warnings import as_bits
 
 #: The observation was detected, so a twin that is not is drawn again, up to so many times.
 _DRAWS = 10
-_FAR = 1 << 24
+#: Between the numbers of one twin's draws, so that they are no other twin's.
+_STRIDE = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class WholePipeline:
     ) -> tuple[Events, list[Method]]:
         """A twin, and stand-ins for the methods that give what `measure` does with each."""
         found = None
-        for number in range(index, index + _DRAWS * _FAR, _FAR):
+        for number in range(index, index + _DRAWS * _STRIDE, _STRIDE):
             events = next(sampler.draw(number, number + 1)).held()
             try:
                 found = recover(events, self.request, Clock())

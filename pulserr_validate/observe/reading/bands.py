@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.arguments import Pair
 from pulserr_validate.errors import InputError
-from pulserr_validate.observe.reading.photon_list import Selection, within
+from pulserr_validate.observe.reading.photon_list import KEV_IN, Selection, within
 from pulserr_validate.observe.reading.table import DataTable
 from pulserr_validate.observe.reading.table_kinds import CHANNEL_COLUMNS
 
@@ -29,7 +29,6 @@ _ENERGY_SCALES = {
     "XRISM RESOLVE": (0.0, 0.0005),
     "XRISM XTEND": (0.0, 0.006),
 }
-_KEV_IN = {"ev": 1e-3, "kev": 1.0, "mev": 1e3, "gev": 1e6, "tev": 1e9}
 
 
 def energy_scale(telescope: str, instrument: str) -> Pair | None:
@@ -58,9 +57,9 @@ def _energies(name: str, table: DataTable, tables: list[DataTable]) -> Floats:
     """Each photon's energy in keV."""
     if "ENERGY" in table.columns:
         unit = table.unit("ENERGY") or "keV"
-        if unit.casefold() not in _KEV_IN:
+        if unit.casefold() not in KEV_IN:
             raise InputError(f"{name}: ENERGY is in {unit!r}, not a multiple of eV")
-        return table.read("ENERGY") * _KEV_IN[unit.casefold()]
+        return table.read("ENERGY") * KEV_IN[unit.casefold()]
     if "PI" in table.columns and (stated := _stated_scale(table, "PI")):
         return stated[0] + stated[1] * table.read("PI")
     scale = energy_scale(table.text("TELESCOP"), table.text("INSTRUME"))
@@ -82,7 +81,7 @@ def _stated_scale(table: DataTable, column: str) -> Pair | None:
     value, step, point, unit = (
         table.column_keyword(column, stem) for stem in ("TCRVL", "TCDLT", "TCRPX", "TCUNI")
     )
-    if step and (kev := _KEV_IN.get(str(unit).strip().casefold())):
+    if step and (kev := KEV_IN.get(str(unit).strip().casefold())):
         return kev * (float(value or 0) - float(step) * float(point or 0)), kev * float(step)
-    kev = _KEV_IN.get(table.unit(column).casefold())
+    kev = KEV_IN.get(table.unit(column).casefold())
     return (0.0, kev) if kev else None

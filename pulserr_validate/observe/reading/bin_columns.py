@@ -8,7 +8,6 @@ import numpy as np
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate._util.wording import file_name, listed, printable
 from pulserr_validate.errors import InputError, located
-from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.observe.reading.named_columns import Columns, numbers_in
 from pulserr_validate.observe.reading.photon_list import (
     COUNTS,
@@ -52,7 +51,7 @@ def with_bins(
     if exposures is None:
         exposures = widths if widths.any() else np.ones(widths.size)
     else:
-        # The GTIs have been allowed for, and a bin's centre may lie outside them.
+        # The exposures already allow for the GTIs, and a bin's centre may lie outside those.
         photons = replace(photons, gti=None)
     found |= {WIDTH: widths, EXPOSURE: exposures}
     usable = np.isfinite([*found.values()]).all(axis=0)
@@ -68,13 +67,8 @@ def with_bins(
     message = f"{file_name(photons.name)} was read as a light curve, with {said}."
     if not usable.all():
         message += f" {(~usable).sum():,} bins without a value or exposure were left out."
-    return replace(
-        photons,
-        columns={**photons.columns, **found},
-        wanted=usable if photons.wanted is None else usable & photons.wanted,
-        warnings=(*photons.warnings, ResultWarning("light_curve", message)),
-        is_whole_image=False,
-    )
+    photons = replace(photons, columns={**photons.columns, **found}, is_whole_image=False)
+    return photons.wanting(usable).warned("light_curve", message)
 
 
 def _values(columns: Columns, selection: Selection) -> tuple[dict[str, Floats], str]:

@@ -16,7 +16,6 @@ from pulserr_validate.observe.reading.fits_gti import good_times, gtis_of
 from pulserr_validate.observe.reading.named_columns import Columns, numbered, with_columns
 from pulserr_validate.observe.reading.photon_list import (
     BARYCENTRE,
-    DAY,
     WIDTH,
     NoEvents,
     PhotonList,
@@ -41,6 +40,7 @@ from pulserr_validate.observe.reading.time_axis import (
     seconds_between,
     time_axis,
 )
+from pulserr_validate.observe.timing.dates import DAY
 
 #: As fxbary, barycorr, PINT and HXMT's hxbary name them.
 _BARYCENTRED_COLUMNS = ("BARYTIME", "BARY_TIME", "TIME_BARY", "TDB")
@@ -262,5 +262,4 @@ def _at_barycentre(photons: PhotonList, axis: TimeAxis) -> PhotonList:
 
 
 def _with_warning(photons: PhotonList, code: str, message: str) -> PhotonList:
-    warning = ResultWarning(code, f"{file_name(photons.name)}: {message}")
-    return replace(photons, warnings=(*photons.warnings, warning))
+    return photons.warned(code, f"{file_name(photons.name)}: {message}")

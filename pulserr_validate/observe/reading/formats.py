@@ -11,6 +11,7 @@ import numpy as np
 from astropy.table import Table as AstropyTable
 from numpy.typing import NDArray
 
+from pulserr_validate._util.paths import require_file
 from pulserr_validate._util.text import read_text
 from pulserr_validate._util.wording import printable
 from pulserr_validate.errors import InputError
@@ -65,8 +66,7 @@ _HENDRICS_NONE = "__hen__None__type__"
 @contextmanager
 def opened(path: Path, selection: Selection) -> Iterator[list[DataTable] | NDArray | None]:
     """A file's tables, or its bare array, or None if it is plain text."""
-    if not path.is_file():
-        raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
+    require_file(path)
     if path.stat().st_size == 0:
         raise InputError(f"{path} is empty")
     if is_fits(path):

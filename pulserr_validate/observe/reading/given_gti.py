@@ -4,7 +4,6 @@ Text is on the clock of `--time`. A table's own reference date, offset and unit 
 if its time system is not the photons', unless their barycentred column can carry it over.
 """
 
-import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 from astropy.time import Time
 
 from pulserr_validate._util.arrays import Floats
+from pulserr_validate._util.paths import is_path, user_path
 from pulserr_validate._util.tables import NoNumbers, TextTable
 from pulserr_validate._util.wording import printable
 from pulserr_validate.arguments import ordered_pair
@@ -22,7 +22,6 @@ from pulserr_validate.observe.reading.fits_gti import all_good_time, is_gti
 from pulserr_validate.observe.reading.formats import opened
 from pulserr_validate.observe.reading.in_memory import as_table
 from pulserr_validate.observe.reading.photon_list import (
-    DAY,
     TIME_UNITS,
     PhotonList,
     Selection,
@@ -32,6 +31,7 @@ from pulserr_validate.observe.reading.photon_list import (
 from pulserr_validate.observe.reading.table import ArrayTable, DataTable
 from pulserr_validate.observe.reading.text_events import headings_of, stated_unit
 from pulserr_validate.observe.reading.time_axis import TimeAxis, time_axis
+from pulserr_validate.observe.timing.dates import DAY, JD_OF_MJD_ZERO
 from pulserr_validate.units import has_units, on_clock
 
 _MAX_TEXT_BYTES = 1 << 24
@@ -60,14 +60,14 @@ def limit_of(rows: Any, photons: PhotonList, selection: Selection, name: str = "
 def given_gti(gti: Any, photons: PhotonList, selection: Selection) -> KeptTime:
     if isinstance(gti, Time):
         return _from_dates(gti, photons)
-    if not isinstance(gti, str | os.PathLike):
+    if not is_path(gti):
         table = as_table(gti, Selection(), "gti")
         if table is None:
             return limit_of(gti, photons, selection)
         if table.first_of("START", "TSTART") is None and len(table.columns) == 2:
             return limit_of(np.column_stack([*map(table.read, table.columns)]), photons, selection)
         return _from_tables("gti", [table], photons, selection)
-    path = Path(gti).expanduser()
+    path = user_path(gti)
     with opened(path, Selection()) as content:
         if isinstance(content, list):
             return _from_tables(str(path), content, photons, selection)
@@ -148,7 +148,7 @@ def _from_dates(gti: Time, photons: PhotonList) -> KeptTime:
     if photons.mjdref is None:
         raise InputError(f"gti holds dates, but {photons.name} has no reference date (MJDREF)")
     barycentred = _check_clock("gti", gti.scale.upper(), "", photons)
-    days = (gti.jd1 - 2400000.5 - photons.mjdref[0]) * DAY - photons.origin
+    days = (gti.jd1 - JD_OF_MJD_ZERO - photons.mjdref[0]) * DAY - photons.origin
     return KeptTime(Window(days + (gti.jd2 - photons.mjdref[1]) * DAY).gti, bool(barycentred))
 
 

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from pulserr_validate.errors import InputError
 from pulserr_validate.observe.reading.photon_list import (
-    DAY,
     TIME_UNITS,
     PhotonList,
     Selection,
@@ -25,6 +24,7 @@ from pulserr_validate.observe.reading.photon_list import (
 )
 from pulserr_validate.observe.reading.table import ArrayTable, DataTable, float_type
 from pulserr_validate.observe.reading.table_kinds import CHANNEL_COLUMNS
+from pulserr_validate.observe.timing.dates import DAY
 
 
 def from_bare_times(

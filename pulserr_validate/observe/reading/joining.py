@@ -5,6 +5,7 @@ the times hold, if only one has a reference date, or if neither has and their mi
 observation show different clocks.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations
 
@@ -14,8 +15,9 @@ from pulserr_validate._util.arrays import Floats
 from pulserr_validate.errors import InputError
 from pulserr_validate.model.events import Events
 from pulserr_validate.model.warning import ResultWarning
-from pulserr_validate.observe.reading.photon_list import COUNTS, DAY, RATE, PhotonList
+from pulserr_validate.observe.reading.photon_list import COUNTS, RATE, PhotonList
 from pulserr_validate.observe.reading.time_axis import seconds_between
+from pulserr_validate.observe.timing.dates import DAY
 from pulserr_validate.recover.detector import read_detector
 
 
@@ -32,17 +34,13 @@ def frame_time(times: Floats) -> float:
     return read_detector(Events(times)).frame_time if np.ptp(times) else 0.0
 
 
-def targets_warning(lists: list[PhotonList]) -> list[ResultWarning]:
-    targets = {"".join(filter(str.isalnum, p.target)).casefold(): p.target for p in lists}
+def targets_warning(names: Iterable[str]) -> list[ResultWarning]:
+    targets = {"".join(filter(str.isalnum, name)).casefold(): name for name in names}
     targets.pop("", None)
     if len(targets) < 2:
         return []
-    names = ", ".join(targets.values())
-    return [
-        ResultWarning(
-            "different_targets", f"The files name {names}. Check that this is one source."
-        )
-    ]
+    message = f"The files name {', '.join(targets.values())}. Check that this is one source."
+    return [ResultWarning("different_targets", message)]
 
 
 def _check_compatible(lists: list[PhotonList]) -> None:

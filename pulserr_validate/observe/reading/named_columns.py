@@ -58,11 +58,7 @@ def with_columns(photons: PhotonList, columns: Columns, selection: Selection) ->
     if selection.where is not None:
         with located(f"{photons.name}: --where"):
             kept, used = _where(selection.where, columns)
-        photons = replace(
-            photons,
-            wanted=kept if photons.wanted is None else photons.wanted & kept,
-            cut_in_time=not used.isdisjoint(columns.timed),
-        )
+        photons = replace(photons.wanting(kept), cut_in_time=not used.isdisjoint(columns.timed))
     if photons.is_binned:
         return photons
     if selection.names_bins or selection.rate_error is not None:
@@ -99,12 +95,12 @@ def refuse_few_heavy(name: str, events: Events) -> None:
 
 
 def _ignored(photons: PhotonList, columns: Columns) -> tuple[ResultWarning, ...]:
-    """The warning, if a column has the name and the values of a photon's being the source's."""
+    """The warning, if a column looks like photon weights by its name and its values."""
     for column in columns.names:
         if (
             _NAMES_WEIGHTS.search(column)
             and column not in _OTHER_WEIGHTS
-            and _holds_shares(columns, column)
+            and _holds_probabilities(columns, column)
         ):
             shown = printable(column)
             message = (
@@ -116,7 +112,7 @@ def _ignored(photons: PhotonList, columns: Columns) -> tuple[ResultWarning, ...]
     return ()
 
 
-def _holds_shares(columns: Columns, name: str) -> bool:
+def _holds_probabilities(columns: Columns, name: str) -> bool:
     try:
         values = columns.read(columns.key_of(name))
     except InputError:

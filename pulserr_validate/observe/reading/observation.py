@@ -1,6 +1,5 @@
 """One source's photons, from whatever a user has, on one clock and inside their GTIs."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from pulserr_validate._util.text import resolve
-from pulserr_validate._util.wording import file_name, listed, printable
-from pulserr_validate.arguments import Pair
+from pulserr_validate._util.paths import is_path, user_path
+from pulserr_validate._util.wording import file_name, listed, named_files, printable
+from pulserr_validate.arguments import Pair, as_list
 from pulserr_validate.errors import InputError, located
 from pulserr_validate.model.events import MIN_PHOTONS, Events
 from pulserr_validate.model.warning import ResultWarning
-from pulserr_validate.model.window import union
 from pulserr_validate.observe.reading.event_tables import read_tables
-from pulserr_validate.observe.reading.file_lists import WITH_TABLE, expanded
+from pulserr_validate.observe.reading.file_lists import WITH_TABLE, expanded, without_table
 from pulserr_validate.observe.reading.formats import opened
 from pulserr_validate.observe.reading.given_gti import given_gti, limit_of
 from pulserr_validate.observe.reading.good_time import in_good_time
@@ -31,12 +29,13 @@ from pulserr_validate.observe.reading.named_columns import (
     with_columns,
 )
 from pulserr_validate.observe.reading.photon_list import (
-    DAY,
     GEOCENTRE,
     TIME_UNITS,
     NoEvents,
     PhotonList,
     Selection,
+    joined_gti,
+    stated,
 )
 from pulserr_validate.observe.reading.stingray_lists import (
     event_list_tables,
@@ -44,6 +43,7 @@ from pulserr_validate.observe.reading.stingray_lists import (
     restored,
 )
 from pulserr_validate.observe.reading.text_events import read_text_list
+from pulserr_validate.observe.timing.dates import DAY
 from pulserr_validate.observe.timing.record import Corrections
 from pulserr_validate.recover.request import Clock
 
@@ -110,10 +110,9 @@ def load(
             kept.append(in_good_bins(part, own))
         else:
             kept.append(in_good_time(part, own, gti is not None, longest_period))
-    names = [*dict.fromkeys(_without_table(file_name(part.name)) for part in lists)]
-    name = ", ".join(names) if len(names) <= 4 else f"{names[0]} and {len(names) - 1:,} more files"
+    name = named_files([*dict.fromkeys(without_table(file_name(part.name)) for part in lists)])
     if (count := sum(part.times.size for part in kept)) < MIN_PHOTONS:
-        _blame_band(name, lists, selection)
+        _refuse_empty_cut(name, lists, selection)
         rows = "bins" if first.is_binned else "photons"
         start = first.origin + min(part.times.min() for part in lists)
         stop = first.origin + max(part.times.max() for part in lists)
@@ -123,21 +122,21 @@ def load(
             f" {start / seconds:.14g} to {stop / seconds:.14g} {selection.time_unit or 's'}"
         )
     kept, corrections = correct(kept) if correct else (kept, Corrections())
-    place = next(filter(None, (part.place for part in kept)), "")
+    place = stated(part.place for part in kept)
     if first.is_binned:
         with located(name):
             events: Events = light_curve(kept, highest)
     else:
         times = np.concatenate([part.times for part in kept])
-        window = union(np.concatenate([part.gti for part in kept if part.gti is not None]))
-        events = Events(times, window, joined_weights(name, kept, selection))
+        events = Events(times, joined_gti(kept), joined_weights(name, kept, selection))
         refuse_few_heavy(name, events)
+    warnings = [warning for part in kept for warning in part.warnings]
     return Observation(
         name,
         events,
         first.origin,
         first.mjdref,
-        next(filter(None, (part.time_system for part in kept)), ""),
+        stated(part.time_system for part in kept),
         place,
         Clock(
             max(part.resolution for part in lists),
@@ -145,7 +144,7 @@ def load(
             _frame_times(lists),
             place == GEOCENTRE,
         ),
-        (*(warning for part in kept for warning in part.warnings), *targets_warning(lists)),
+        (*warnings, *targets_warning(part.target for part in lists)),
         corrections,
         any(part.is_whole_image for part in kept),
         max(part.unexplained_gap for part in kept),
@@ -155,7 +154,7 @@ def load(
 
 def _files(lists: list[PhotonList]) -> tuple[tuple[str, float, float], ...]:
     files = [
-        (_without_table(file_name(part.name)), float(part.gti.min()), float(part.gti.max()))
+        (without_table(file_name(part.name)), float(part.gti.min()), float(part.gti.max()))
         for part in lists
         if part.gti is not None and part.gti.size
     ]
@@ -170,11 +169,7 @@ def _frame_times(lists: list[PhotonList]) -> tuple[float, ...]:
     return tuple({f"{step:.3g}": step for step in sorted(steps) if step}.values())
 
 
-def _without_table(name: str) -> str:
-    return match[1] if (match := WITH_TABLE.fullmatch(name)) else name
-
-
-def _blame_band(name: str, lists: list[PhotonList], selection: Selection) -> None:
+def _refuse_empty_cut(name: str, lists: list[PhotonList], selection: Selection) -> None:
     """Name the cut by energy, channel or another column, if that alone leaves too few photons."""
     bands = [
         f"{option} {band[0]:g} {band[1]:g}{unit}"
@@ -195,7 +190,7 @@ def _blame_band(name: str, lists: list[PhotonList], selection: Selection) -> Non
 
 
 def _read(source: Any, selection: Selection) -> list[PhotonList]:
-    parts = source if isinstance(source, list | tuple) else [source]
+    parts = as_list(source)
     if not (parts and all(map(_is_source, parts))):
         return _read_one(source, selection)
     lists, empty = [], []
@@ -207,7 +202,7 @@ def _read(source: Any, selection: Selection) -> list[PhotonList]:
     if not lists:
         raise empty[0][1]
     if empty:
-        names = [file_name(str(part)) if _is_path(part) else "a table" for part, _ in empty]
+        names = [file_name(str(part)) if is_path(part) else "a table" for part, _ in empty]
         message = f"Left out, with no photons in good time: {printable(listed(names), 300)}."
         warning = ResultWarning("empty_file", message)
         lists[0] = replace(lists[0], warnings=(warning, *lists[0].warnings))
@@ -215,8 +210,8 @@ def _read(source: Any, selection: Selection) -> list[PhotonList]:
 
 
 def _read_one(source: Any, selection: Selection) -> list[PhotonList]:
-    if _is_path(source):
-        return _read_file(resolve(source, Path()), selection)
+    if is_path(source):
+        return _read_file(user_path(source), selection)
     if isinstance(source, Events):
         if source.bin_width:
             raise InputError('these are counts: for photons, replay a run with engine = "photons"')
@@ -234,12 +229,8 @@ def _read_one(source: Any, selection: Selection) -> list[PhotonList]:
     return [with_columns(from_array(source, selection), _NO_COLUMNS, selection)]
 
 
-def _is_path(part: object) -> bool:
-    return isinstance(part, str | os.PathLike)
-
-
 def _is_source(part: object) -> bool:
-    return _is_path(part) or is_event_list(part) or hasattr(part, "colnames")
+    return is_path(part) or is_event_list(part) or hasattr(part, "colnames")
 
 
 def _read_file(path: Path, selection: Selection) -> list[PhotonList]:
@@ -259,8 +250,7 @@ def _read_file(path: Path, selection: Selection) -> list[PhotonList]:
                 f"{file_name(str(path))} has no header, and was read as arrival times in raw double"
                 f" precision, as PRESTO writes them, in {selection.time_unit or 's'}."
             )
-            warning = ResultWarning("layout_assumed", message)
-            photons = replace(photons, warnings=(*photons.warnings, warning))
+            photons = photons.warned("layout_assumed", message)
         keys = numbered(range(content.shape[1] if content.ndim == 2 else 0))
         timed = (keys.get(str(selection.column or 1)),)
         return [with_columns(photons, Columns(keys, content.T.__getitem__, timed), selection)]

@@ -1,7 +1,7 @@
 """What every reader gives back, and the cuts that it applies on the way."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -16,15 +16,16 @@ from pulserr_validate.arguments import Pair, ordered_pair
 from pulserr_validate.errors import InputError, unknown
 from pulserr_validate.model.warning import ResultWarning
 from pulserr_validate.model.window import union
+from pulserr_validate.observe.timing.dates import DAY
 from pulserr_validate.units import has_units
 
-DAY = 86400.0
 MAX_PHOTONS = 200_000_000
 #: Seconds in each unit that a user may name. `mjd` is days, from MJD 0.
 TIME_UNITS = {
-    "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ks": 1e3, "min": 60.0, "h": 3600.0, "d": DAY,
-    "mjd": DAY,
+    "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ks": 1e3, "min": 60.0, "h": 3600.0,
+    "d": float(DAY), "mjd": float(DAY),
 }  # fmt: skip
+KEV_IN = {"ev": 1e-3, "kev": 1.0, "mev": 1e3, "gev": 1e6, "tev": 1e9}
 _SPELLINGS = {
     **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
     **dict.fromkeys(["msec", "millisecond", "milliseconds"], "ms"),
@@ -143,12 +144,28 @@ class PhotonList:
             columns={name: values[rows] for name, values in self.columns.items()},
         )
 
+    def warned(self, code: str, message: str) -> Self:
+        return replace(self, warnings=(*self.warnings, ResultWarning(code, message)))
+
+    def wanting(self, rows: NDArray[np.bool_]) -> Self:
+        """The list with one more cut in `wanted`."""
+        return replace(self, wanted=rows if self.wanted is None else self.wanted & rows)
+
     def carried_over(self, gti: Floats) -> Floats:
         """Intervals on the clock of TIME, moved as the photons beside their ends were."""
         if (delays := self.columns.get("delay")) is None:
             return gti
         order = np.argsort(self.times)
         return union(gti + np.interp(gti, (self.times - delays)[order], delays[order]))
+
+
+def joined_gti(lists: list[PhotonList]) -> Floats:
+    return union(np.concatenate([part.gti for part in lists if part.gti is not None]))
+
+
+def stated(words: Iterable[str]) -> str:
+    """What the first of several lists says that says anything."""
+    return next(filter(None, words), "")
 
 
 def is_barycentred(place: str, system: str) -> bool | None:

@@ -25,6 +25,7 @@ from pulserr_validate.observe.reading.file_lists import names_files
 from pulserr_validate.observe.reading.in_memory import from_bare_times
 from pulserr_validate.observe.reading.named_columns import Columns, numbered, with_columns
 from pulserr_validate.observe.reading.photon_list import (
+    KEV_IN,
     TIME_UNITS,
     NoEvents,
     PhotonList,
@@ -39,9 +40,8 @@ from pulserr_validate.observe.reading.sky_cut import near
 MAX_TEXT_BYTES = 1 << 30
 _OTHER_UNITS = {"jd", "bjd", "hjd", "bmjd"}
 _CHANNEL_WORDS = {"pi", "pha", "channel", "chan"}
-_KEV_IN = {"ev": 1e-3, "kev": 1.0, "mev": 1e3, "gev": 1e6}
 _PHOTON_WORDS = {
-    *_CHANNEL_WORDS, *_KEV_IN, "energy", "weight", "prob", "det", "detector", "ccd", "grade", "ra",
+    *_CHANNEL_WORDS, *KEV_IN, "energy", "weight", "prob", "det", "detector", "ccd", "grade", "ra",
     "barytime", "bary", "arrival", "photon", "event",
 }  # fmt: skip
 
@@ -73,8 +73,8 @@ def read_text_list(path: Path, selection: Selection) -> PhotonList:
     if selection.channels:
         wanted &= within(table.column(_named(table, "channel", _CHANNEL_WORDS)), selection.channels)
     if selection.energy:
-        energy = _named(table, "energy", {"energy", "e", *_KEV_IN})
-        kev = next((_KEV_IN[w] for w in words_of(headings_of(table)[energy]) if w in _KEV_IN), 1.0)
+        energy = _named(table, "energy", {"energy", "e", *KEV_IN})
+        kev = next((KEV_IN[w] for w in words_of(headings_of(table)[energy]) if w in KEV_IN), 1.0)
         wanted &= within(kev * table.column(energy), selection.energy)
     if selection.radius:
         ra, dec = (table.column(_named(table, axis, {axis.lower()})) for axis in ("RA", "DEC"))

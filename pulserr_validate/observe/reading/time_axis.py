@@ -17,20 +17,18 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-import erfa
-
 from pulserr_validate._util.wording import printable
 from pulserr_validate.arguments import Pair
 from pulserr_validate.errors import InputError
 from pulserr_validate.observe.reading.photon_list import (
     BARYCENTRE,
-    DAY,
     GEOCENTRE,
     TIME_UNITS,
     seconds_in,
     unit_named,
 )
 from pulserr_validate.observe.reading.table import DataTable
+from pulserr_validate.observe.timing.dates import DAY, LEAP_SECONDS_BEGAN, leap_seconds
 
 _JD_ZERO = (-2400001.0, 0.5)
 #: OGIP lets TIMESYS name a count of days in place of a time scale.
@@ -42,8 +40,6 @@ _PLACES = {
     "SOL": BARYCENTRE, "BAR": BARYCENTRE, "SSB": BARYCENTRE, "GEO": GEOCENTRE,
     "HEL": "HELIOCENTRIC", "TOP": "LOCAL", "LOC": "LOCAL",
 }  # fmt: skip
-#: Since this MJD, UTC has differed from atomic time by whole seconds.
-_LEAP_SECONDS_BEGAN = 41317
 
 
 @dataclass(frozen=True)
@@ -134,11 +130,8 @@ def seconds_between(first: Pair | None, second: Pair | None, system: str) -> Pai
     if first is None or second is None:
         return 0.0, 0.0
     leaps = 0.0
-    if system == "UTC" and first != second and min(sum(first), sum(second)) > _LEAP_SECONDS_BEGAN:
-        before, after = (
-            erfa.ufunc.dat(*erfa.jd2cal(2400000.5 + day, part))[0] for day, part in (first, second)
-        )
-        leaps = float(after - before)
+    if system == "UTC" and first != second and min(sum(first), sum(second)) > LEAP_SECONDS_BEGAN:
+        leaps = leap_seconds(sum(second)) - leap_seconds(sum(first))
     return (second[0] - first[0]) * DAY + leaps, (second[1] - first[1]) * DAY
 
 

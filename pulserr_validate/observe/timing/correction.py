@@ -1,6 +1,5 @@
 """The step between reading and the pipeline: photons and GTIs are moved to the pulsar's clock."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,13 +10,20 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pulserr_validate._util.arrays import Floats
-from pulserr_validate._util.wording import file_name, listed
-from pulserr_validate.arguments import Pair
+from pulserr_validate._util.paths import require_file, user_path
+from pulserr_validate._util.wording import file_name, listed, named_files
+from pulserr_validate.arguments import Pair, as_list, file_path
 from pulserr_validate.errors import InputError, located
 from pulserr_validate.model.warning import ResultWarning
-from pulserr_validate.model.window import Window, union
+from pulserr_validate.model.window import Window
 from pulserr_validate.observe.reading.file_lists import expanded
-from pulserr_validate.observe.reading.photon_list import BARYCENTRE, GEOCENTRE, PhotonList
+from pulserr_validate.observe.reading.photon_list import (
+    BARYCENTRE,
+    GEOCENTRE,
+    PhotonList,
+    joined_gti,
+    stated,
+)
 from pulserr_validate.observe.timing import dates, par_errors, systematics
 from pulserr_validate.observe.timing.binary import BinaryOrbit
 from pulserr_validate.observe.timing.dates import Zero
@@ -26,14 +32,13 @@ from pulserr_validate.observe.timing.orbit_file import (
     OrbitFile,
     Trajectory,
     mission,
-    named_files,
     read_orbit_file,
 )
 from pulserr_validate.observe.timing.par_file import Pulsar, pulsar_of, read_par
 from pulserr_validate.observe.timing.record import Corrections
 from pulserr_validate.observe.timing.sky import Position, given_position, header_position
 from pulserr_validate.observe.timing.solar_system import SolarSystem
-from pulserr_validate.observe.timing.spin import Spin, ignored_terms
+from pulserr_validate.observe.timing.spin import SpinModel, ignored_terms
 
 #: The keywords of `measure` that `TimeCorrection.of` takes.
 OPTIONS = ("par", "orbit_file", "position", "ephemeris")
@@ -66,8 +71,7 @@ class TimeCorrection:
     def of(
         cls, par: Any = None, orbit_file: Any = None, position: Any = None, ephemeris: Any = None
     ) -> Self:
-        given = orbit_file if isinstance(orbit_file, list | tuple) else [orbit_file]
-        several = expanded([each for each in given if each])
+        several = expanded([each for each in as_list(orbit_file) if each])
         return cls(
             None if par is None else read_par(_file("par", par)),
             tuple(read_orbit_file(_file("orbit_file", each)) for each in several),
@@ -94,7 +98,7 @@ class TimeCorrection:
         return given or header_position([part.keywords for part in lists], is_target=is_target)
 
     def _barycentred(self, lists: Lists) -> tuple[Lists, Corrections]:
-        place = next(filter(None, (part.place for part in lists)), "")
+        place = stated(part.place for part in lists)
         position = None if self.centres_a_cut else self.position
         if any(part.barycentred for part in lists):
             given = {"--orbit-file": self.orbits, "--position": position}
@@ -134,7 +138,7 @@ class TimeCorrection:
         self, lists: Lists, source: Position, *, is_geocentred: bool
     ) -> tuple[Lists, Corrections]:
         zero, (first, last) = _zero(lists, "barycentring"), _span(lists)
-        scale = next(filter(None, (part.time_system for part in lists)), "")
+        scale = stated(part.time_system for part in lists)
         system = SolarSystem(zero, (first, last), self.kernel)
         orbits = _Orbits(() if is_geocentred else self.orbits, zero, scale)
         moved: Lists = []
@@ -213,17 +217,17 @@ def _by_model(
 ) -> tuple[Lists, Corrections]:
     """Take out the orbit, and all of the spin but its frequency and its ḟ."""
     steps, errors, prediction = [*done.steps], [*done.systematics], None
-    undone: list[Callable[[Floats], Floats]] = []
+    inverse: list[Callable[[Floats], Floats]] = []
     if pulsar.binary:
-        undone.append(partial(pulsar.binary.arrivals, zero))
+        inverse.append(partial(pulsar.binary.arrivals, zero))
         lists = _without_orbit(lists, pulsar.binary, zero)
         steps.append(f"the orbit in {pulsar.name} taken out ({pulsar.binary.model})")
         errors += par_errors.orbit_errors(pulsar, zero)
     if pulsar.spin:
         window = _window(lists)
-        spin = Spin(pulsar, zero, window)
+        spin = SpinModel(pulsar, zero, window)
         if par_errors.is_scale_open(pulsar.terms):
-            other = Spin(pulsar_of(pulsar.terms.in_tcb(), pulsar.name), zero, window)
+            other = SpinModel(pulsar_of(pulsar.terms.in_tcb(), pulsar.name), zero, window)
             ours, theirs = (each.prediction(window.centre) for each in (spin, other))
             # It moves only the pull, and only where the prediction is that precise.
             if (apart := abs(theirs.frequency - ours.frequency)) > max(ours.sigma, ours.rounding):
@@ -232,12 +236,18 @@ def _by_model(
         higher = ["F2" + " and above" * (len(pulsar.spin) > 3)] * any(pulsar.spin[2:])
         if beyond := [*higher, *pulsar.phase_terms]:
             lists = [_moved(part, spin.beyond_fdot) for part in lists]
-            undone.insert(0, spin.with_all_terms)
+            inverse.insert(0, spin.with_all_terms)
             steps.append(f"{listed(beyond)} of {pulsar.name} taken out")
         prediction = spin.prediction(_window(lists).centre)
-    notes = (*done.notes, *ignored_terms(pulsar))
-    found = (*steps,), prediction, notes, (*errors,), bool(pulsar.binary), pulsar, (*undone,)
-    return lists, Corrections(*found, done.source, done.target)
+    return lists, replace(
+        done,
+        steps=(*steps,),
+        prediction=prediction,
+        notes=(*done.notes, *ignored_terms(pulsar)),
+        systematics=(*errors,),
+        pulsar=pulsar,
+        inverse=(*inverse,),
+    )
 
 
 def _with_assumptions(done: Corrections, pulsar: Pulsar) -> Corrections:
@@ -254,13 +264,9 @@ def _with_assumptions(done: Corrections, pulsar: Pulsar) -> Corrections:
 
 
 def _file(keyword: str, given: Any) -> Path:
-    if not isinstance(given, str | os.PathLike):
-        raise InputError(f"{keyword} must be the path of a file, not {given!r}")
-    path = Path(os.path.expanduser(given))  # noqa: PTH111 (pathlib's raises for an unknown user)
-    if not path.is_file():
-        hint = ". Give a JPL kernel that you have, such as de440s.bsp: none is downloaded"
-        fault = "not a file" if path.exists() else "no such file"
-        raise InputError(f"{path}: {fault}{hint * (keyword == 'ephemeris')}")
+    path = user_path(file_path(keyword, given))
+    advice = ". Give a JPL kernel that you have, such as de440s.bsp: none is downloaded"
+    require_file(path, advice if keyword == "ephemeris" else "")
     return path
 
 
@@ -274,10 +280,7 @@ def _not_needed(state: str, options: dict[str, Any]) -> Corrections:
 def _zero(lists: Lists, purpose: str) -> Zero:
     first = lists[0]
     if first.mjdref is None:
-        raise InputError(
-            f"{first.name} has no reference date (MJDREF), and {purpose} needs dates. If its times"
-            " are MJDs, say so (--time-unit mjd)"
-        )
+        raise dates.undated(first.name, purpose)
     zero = Zero.of(first.mjdref, first.origin)
     with located(first.name):
         dates.check_dates(*map(zero.date, _span(lists)))
@@ -285,7 +288,7 @@ def _zero(lists: Lists, purpose: str) -> Zero:
 
 
 def _window(lists: Lists) -> Window:
-    return Window(union(np.concatenate([part.gti for part in lists if part.gti is not None])))
+    return Window(joined_gti(lists))
 
 
 def _span(lists: Lists) -> Pair:

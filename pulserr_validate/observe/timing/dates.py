@@ -19,7 +19,8 @@ TCB_RATE = 1 + Fraction("1.55051979176e-8")
 _TCB_START = Fraction("43144.0003725")
 _BEHIND_TT = {"": 0.0, "TT": 0.0, "TAI": 32.184, "GPS": 51.184}
 EARTH_SCALES = (*_BEHIND_TT, "UTC")
-_LEAP_SECONDS_BEGAN = 41317
+#: Since this MJD, UTC has differed from atomic time by whole seconds.
+LEAP_SECONDS_BEGAN = 41317
 #: Missions whose clocks count 86,400 seconds in every day of UTC.
 _SKIP_LEAP_SECONDS = {"ASTROSAT"}
 
@@ -57,13 +58,20 @@ def behind_tt(system: str, mjdref: Pair, first: float, last: float, mission: str
     if system != "UTC":
         return _BEHIND_TT[system]
     # Seconds from a reference date run through leap seconds (FITS 4.0, section 9), but MJDs do not.
-    if sum(mjdref) > _LEAP_SECONDS_BEGAN and not skips_leaps:
+    if sum(mjdref) > LEAP_SECONDS_BEGAN and not skips_leaps:
         first = last = sum(mjdref)
-    if _leap_seconds(first) != _leap_seconds(last):
+    if leap_seconds(first) != leap_seconds(last):
         raise InputError(
             "its dates in UTC span a leap second. Convert them to TT, or keep one side (--time)"
         )
-    return _BEHIND_TT["TAI"] + _leap_seconds(first)
+    return _BEHIND_TT["TAI"] + leap_seconds(first)
+
+
+def undated(name: str, purpose: str) -> InputError:
+    return InputError(
+        f"{name} has no reference date (MJDREF), and {purpose} needs dates. If its times are MJDs,"
+        " say so (--time-unit mjd)"
+    )
 
 
 def check_dates(first: float, last: float) -> None:
@@ -74,6 +82,6 @@ def check_dates(first: float, last: float) -> None:
         )
 
 
-def _leap_seconds(mjd: float) -> float:
-    """By the table that ERFA was built with. Astropy's would look for a newer one online."""
+def leap_seconds(mjd: float) -> float:
+    """TAI − UTC, by ERFA's own table. Astropy's would look for a newer one online."""
     return float(erfa.ufunc.dat(*erfa.jd2cal(JD_OF_MJD_ZERO, mjd))[0])

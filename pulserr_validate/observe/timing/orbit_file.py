@@ -17,7 +17,7 @@ from astropy import units
 from scipy.interpolate import CubicSpline
 
 from pulserr_validate._util.arrays import Floats
-from pulserr_validate._util.wording import file_name, listed
+from pulserr_validate._util.wording import file_name, listed, named_files
 from pulserr_validate.arguments import Pair
 from pulserr_validate.errors import InputError, located
 from pulserr_validate.model.window import Window, union
@@ -56,10 +56,6 @@ def mission(telescope: str) -> str:
     return _OTHER_NAMES.get(telescope.upper(), telescope.upper())
 
 
-def named_files(names: Sequence[str]) -> str:
-    return listed(names) if len(names) <= 4 else f"{names[0]} and {len(names) - 1:,} more files"
-
-
 @dataclass(frozen=True)
 class OrbitFile:
     name: str
@@ -82,8 +78,6 @@ class OrbitFile:
 
 
 def read_orbit_file(path: Path) -> OrbitFile:
-    if not path.is_file():
-        raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
     if is_fits(path):
         with open_tables(path) as tables:
             found = [

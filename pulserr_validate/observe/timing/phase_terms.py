@@ -17,7 +17,7 @@ from pulserr_validate.observe.timing.par_terms import Terms
 
 
 @dataclass(frozen=True)
-class Glitch:
+class GlitchTerm:
     """Δφ + Δf·t + Δḟ·t²/2 + Δf̈·t³/6 + Σ Δf_d·τ·(1 − exp(−t/τ)), from t = 0 on."""
 
     epoch: Fraction
@@ -74,7 +74,7 @@ class Offsets:
         return slopes[self.lags.searchsorted(lags)] * (order == 1)
 
 
-PhaseTerm = Glitch | Waves | Offsets
+PhaseTerm = GlitchTerm | Waves | Offsets
 
 
 def phase_terms(terms: Terms, frequency: float) -> dict[str, list[PhaseTerm]]:
@@ -89,13 +89,13 @@ def phase_terms(terms: Terms, frequency: float) -> dict[str, list[PhaseTerm]]:
     return {kind: each for kind, each in found.items() if each}
 
 
-def _glitch(terms: Terms, number: str) -> Glitch:
+def _glitch(terms: Terms, number: str) -> GlitchTerm:
     steps = [f"{stem}_{number}" for stem in ("GLPH", "GLF0", "GLF1", "GLF2")]
     # TEMPO2 has up to three parts that decay.
     pairs = [(f"GLF0D{n}_{number}", f"GLTD{n}_{number}") for n in ("", "2", "3")]
     pairs = [(size, time) for size, time in pairs if not terms.is_zero(time)]
     jump, *rates = (terms.value(name, -order) for order, name in enumerate(steps))
-    return Glitch(
+    return GlitchTerm(
         terms.date(f"GLEP_{number}"),
         (math.remainder(jump, 1), *rates),
         tuple((terms.value(size, -1), DAY * terms.positive(time, 1)) for size, time in pairs),

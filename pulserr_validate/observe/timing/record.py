@@ -31,13 +31,16 @@ class Corrections:
     prediction: PredictedSpin | None = None
     notes: tuple[ResultWarning, ...] = ()
     systematics: tuple[Systematic, ...] = ()
-    is_orbit_removed: bool = False
     pulsar: Pulsar | None = None
     #: These steps, in turn, take the corrected times back to the barycentre.
-    undone: tuple[Callable[[Floats], Floats], ...] = ()
+    inverse: tuple[Callable[[Floats], Floats], ...] = ()
     #: The source's position and its name, as far as they are known.
     source: Position | None = None
     target: str = ""
+
+    @property
+    def is_orbit_removed(self) -> bool:
+        return bool(self.pulsar and self.pulsar.binary)
 
 
 @dataclass(frozen=True)

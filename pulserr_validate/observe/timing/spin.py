@@ -15,7 +15,7 @@ from pulserr_validate.model.window import Window
 from pulserr_validate.observe.timing.binary import taylor
 from pulserr_validate.observe.timing.dates import Zero
 from pulserr_validate.observe.timing.par_file import Pulsar
-from pulserr_validate.observe.timing.phase_terms import Glitch
+from pulserr_validate.observe.timing.phase_terms import GlitchTerm
 from pulserr_validate.observe.timing.record import PredictedSpin
 from pulserr_validate.recover import tuning
 from pulserr_validate.recover.request import Clock, Request
@@ -24,11 +24,11 @@ from pulserr_validate.recover.warning_rules import DOPPLER
 #: The search reaches to each side of a prediction by this many 1/T, or this many of its own σ.
 _REACH, _REACH_SIGMAS = 20, 5
 _MOST_NAMED = 12
-#: Each gains a factor of the frequency over its change by those terms.
+#: Of the iteration in `with_all_terms`. Each shrinks its error by those terms' Δf/f.
 _MOST_STEPS = 8
 
 
-class Spin:
+class SpinModel:
     """A pulsar's spin about the middle of an observation.
 
     Phases are counted from there, so the cycles since the file's own epoch cost no precision.
@@ -54,7 +54,7 @@ class Spin:
                 ]
                 for errors in (pulsar.spin_sigmas, pulsar.spin_roundings)
             )
-        glitches = [(term, at) for term, at in self._added if isinstance(term, Glitch)]
+        glitches = [(term, at) for term, at in self._added if isinstance(term, GlitchTerm)]
         sigmas += [term.frequency_sigma(window.centre - at) for term, at in glitches]
         self._errors = math.hypot(*sigmas), rounding, math.hypot(*drifts)
         self._frequency, self._fdot = np.add(series[:2], self._at_centre[1:]).tolist()
@@ -92,7 +92,12 @@ class Spin:
 
 
 def spin_at(pulsar: Pulsar, mjd: Fraction) -> PredictedSpin:
-    return Spin(pulsar, Zero(mjd), Window([[-1, 1]])).prediction(0.0)
+    return SpinModel(pulsar, Zero(mjd), Window([[-1, 1]])).prediction(0.0)
+
+
+def nearest_harmonic(ratio: float) -> float:
+    """The n or 1/n that is nearest to a ratio of two frequencies."""
+    return round(ratio) if ratio > 1 else 1 / round(1 / ratio)
 
 
 def aimed(
@@ -116,8 +121,7 @@ def aimed(
     span = events.window.span
     if is_placed and not request.low <= frequency <= request.high:
         # A harmonic of the spin drifts as many times faster, and half the spin half as fast.
-        ratio = (request.low + request.high) / 2 / frequency
-        fdot *= round(ratio) if ratio > 1 else 1 / round(1 / ratio)
+        fdot *= nearest_harmonic((request.low + request.high) / 2 / frequency)
     if request.fdot is True and fdot:
         reach = min(tuning.DEFAULT_DRIFT / span**2, 0.1 * frequency / span)
         request = replace(request, fdot=(fdot - reach, fdot + reach))

@@ -14,6 +14,7 @@ import numpy as np
 from pulserr_validate import __version__
 from pulserr_validate._util.wording import file_name, listed
 from pulserr_validate.model.warning import ResultWarning
+from pulserr_validate.observe.measurement_text import is_history
 from pulserr_validate.observe.timing.binary import taylor
 from pulserr_validate.observe.timing.dates import DAY, TCB_RATE, YEAR, Zero, tdb_of
 from pulserr_validate.observe.timing.par_file import Pulsar, pulsar_of
@@ -23,20 +24,20 @@ from pulserr_validate.observe.timing.sky import ARCSECOND, Position
 from pulserr_validate.observe.timing.spin import spin_at
 
 if TYPE_CHECKING:
-    from pulserr_validate.observe.findings import Findings
     from pulserr_validate.observe.measurement import Measurement
+    from pulserr_validate.observe.products import Products
 
-_CARRIED = rf"{ORBIT_TERMS}|GL\w+|WAVE\w+|WX\w+|IFUNC\d+"
+_OTHER_TERMS = rf"{ORBIT_TERMS}|GL\w+|WAVE\w+|WX\w+|IFUNC\d+"
 _UNCONNECTED = "this model may not count the cycles between the arrival times"
 _MAKER = f"Written by pulserr-validate {__version__}"
 
 
-def doubts(found: "Findings", tim: Path | None, par: Path | None) -> Iterator[ResultWarning]:
+def file_warnings(found: "Products", tim: Path | None, par: Path | None) -> Iterator[ResultWarning]:
     """What to know of these files before fitting."""
-    result, arrivals = found.result, found.arrivals
+    result, arrivals, spin = found.result, found.arrivals, _spin(found)
     faint = sum(not each.reliable for each in arrivals)
-    for path, text in (tim, arrivals), (par, _spin(found)):
-        if path and not text:
+    for path, content in (tim, arrivals), (par, spin):
+        if path and not content:
             message = f"No pulse was found, so {file_name(str(path))} was not written."
             yield ResultWarning("nothing_to_write", message)
     if tim and faint:
@@ -45,7 +46,7 @@ def doubts(found: "Findings", tim: Path | None, par: Path | None) -> Iterator[Re
             f"{faint:,} of {len(arrivals):,} arrival times are too faint to be trusted, and are"
             " commented out. Longer segments would hold more of the pulse.",
         )
-    if par and _spin(found) and not _is_connected(result):
+    if par and spin and not _is_connected(result):
         message = f"{file_name(str(par))}: {_UNCONNECTED}. Start the fit from a few that lie close."
         yield ResultWarning("not_phase_connected", message)
     if result.time_place is None:
@@ -54,10 +55,10 @@ def doubts(found: "Findings", tim: Path | None, par: Path | None) -> Iterator[Re
 
 
 def _is_connected(result: "Measurement") -> bool:
-    return result.reliable and not any(each.file for each in result.segments)
+    return result.reliable and not is_history(result)
 
 
-def _spin(found: "Findings") -> "Measurement | None":
+def _spin(found: "Products") -> "Measurement | None":
     """The result or, where only segments show the pulse, their mean frequency."""
     result = found.result
     if result.frequency is not None:
@@ -66,16 +67,17 @@ def _spin(found: "Findings") -> "Measurement | None":
     return replace(result, frequency=float(np.mean(frequencies))) if frequencies else None
 
 
-def tim_text(found: "Findings") -> str | None:
+def tim_text(found: "Products") -> str | None:
     """A line has a name, a radio frequency (0 for infinite), the MJD, its error in µs, a site."""
     if not (arrivals := found.arrivals):
         return None
     lines = [
         "FORMAT 1",
         f"C {_MAKER}: the pulse's maxima at the barycentre, in TDB, with any orbit left in.",
-        *["C Those after C are too faint to be trusted."] * (not all(a.reliable for a in arrivals)),
-        "MODE 1",
     ]
+    if not all(each.reliable for each in arrivals):
+        lines.append("C The arrival times that are commented out are too faint to be trusted.")
+    lines.append("MODE 1")
     for each in arrivals:
         assert each.mjd is not None
         # A file's own name could start like a comment or a command.
@@ -86,37 +88,25 @@ def tim_text(found: "Findings") -> str | None:
     return "\n".join([*lines, ""])
 
 
-def par_text(found: "Findings") -> str | None:
+def par_text(found: "Products") -> str | None:
     """The measured spin, with all that a given model has beside it, in TDB."""
     if not (result := _spin(found)):
         return None
-    corrections, arrivals = found.corrections, found.arrivals
-    assert result.frequency and result.epoch_mjd is not None
-    pulsar, epoch = corrections.pulsar, Fraction(f"{result.epoch_mjd:.11f}")
-    spin, sigmas = (
-        [result.frequency, result.fdot or 0.0],
-        [result.frequency_sigma, result.fdot_sigma],
-    )
-    if result.time_system == "TCB":
-        epoch, spin = tdb_of(epoch), [float(x * TCB_RATE**n) for n, x in enumerate(spin, start=1)]
-    if pulsar and pulsar.spin:
-        # The measured spin includes the glitches and the timing noise, and the series must not.
-        lag, predicted = np.array(float((epoch - pulsar.epoch) * DAY)), spin_at(pulsar, epoch)
-        series = [float(taylor(pulsar.spin[n:], lag)) for n in range(max(len(pulsar.spin), 2))]
-        series[0] += spin[0] - predicted.frequency
-        series[1] += 0.0 if result.fdot is None else spin[1] - predicted.fdot
-        spin = series
-    times = [each.mjd for each in arrivals if each.reliable and each.mjd]
-    is_free = True, not result.fdot_fixed and len(times) > 2, *[False] * len(spin)
+    corrections, pulsar = found.corrections, found.corrections.pulsar
+    epoch, series = _spin_series(result, pulsar)
+    times = [each.mjd for each in found.arrivals if each.reliable and each.mjd]
     name = pulsar and (pulsar.terms.word("PSRJ") or pulsar.terms.word("PSR"))
     rows = [("PSRJ", _word(name or corrections.target or "unknown")), ("UNITS", "TDB")]
     if corrections.source:
         rows += _position(corrections.source, epoch)
-    for n, (value, sigma) in enumerate(zip(spin, sigmas + [None] * len(spin), strict=False)):
-        rows.append((f"F{n}", _value(value, is_free[n], sigma)))
+    rows += [
+        ("F0", _value(series[0], True, result.frequency_sigma)),
+        ("F1", _value(series[1], not result.fdot_fixed and len(times) > 2, result.fdot_sigma)),
+        *((f"F{n}", _value(value, False, None)) for n, value in enumerate(series[2:], start=2)),
+    ]
     rows += [("PEPOCH", _date(epoch)), ("DM", "0"), ("CLK", "TT(TAI)")]
     if pulsar:
-        rows += _carried(pulsar)
+        rows += _other_terms(pulsar)
     if times:
         nearest = min(times, key=lambda time: abs(time - epoch))
         rows += [("TZRMJD", _date(nearest)), ("TZRSITE", "@"), ("TZRFRQ", "0")]
@@ -125,6 +115,22 @@ def par_text(found: "Findings") -> str | None:
         remarks.append(f"Left out of {pulsar.name}: {listed(pulsar.ignored)}")
     lines = [f"# {each.rstrip('.')}." for each in remarks if each]
     return "\n".join([*lines, *(f"{name:<10} {text}" for name, text in rows), ""])
+
+
+def _spin_series(result: "Measurement", pulsar: Pulsar | None) -> tuple[Fraction, list[float]]:
+    """PEPOCH, and F0, F1 and any higher derivatives of the given model at that date, in TDB."""
+    assert result.frequency and result.epoch_mjd is not None
+    epoch, spin = Fraction(f"{result.epoch_mjd:.11f}"), [result.frequency, result.fdot or 0.0]
+    if result.time_system == "TCB":
+        epoch, spin = tdb_of(epoch), [float(x * TCB_RATE**n) for n, x in enumerate(spin, start=1)]
+    if not (pulsar and pulsar.spin):
+        return epoch, spin
+    # The measured spin includes the glitches and the timing noise, and the series must not.
+    lag, predicted = np.array(float((epoch - pulsar.epoch) * DAY)), spin_at(pulsar, epoch)
+    series = [float(taylor(pulsar.spin[n:], lag)) for n in range(max(len(pulsar.spin), 2))]
+    series[0] += spin[0] - predicted.frequency
+    series[1] += 0.0 if result.fdot is None else spin[1] - predicted.fdot
+    return epoch, series
 
 
 def _position(source: Position, epoch: Fraction) -> Iterator[tuple[str, str]]:
@@ -146,14 +152,15 @@ def _position(source: Position, epoch: Fraction) -> Iterator[tuple[str, str]]:
         yield "PX", f"{source.parallax / (1e-3 * ARCSECOND):.9g}"
 
 
-def _carried(pulsar: Pulsar) -> Iterator[tuple[str, str]]:
+def _other_terms(pulsar: Pulsar) -> Iterator[tuple[str, str]]:
     """The orbit, the glitches and the timing noise, as they were understood."""
+    # Finding the errors has read moved values since, so the file is read once more.
     terms = pulsar.terms.afresh()
     pulsar_of(terms, pulsar.name)
     if pulsar.binary:
         yield "BINARY", pulsar.binary.model
     for name, values in terms.taken.items():
-        if not re.fullmatch(_CARRIED, name):
+        if not re.fullmatch(_OTHER_TERMS, name):
             continue
         if isinstance(values, tuple):
             yield name, f"{float(values[0])!r} {float(values[1])!r}" + " 0" * ("FUNC" in name)

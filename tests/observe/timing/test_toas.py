@@ -125,6 +125,24 @@ def test_a_history_that_is_no_line_is_flagged(tmp_path):
     assert result.frequency_sigma > 2e-4
 
 
+def test_a_history_says_which_files_it_rests_on(tmp_path):
+    paths = visits(tmp_path, [0, YEAR])
+    times = START + 2 * YEAR + emitted(1, [(0, 400)], steady, pulsed_share=0)
+    noise = event_file(tmp_path / "noise.evt", times, header=BARYCENTRED)
+    assert "on a line through 2 of 3 files" in str(measure([*paths, noise], f0=2.5, each=True))
+    assert "from 1 of 2 files" in str(measure([paths[0], noise], f0=2.5, each=True))
+
+
+def test_a_history_of_two_targets_is_flagged(tmp_path):
+    paths = [
+        pulsar_file(
+            tmp_path / f"{n}.evt", n, [(t, t + 400)], steady, BARYCENTRED | {"OBJECT": name}
+        )
+        for n, (t, name) in enumerate({0: "Crab", 1e5: "Vela"}.items())
+    ]
+    assert codes(measure(paths, frequency=2.5, each=True)) == ["different_targets"]
+
+
 def test_files_that_were_joined_in_vain_point_to_each(tmp_path):
     paths = visits(tmp_path, [0, 5e4])
     result = measure(paths, range=(2.49, 2.51))
@@ -202,11 +220,15 @@ def test_the_command_writes_files_that_it_can_read_again(tmp_path):
     assert (again.ephemeris.frequency, codes(again)) == (written["frequency"], [])
 
 
-def test_what_cannot_be_handed_over_is_refused_or_said(tmp_path):
+def test_what_cannot_be_written_is_refused_or_said(tmp_path):
     path = pulsar_file(tmp_path / "a.evt", 1, [(0, 400)], steady)
     raw = pulsar_file(tmp_path / "raw.evt", 1, [(0, 400)], steady, RAW)
     tim, par = tmp_path / "a.tim", par_file(tmp_path, "F0 2.5")
     undated = emitted(1, [(0, 400)], steady)
+    listing, gti, text = (tmp_path / name for name in ("files.txt", "gti.txt", "undated.txt"))
+    listing.write_text("a.evt")
+    gti.write_text(f"{START} {START + 400}")
+    np.savetxt(text, undated)
     for source, options, cause in [
         (raw, {"toas": tim}, "toas needs barycentred times"),
         (undated, {"write_par": tim}, "write_par needs dates"),
@@ -215,6 +237,11 @@ def test_what_cannot_be_handed_over_is_refused_or_said(tmp_path):
         (path, {"toas": raw}, "would overwrite"),
         (path, {"par": par, "write_par": par}, "would overwrite"),
         (path, {"toas": tim, "write_par": tim}, "would overwrite"),
+        (path, {"gti": gti, "toas": gti}, "would overwrite"),
+        (f"@{listing}", {"toas": listing}, "would overwrite"),
+        (f"@{listing}", {"toas": path}, "would overwrite"),
+        ([path, text], {"each": True}, "no clock in common"),
+        ([path], {"each": True, "epoch": 58001}, "two different times"),
         (path, {"toas": True}, "path of a file"),
         (path, {"each": True, "segment": 100}, "not both"),
         ([path, path], {"each": True}, "given twice"),

@@ -25,7 +25,7 @@ _NOISE_CHANCE, _ELSEWHERE = 3e-3, 0.05
 #: What a harmonic must add to Z to join the template. The H-test's 4 (de Jager et al. 1989) lets
 #: in noise that makes the errors too small.
 _PENALTY = 6.0
-#: The other stretches make a template from this H up.
+#: The other stretches serve as the template if their H statistic is at least this.
 _LEAST_H = 15.0
 #: It holds down the terms that a window with unexposed phases cannot tell apart.
 _RIDGE = 1e-6
@@ -43,16 +43,16 @@ class Rotation(NamedTuple):
     def phase(self, times: Floats) -> Floats:
         return phase_at(times - self.epoch, self.frequency, self.fdot)
 
-    def speed(self, times: Floats) -> Floats:
+    def frequency_at(self, times: Floats) -> Floats:
         return frequency_at(times - self.epoch, self.frequency, self.fdot)
 
 
-class Fold(NamedTuple):
+class FourierProfile(NamedTuple):
     """The profile `counts` + Σ 2·Re(d_k·exp(2πikφ)), in counts over all the exposure."""
 
     counts: float
     terms: Complexes
-    #: That of d_k, for k from −n to n.
+    #: Of the d_k, for k from −n to n.
     covariance: Complexes
 
     @property
@@ -64,12 +64,12 @@ class Fold(NamedTuple):
         return float((2 * abs(self.terms) ** 2 / self.variances)[:harmonics].sum())
 
     def variance_of(self, factors: Complexes) -> float:
-        """That of Σ Re(factor_k·d_k)."""
+        """The variance of Σ Re(factor_k·d_k)."""
         both = np.concatenate([factors[::-1].conj(), [0], factors]) / 2
         return float((both @ self.covariance @ both.conj()).real)
 
 
-class Shift(NamedTuple):
+class PhaseShift(NamedTuple):
     """The phase of the pulse's maximum and its error, in cycles, and the Z of the match."""
 
     phase: float
@@ -78,7 +78,9 @@ class Shift(NamedTuple):
     is_clear: bool
 
 
-def folded(events: Events, rotation: Rotation, harmonics: int, noise: float = 1.0) -> Fold:
+def folded(
+    events: Events, rotation: Rotation, harmonics: int, noise: float = 1.0
+) -> FourierProfile:
     """By least squares, so that neither gaps nor few cycles mix the terms.
 
     `noise` is the variance over Poisson's.
@@ -89,13 +91,13 @@ def folded(events: Events, rotation: Rotation, harmonics: int, noise: float = 1.
     if events.variances is not events.counts:
         sums = transform_at(phases, events.counts, 0.0, -orders[: harmonics + 1])
     edges, speeds = events.gti, -2j * np.pi * orders[1:, None, None]
-    ends = np.exp(speeds * (rotation.phase(edges) % 1)) / (speeds * rotation.speed(edges))
+    ends = np.exp(speeds * (rotation.phase(edges) % 1)) / (speeds * rotation.frequency_at(edges))
     window = np.r_[1, np.diff(ends).sum(axis=(1, 2)) / events.window.exposure]
     window[0] += _RIDGE
     inverse = np.linalg.inv(toeplitz(window))
     terms = inverse @ np.concatenate([sums[:0:-1].conj(), sums])
     covariance = noise * inverse @ toeplitz(squares) @ inverse
-    return Fold(float(terms[harmonics].real), terms[harmonics + 1 :], covariance)
+    return FourierProfile(float(terms[harmonics].real), terms[harmonics + 1 :], covariance)
 
 
 class _Template:
@@ -104,8 +106,7 @@ class _Template:
     def __init__(self, terms: Complexes, variances: Floats) -> None:
         powers = abs(terms) ** 2
         gains = np.cumsum(2 * powers / variances - _PENALTY) + _PENALTY
-        #: The H statistic.
-        self.strength, self.harmonics = float(gains.max()), int(gains.argmax()) + 1
+        self.h_statistic, self.harmonics = float(gains.max()), int(gains.argmax()) + 1
         signals = np.maximum(powers - variances, 1e-6 * powers)
         signals[self.harmonics :] = 0
         self.terms = terms * signals / (powers + 1e-300)
@@ -113,26 +114,26 @@ class _Template:
         self.matches = signals**2 / (powers + 1e-300)
 
 
-def shifts(folds: Sequence[Fold]) -> list[Shift]:
+def shifts(folds: Sequence[FourierProfile]) -> list[PhaseShift]:
     """The maximum's phase in each fold. All have the same number of harmonics."""
     terms, variances = np.array([f.terms for f in folds]), np.array([f.variances for f in folds])
     speeds = 2j * np.pi * np.arange(1, terms.shape[1] + 1)
-    alone = [_Template(*each).strength for each in zip(terms, variances, strict=True)]
+    alone = [_Template(*each).h_statistic for each in zip(terms, variances, strict=True)]
     # Where the folds do not agree in phase, the template grows from the strongest.
-    agree = _Template(terms.sum(axis=0), variances.sum(axis=0)).strength >= max(alone)
+    agree = _Template(terms.sum(axis=0), variances.sum(axis=0)).h_statistic >= max(alone)
     is_used = agree | (np.arange(len(folds)) == np.argmax(alone))
     aligned, noises = terms * is_used[:, None], variances * is_used[:, None]
-    found: dict[int, Shift] = {}
+    found: dict[int, PhaseShift] = {}
     for _ in range(_SWEEPS):
         total, noise = aligned.sum(axis=0), noises.sum(axis=0)
         for j in np.argsort(alone)[::-1].tolist():
             rest = total - aligned[j], noise - noises[j]
             template = _Template(*rest) if is_used.sum() > is_used[j] else None
-            if not template or template.strength < _LEAST_H:
+            if not template or template.h_statistic < _LEAST_H:
                 template = _Template(total, noise)
             found[j] = _matched(folds[j], template)
             if found[j].is_clear:
-                # Over the shift's error: its best value lines up noise too, and sharpens the sum.
+                # Averaged over the shift's error, since aligning the noise would sharpen the sum.
                 turns = np.exp(speeds * found[j].phase + (speeds * found[j].sigma) ** 2 / 2)
                 aligned[j], noises[j] = terms[j] * turns, variances[j]
                 total, noise, is_used[j] = rest[0] + aligned[j], rest[1] + noises[j], True
@@ -150,7 +151,7 @@ def _peak(terms: Complexes) -> tuple[float, Floats]:
     return phase, curve
 
 
-def _matched(fold: Fold, template: _Template) -> Shift:
+def _matched(fold: FourierProfile, template: _Template) -> PhaseShift:
     orders = np.arange(1, fold.terms.size + 1)
     speeds, products = 2j * np.pi * orders, template.terms.conj() * fold.terms
     phase, curve = _peak(products)
@@ -158,7 +159,7 @@ def _matched(fold: Fold, template: _Template) -> Shift:
     height = float((products * turned).real.sum())
     variance = fold.variance_of(speeds * template.terms.conj() * turned)
     if not (height > 0 and variance > 0):
-        return Shift(0.0, 0.25, 0.0, False)
+        return PhaseShift(0.0, 0.25, 0.0, False)
     # The mean of k², which makes a pulse sharper to time and easier for noise to mimic.
     roughness = float(orders**2 @ template.matches / template.matches.sum())
     bend = height * math.tau**2 * roughness
@@ -174,7 +175,6 @@ def _matched(fold: Fold, template: _Template) -> Shift:
     is_far = abs((np.arange(_PHASES) / _PHASES - phase + 0.5) % 1 - 0.5) > reach
     far = np.exp(kappa * (curve[is_far] - height)).sum() / _PHASES
     power = 2 * height**2 / float(abs(template.terms) ** 2 @ fold.variances)
-    is_clear = power > math.log(
-        roughness / _NOISE_CHANCE**2
-    ) and far < _ELSEWHERE * chances.sum() * (offsets[1] - offsets[0])
-    return Shift(phase + float(ends.mean()), float(np.ptp(ends)) / 2, power, bool(is_clear))
+    is_significant = power > math.log(roughness / _NOISE_CHANCE**2)
+    is_clear = is_significant and far < _ELSEWHERE * chances.sum() * (offsets[1] - offsets[0])
+    return PhaseShift(phase + float(ends.mean()), float(np.ptp(ends)) / 2, power, bool(is_clear))
