@@ -11,15 +11,8 @@ import typer
 from typer.core import TyperCommand
 
 from pulserr_validate import __version__
-from pulserr_validate.cli.commands import (
-    falsification,
-    methods,
-    observations,
-    planning,
-    runs,
-    simulation,
-    stored,
-)
+from pulserr_validate.cli import commands
+from pulserr_validate.cli.effect_flags import EffectFlags
 from pulserr_validate.errors import InputError, RunError, unknown
 
 app = typer.Typer(
@@ -49,7 +42,7 @@ class _Command(TyperCommand):
         return ctx.fail(f"a negative number follows no option that takes one{advice}")
 
 
-class _Simulate(_Command, simulation.EffectFlags):
+class _Simulate(_Command, EffectFlags):
     pass
 
 
@@ -75,18 +68,18 @@ def _overview(
 
 # In the order of use, each with a summary that fits on a line of the overview.
 for _name, _command, _summary in (
-    ("list", runs.list_suites, "List the bundled suites."),
-    ("run", runs.run, "Run a suite, judge its claims and write its report."),
-    ("status", runs.status, "Show how far a run has come."),
-    ("report", runs.report, "Analyse and draw a stored run again."),
-    ("compare", stored.compare, "Say what a change made better or worse."),
-    ("replay", stored.replay, "Write the photons of a stored realisation."),
-    ("falsify", falsification.falsify, "Search a suite's ranges for a counter-example."),
-    ("check-method", methods.check_method, "Test the properties of your own estimator."),
-    ("predict", planning.predict, "Plan an observation: its error, or its exposure."),
-    ("simulate", simulation.simulate, "Write the event file of a simulated pulsar."),
-    ("measure", observations.measure, "Measure the spin frequency in an event file."),
-    ("calibrate", observations.calibrate, "Test its error bar on the file's own photons."),
+    ("list", commands.list_suites, "List the bundled suites."),
+    ("run", commands.run, "Run a suite, judge its claims and write its report."),
+    ("status", commands.status, "Show how far a run has come."),
+    ("report", commands.report, "Analyse and draw a stored run again."),
+    ("compare", commands.compare, "Say what a change made better or worse."),
+    ("replay", commands.replay, "Write the photons of a stored realisation."),
+    ("falsify", commands.falsify, "Search a suite's ranges for a counter-example."),
+    ("check-method", commands.check_method, "Test the properties of your own estimator."),
+    ("predict", commands.predict, "Plan an observation: its error, or its exposure."),
+    ("simulate", commands.simulate, "Write the event file of a simulated pulsar."),
+    ("measure", commands.measure, "Measure the spin frequency in an event file."),
+    ("calibrate", commands.calibrate, "Test its error bar on the file's own photons."),
 ):
     _kind = _Simulate if _name == "simulate" else _Command
     app.command(_name, cls=_kind, short_help=_summary)(_command)

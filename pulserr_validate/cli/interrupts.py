@@ -9,7 +9,7 @@ import typer
 
 
 @contextmanager
-def resumable(then: str = "what was saved is kept, and the same command resumes") -> Iterator[None]:
+def resumable() -> Iterator[None]:
     """Treat a queue's cancel or a closed terminal as Ctrl-C: work is saved, and jobs stop."""
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
@@ -17,5 +17,5 @@ def resumable(then: str = "what was saved is kept, and the same command resumes"
     try:
         yield
     except KeyboardInterrupt:
-        print(f"interrupted: {then}", file=sys.stderr)
+        print("interrupted: what was saved is kept, and the same command resumes", file=sys.stderr)
         raise typer.Exit(130) from None

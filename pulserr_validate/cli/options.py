@@ -19,10 +19,6 @@ def option(metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text)
 
 
-def argument(metavar: str, text: str) -> Any:
-    return typer.Argument(metavar=metavar, help=text)
-
-
 def flag(name: str, text: str) -> Any:
     return typer.Option(name, help=text)
 
@@ -70,7 +66,7 @@ def _flags(keyword: Parameter, is_argument: bool) -> Iterator[Parameter]:
         kind = each.takes or plain_type(keyword)
         kind = Path if kind in (Place, Place | None) else kind
         if is_argument:
-            shown = argument(each.metavar, each.help)
+            shown = typer.Argument(metavar=each.metavar, help=each.help)
         elif each.metavar:
             shown = option(each.metavar, each.help, each.flag_for(keyword.name))
         else:

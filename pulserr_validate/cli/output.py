@@ -35,6 +35,11 @@ def print_line(line: str) -> None:
     print(encodable("".join(letter if letter.isprintable() else " " for letter in line)))
 
 
+def print_lines(text: str) -> None:
+    for line in text.split("\n"):
+        print_line(line)
+
+
 def conclude(result: "Report", *, as_json: bool = False) -> NoReturn:
     """Print a run's verdicts, and exit with 1 if any contradicts its expectation."""
     from pulserr_validate.cli.verdicts import print_verdicts
@@ -50,8 +55,7 @@ def print_fields(result: "Forecast | RunStatus", *, as_json: bool) -> None:
     if as_json:
         print_json(result.to_dict())
     else:
-        for line in str(result).split("\n"):
-            print_line(line)
+        print_lines(str(result))
 
 
 def print_json(content: dict[str, Any]) -> None:

@@ -1,13 +1,18 @@
-"""A run's verdicts, as a short table in the terminal."""
+"""The verdicts of a run or of a search, in the terminal."""
 
+import shlex
+import shutil
+import sys
+import textwrap
 from itertools import groupby
 
 from rich.console import Console
 from rich.table import Table
 
 from pulserr_validate.api.report_result import Report
-from pulserr_validate.cli.output import encodable
+from pulserr_validate.cli.output import encodable, print_line
 from pulserr_validate.reporting.boundaries import Line, place_of
+from pulserr_validate.reporting.falsification import words
 from pulserr_validate.reporting.text import one_line
 from pulserr_validate.reporting.verdicts import Claim, badge, claims_of, headline
 
@@ -47,6 +52,26 @@ def print_verdicts(result: Report) -> None:
     if result.summary["ok"] and not result.ok:
         console.print(_NOT_STRICTLY, style="bold red", soft_wrap=True)
     console.print(_printable(f"Report: {result.page}"), soft_wrap=True)
+
+
+def print_search(result: Report) -> None:
+    """Print what `falsify` found for each check, and how to repeat a failure."""
+    from pulserr_validate.probe.counterexample import FILE
+
+    # Where the output is a file or a pipe, each entry keeps to one line, for grep.
+    width = max(shutil.get_terminal_size().columns, 40) if sys.stdout.isatty() else sys.maxsize
+    lines = []
+    for claim in words.in_order(result.summary):
+        lines.append(f"{words.outcome(claim)}: {claim['name']}")
+        for label, text in words.details(claim, str).items() if claim["searched"] else ():
+            lead = f"  {label.lower():<10}"
+            lines += textwrap.wrap(text, width, initial_indent=lead, subsequent_indent=" " * 12)
+        lines.append("")
+    lines += words.headline(result.summary)
+    if not result.ok:
+        lines.append(f"To repeat it: pulserr run {shlex.quote(str(result.folder / FILE))}")
+    for line in (*lines, f"Report: {result.page}"):
+        print_line(line)
 
 
 def _print_boundaries(console: Console, lines: list[Line]) -> None:

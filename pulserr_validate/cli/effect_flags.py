@@ -1,4 +1,4 @@
-"""`pulserr simulate`."""
+"""The flags that `pulserr simulate` has for the keys of effects."""
 
 from functools import cache
 from inspect import Parameter, Signature
@@ -7,10 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 import typer
 from typer.core import TyperCommand
 
-from pulserr_validate.api import simulation
-from pulserr_validate.api.options import Width
-from pulserr_validate.cli.options import flag, flags_of, option
-from pulserr_validate.cli.output import encodable
+from pulserr_validate.cli.options import flag, option
 
 if TYPE_CHECKING:
     from pulserr_validate.suite.keys import Key
@@ -55,22 +52,3 @@ def _keyword(name: str, key: "Key") -> Parameter:
     declared = flag(switch, text) if key.kind is bool else option(metavars[key.kind], text)
     annotation = Annotated[key.kind | None, declared]  # type: ignore[name-defined]
     return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-
-
-@flags_of(simulation.simulate)
-def simulate(
-    context: typer.Context,
-    width: Width = None,
-    fdot: Annotated[float | None, option("RATE", "The frequency's derivative, in Hz/s.")] = None,
-    gap_fraction: Annotated[float | None, option("SHARE", "The share of T lost to gaps.")] = None,
-    gaps: Annotated[int | None, option("N", "The number of gaps.")] = None,
-    gap_layout: Annotated[str | None, option("NAME", "random or orbit.")] = None,
-    **options: Any,
-) -> None:
-    """Write an event file of a simulated pulsar, of rate a + b s(phase)."""
-    keys = {name: value for name, value in locals().items() if name not in ("context", "options")}
-    from pulserr_validate.observe.event_file import contents
-    from pulserr_validate.reporting.text import one_line
-
-    written = simulation.simulate(**options, **keys, **context.obj)
-    print(encodable(one_line(f"{written}: {contents(written)}")))
