@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from pulserr_validate.observe.curves import MeasurementCurves, PeakCurves
 from pulserr_validate.observe.measurement import Measurement
-from pulserr_validate.observe.measurement_text import rounded
+from pulserr_validate.observe.measurement_text import are_rates, is_history, rounded
 from pulserr_validate.observe.phaseogram import Phaseogram
 from pulserr_validate.reporting import style
 from pulserr_validate.reporting.segments import add_segments, frequency_unit, history_figure
@@ -21,9 +21,9 @@ def z_name(harmonics: int) -> str:
 
 def measurement_figure(name: str, result: Measurement, curves: MeasurementCurves) -> Figure:
     """The six panels, or the history of several files. Call it inside `style.styled`."""
-    if any(each.file for each in result.segments):
+    if is_history(result):
         sheet = history_figure(result)
-        sheet.suptitle(style.short(name, 60))
+        sheet.suptitle(_title(name, result))
         return sheet
     sheet, (overview, peak, profile, *through_time) = style.panels(6, width=9.0, height=2.7)
     frequencies, powers = curves.overview
@@ -46,17 +46,25 @@ def measurement_figure(name: str, result: Measurement, curves: MeasurementCurves
     profile.set_title(
         "Folded at the peak" if result.detected else "Folded there: even noise looks pulsed"
     )
+    if are_rates(result):
+        profile.set_ylabel("rate (in the light curve's unit)")
     if curves.is_predicted:
         profile.set_title("Folded at the model's frequency")
     _draw_through_time(through_time, curves.through_time)
-    found = "not detected"
-    if result.detected:
-        found = f"{rounded(result.frequency, result.frequency_sigma)} Hz"
-        found += "" if result.reliable else ", not reliable"
-    sheet.suptitle(f"{style.short(name, 60)}: {found}")
+    sheet.suptitle(_title(name, result))
     if result.segments:
         add_segments(sheet, result)
     return sheet
+
+
+def _title(name: str, result: Measurement) -> str:
+    found = "not detected"
+    if result.detected:
+        found = f"{rounded(result.frequency, result.frequency_sigma)} Hz"
+        if is_history(result) and result.epoch_mjd is not None:
+            found += f" at MJD {result.epoch_mjd:.5f}"
+        found += "" if result.reliable else ", not reliable"
+    return f"{style.short(name, 30 if is_history(result) else 60)}: {found}"
 
 
 def _draw_through_time(panels: list[Axes], pulse: Phaseogram) -> None:
@@ -66,7 +74,7 @@ def _draw_through_time(panels: list[Axes], pulse: Phaseogram) -> None:
         np.tile(pulse.rates, 2).T, origin="lower", aspect="auto", interpolation="nearest",
         extent=(whole[0], whole[1], 0, 2),
     )  # fmt: skip
-    image.figure.colorbar(shown, ax=image, pad=0.02, label="rate over its mean")
+    colours = image.figure.colorbar(shown, ax=image, pad=0.02, label="rate over its mean")
     image.set(title="Phaseogram", ylabel="phase (cycles)")
     for axes, (values, errors), scale in (
         (amplitude, pulse.amplitudes, 100),
@@ -79,6 +87,10 @@ def _draw_through_time(panels: list[Axes], pulse: Phaseogram) -> None:
         for gap in pulse.gaps if pulse.gaps.size <= _MOST_MARKED else ():
             axes.axvline(gap, color=style.GUIDE, linewidth=0.5, linestyle=":")
     amplitude.set(title="The pulse's amplitude", ylabel="pulsed fraction (% rms)")
+    if not pulse.has_mean:
+        colours.set_ticks([])
+        colours.set_label("rate (arbitrary scale)")
+        amplitude.set(yticks=[0], ylabel="amplitude (arbitrary scale)")
     phase.set(title="Its phase, where it is clear", ylabel="delay (cycles)")
     label = "time from the start (s)" + ", gaps closed" * bool(pulse.gaps.size)
     for axes in panels:
@@ -109,9 +121,9 @@ def draw_peak(
 
 def draw_profile(axes: Axes, rates: np.ndarray, errors: np.ndarray) -> None:
     """Two cycles, as is the custom."""
+    axes.use_sticky_edges = False
     edges = np.linspace(0, 2, 2 * rates.size + 1)
     rates, errors = np.tile(rates, 2), np.tile(errors, 2)
     axes.stairs(rates + errors, edges, baseline=rates - errors, fill=True, alpha=0.3)
     axes.stairs(rates, edges, baseline=None, color=style.COLOURS[0])
     axes.set(xlabel="phase (cycles)", ylabel="rate (count/s)", xlim=(0, 2))
-    axes.use_sticky_edges = False

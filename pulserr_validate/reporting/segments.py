@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pulserr_validate.observe.measurement import Measurement
+from pulserr_validate.observe.measurement_text import is_history
 from pulserr_validate.reporting import style
 
 _FREQUENCY_UNITS = {"Hz": 1.0, "mHz": 1e-3, "µHz": 1e-6, "nHz": 1e-9}
@@ -31,17 +32,17 @@ def add_segments(sheet: Figure, result: Measurement) -> None:
 def history_figure(result: Measurement) -> Figure:
     """The frequency in each file, over its pulsed fraction."""
     sheet = Figure(figsize=(7.5, 5), layout="constrained")
+    if not any(each.pulsed_fraction_sigma for each in result.segments):
+        _draw(sheet.subplots(), result)
+        return sheet
     spin, pulse = sheet.subplots(2, sharex=True, height_ratios=[2, 1])
-    _draw(spin, result, "file", "line through them")
-    lags, fractions, sigmas = np.array(
-        [
-            (x.epoch - result.epoch, x.pulsed_fraction, x.pulsed_fraction_sigma)
-            for x in result.segments
-        ],
-        dtype=float,
+    _draw(spin, result)
+    fractions, sigmas = np.array(
+        [(each.pulsed_fraction, each.pulsed_fraction_sigma) for each in result.segments], float
     ).T
-    pulse.errorbar(lags / _time_unit(result)[1], 100 * fractions, 100 * sigmas, fmt="o", lw=0.8)
-    pulse.set(xlabel=spin.get_xlabel(), ylabel="pulsed fraction (% rms)", ylim=(0, None))
+    pulse.errorbar(_time_axis(result)[0], 100 * fractions, 100 * sigmas, fmt="o", lw=0.8)
+    top = 115 * np.nanmax(fractions + sigmas)
+    pulse.set(xlabel=spin.get_xlabel(), ylabel="pulsed fraction (% rms)", ylim=(0, top))
     spin.set_xlabel("")
     return sheet
 
@@ -52,15 +53,24 @@ def frequency_unit(spread: float) -> tuple[str, float]:
     return name, _FREQUENCY_UNITS[name]
 
 
-def _time_unit(result: Measurement) -> tuple[str, float]:
-    return next((name, size) for name, (size, least) in _TIME_UNITS.items() if result.span >= least)
+def _time_axis(result: Measurement) -> tuple[np.ndarray, str]:
+    """Where each segment lies, and the axis's label. Files that are days apart go by their MJDs."""
+    if is_history(result) and result.epoch_mjd is not None and result.span > _TIME_UNITS["d"][0]:
+        return np.array([each.epoch_mjd for each in result.segments]), "MJD"
+    name, seconds = next(
+        (k, size) for k, (size, least) in _TIME_UNITS.items() if result.span >= least
+    )
+    epoch = f"{result.epoch:.3f} s" if result.epoch_mjd is None else f"MJD {result.epoch_mjd:.5f}"
+    lags = np.array([each.epoch - result.epoch for each in result.segments])
+    return lags / seconds, f"time − {epoch} ({name})"
 
 
-def _draw(
-    axes: Axes, result: Measurement, part: str = "segment", whole: str = "whole observation"
-) -> None:
+def _draw(axes: Axes, result: Measurement) -> None:
     """Each part with its error bar, beside the result of the whole if there is one."""
-    time_name, seconds = _time_unit(result)
+    times, time_label = _time_axis(result)
+    part, whole = "segment", "whole observation"
+    if is_history(result):
+        part, whole = "file", "fitted line" if result.fdot_sigma else "result"
     lags, frequencies, sigmas, reliable = np.array(
         [
             (one.epoch - result.epoch, one.frequency, one.frequency_sigma or 0, one.reliable)
@@ -77,24 +87,25 @@ def _draw(
     if result.frequency is not None:
         line = result.frequency + (result.fdot or 0) * lags[[0, -1]]
         label = whole + ", not reliable" * (not result.reliable)
-        axes.plot(lags[[0, -1]] / seconds, (line - zero) / unit, "--", c=style.GUIDE, label=label)
-    axes.plot(lags / seconds, (frequencies - zero) / unit, c=style.COLOURS[0], lw=0.6, alpha=0.4)
+        axes.plot(times[[0, -1]], (line - zero) / unit, "--", c=style.GUIDE, label=label)
+    if not is_history(result):
+        axes.plot(times, (frequencies - zero) / unit, c=style.COLOURS[0], lw=0.6, alpha=0.4)
     for shown, label, colour, face in (
         (found & (reliable > 0), f"{part}, ±1σ", style.COLOURS[0], style.COLOURS[0]),
         (found & (reliable == 0), "not reliable", style.COLOURS[1], "white"),
     ):
         if shown.any():
             axes.errorbar(
-                lags[shown] / seconds, (frequencies[shown] - zero) / unit, sigmas[shown] / unit,
+                times[shown], (frequencies[shown] - zero) / unit, sigmas[shown] / unit,
                 fmt="o", elinewidth=0.8, label=label, color=colour, mfc=face,
             )  # fmt: skip
     if not found.all():
         axes.plot(
-            lags[~found] / seconds, np.full((~found).sum(), 0.03), "x", color=style.GUIDE,
+            times[~found], np.full((~found).sum(), 0.03), "x", color=style.GUIDE,
             transform=axes.get_xaxis_transform(), label="not detected",
         )  # fmt: skip
-    epoch = f"{result.epoch:.3f} s" if result.epoch_mjd is None else f"MJD {result.epoch_mjd:.5f}"
-    axes.set(xlabel=f"time − {epoch} ({time_name})", title=f"The frequency in each {part}")
+    axes.set(xlabel=time_label, title=f"The frequency in each {part}")
+    axes.ticklabel_format(axis="x", useOffset=False)
     axes.set_ylabel(f"frequency − {zero:.{places}f} Hz ({name})")
     if not found.any():
         axes.set(yticks=[], ylabel="frequency")
