@@ -34,7 +34,7 @@ PAPER = FILES["paper"]["suites"]
 ROOT = Path(__file__).parents[1]
 REPORTS = {path.parent.name: path.parent for path in ROOT.glob("reports/*/*/repeat.toml")}
 #: These need more realisations than the short runs have.
-NEED_MORE = {"mad-convergence"}
+NEED_MORE = {"mad-convergence", "atlas-regimes"}
 #: These search for a pulse that is not there.
 ONLY_NOISE = {"atlas-weights-noise"}
 #: The forecast time of a short run, unless three realisations take longer.
@@ -42,7 +42,7 @@ SECONDS = 0.5
 #: These have a claim on one cell's detections, which come in only a third of its realisations.
 FEWEST = {"atlas-switching": 24}
 #: These are newer than the stored atlas.
-UNREPORTED = {"atlas-corrected", "atlas-bins"}
+UNREPORTED = {"atlas-corrected", "atlas-bins", "atlas-regimes"}
 
 
 def shortened(name):

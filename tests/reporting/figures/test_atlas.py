@@ -4,13 +4,17 @@ import csv
 from types import SimpleNamespace
 
 import pytest
+import xarray as xr
 
 from pulserr_validate import report
 from pulserr_validate.analyse.rule import Limit, ValidityRule
+from pulserr_validate.api.reports import analysed_run
 from pulserr_validate.recover.warnings import WarningFlag
 from pulserr_validate.reporting import style
 from pulserr_validate.reporting.blocks import Plot
+from pulserr_validate.reporting.figures.atlas.regimes import regimes
 from pulserr_validate.reporting.figures.atlas.rule import rules
+from tests.analyse.cubes import gaussian_cube
 from tests.reporting.runs import ordinary_cube, saved
 
 
@@ -55,3 +59,20 @@ def test_a_colour_of_the_rule_means_one_source_in_every_panel():
     names = {handle.get_color(): text.get_text() for handle, text in named}
     lines = [line for axes in sheet.axes for line in axes.lines if line.get_marker() != "None"]
     assert {names[line.get_color()]: line.get_ydata()[0] for line in lines} == ratios
+
+
+def test_the_map_of_regimes_takes_the_first_method_that_is_right():
+    def drawn(realisations):
+        # Over (method, height, cycles): the first bar is right in one cell, the second in three.
+        bars = [[[1, 0.5], [2, 0.5]], [[1, 1], [1, 2]]]
+        bars = xr.DataArray(bars, dims=["method", "height", "cycles_per_root_n"])
+        grid = {"cycles_per_root_n": [1.0, 2.0], "height": [10.0, 100.0], "a": 100.0, "T": 1000.0}
+        cube = gaussian_cube(realisations, methods=["aw", "auto"], bar=bars, **grid)
+        with style.styled():
+            return list(regimes(analysed_run(cube.assign_attrs(suite='{"name": "map"}'))))
+
+    (plot,) = drawn(2000)
+    (axes,) = plot.figure.axes
+    assert axes.collections[0].get_array().tolist() == [[0, 1], [1, 2]]
+    assert [float(x.get_text()) for x in axes.texts] == pytest.approx([68, 38, 95, 38], abs=4)
+    assert not drawn(100)
