@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pulserr_validate._util.wording import counted
 from pulserr_validate.contract import diagnosis
 from pulserr_validate.contract.case import Case
 from pulserr_validate.contract.examples import Tried, try_examples
@@ -158,7 +159,7 @@ class Examination:
                 detail = "not tested, since it detected nothing"
                 return Finding(name=name, outcome="inconclusive", detail=detail)
             verdict = Verdict.FAILS if fault else Verdict.HOLDS
-            detail = fault or f"in {count} observation{'s' * (count != 1)}"
+            detail = fault or f"in {counted(count, 'observation')}"
         else:
             trials = [trial for trial in self._trials if trial.name == name]
             verdict, case = combined(trial.verdict for trial in trials), self.case

@@ -23,6 +23,7 @@ from pulserr_validate.errors import RunError
 from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.dispatch import Dispatcher
 from pulserr_validate.execute.progress import Progress
+from pulserr_validate.execute.runner import stopped
 from pulserr_validate.probe.crossing import LineBatch, LineSurvey, Reading
 from pulserr_validate.probe.lines import PLACES, Line
 from pulserr_validate.probe.sampler import PointRequest, Sampler
@@ -42,10 +43,8 @@ def find_all(lines: Mapping[Path, Sequence[Line]], cluster: Cluster, *, progress
         try:
             _find(lines[folder], folder, cluster, progress)
         except (RunError, OSError) as error:
-            failures.append(
-                f"the boundaries of {lines[folder][0].suite.name} are not all found:"
-                f" {str(error).rstrip('.')}. What was saved is kept: the same command resumes"
-            )
+            name = lines[folder][0].suite.name
+            failures.append(f"the boundaries of {name} are not all found: {stopped(error, folder)}")
     return "\n".join(failures)
 
 

@@ -16,8 +16,7 @@ import numpy as np
 from scipy import special
 
 from pulserr_validate._util.arrays import Floats, Integers
-from pulserr_validate.metrics.statistics import Mask
-from pulserr_validate.metrics.table import Scale
+from pulserr_validate.metrics.statistics import Mask, Scale
 from pulserr_validate.probe.survey import Survey
 from pulserr_validate.probe.target import Side
 

@@ -29,12 +29,7 @@ from pulserr_validate.model.profiles import MAX_FOURIER_TERMS, PROFILES
 from pulserr_validate.plugins.methods import DEFAULT_TIMEOUT, MAX_TIMEOUT
 from pulserr_validate.suite.boundaries import Boundary
 from pulserr_validate.suite.figures import OwnFigure
-from pulserr_validate.suite.keys import (
-    KEYS,
-    NOTES,
-    Engine,
-    Key,
-)
+from pulserr_validate.suite.keys import KEYS, NOTES, Engine, Key
 from pulserr_validate.suite.own_metrics import OwnMetric
 
 MAX_CELLS = 200_000
