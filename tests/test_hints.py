@@ -168,9 +168,10 @@ def test_a_key_that_changes_nothing(idle, remedy):
         load_suite({"grid": SOURCE | idle | remedy})
 
 
-def test_a_setting_that_no_method_reads():
+@pytest.mark.parametrize("method", ["sandwich", {"name": "sandwich", "label": "ours"}])
+def test_a_setting_that_no_method_reads(method):
     with pytest.warns(UserWarning, match="fit_window changes nothing"):
-        load_suite({"grid": SOURCE | {"fit_window": [1, 2]}, "methods": ["sandwich"]})
+        load_suite({"grid": SOURCE | {"fit_window": [1, 2]}, "methods": [method]})
 
 
 @pytest.mark.slow

@@ -79,7 +79,7 @@ class PointMaker:
 
     def identity(self) -> str:
         """A hash of all that decides the realisations at given values."""
-        methods = [(method.name, function_of(method)) for method in self.methods]
+        methods = [(x.name, function_of(x) or x.unlabelled or None) for x in self.methods]
         own = self.own.effects, sorted(self.own.keys)
         timeouts = [function.timeout for function in self.own.functions]
         return hash_of(__version__, str(self.seed), self.base, self.keep, own, methods, timeouts)

@@ -14,6 +14,7 @@ from pulserr_validate.errors import InputError
 from pulserr_validate.experiment.identity import hash_of
 from pulserr_validate.metrics.metric import Metric
 from pulserr_validate.metrics.statistics import Mask, Statistic
+from pulserr_validate.plugins.methods import function_of
 from pulserr_validate.probe.points import Point, PointMaker
 from pulserr_validate.probe.region import Place
 from pulserr_validate.probe.results import Results, Variables
@@ -107,7 +108,7 @@ class Simulation:
         names = [check.method or every[0].name for check in checks]
         # A method's parameter is a key only beside it, so a check that names one needs it too.
         keys = {name for check in checks for name in _figure_names(check)}
-        owners = [each.name for each in region.suite.own.functions if keys & {*each.keywords}]
+        owners = [x.name for x in every if (own := function_of(x)) and keys & {*own.keywords}]
         self.methods = [method for method in every if method.name in (*names, *owners)]
         columns = [[method.name for method in self.methods].index(name) for name in names]
         figures = tuple(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from io import BytesIO
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -34,10 +34,12 @@ class StoredRound:
         return stored
 
     def save(self, file: Path, scratch: Path) -> None:
-        arrays = {f"{n}.{key}": x for n, some in self.variables.items() for key, x in some.items()}
-        arrays |= {"numbers": np.array([*self.readings], int)}
-        arrays |= {"readings": np.array([*self.readings.values()], float)}
-        np.savez(content := BytesIO(), allow_pickle=False, **arrays)
+        arrays: dict[str, Any] = {
+            **{f"{n}.{key}": x for n, some in self.variables.items() for key, x in some.items()},
+            "numbers": np.array([*self.readings], int),
+            "readings": np.array([*self.readings.values()], float),
+        }
+        np.savez(content := BytesIO(), **arrays)
         put([(file, content.getvalue())], scratch)
 
     def add(self, number: int, new: dict[str, np.ndarray]) -> None:

@@ -33,7 +33,7 @@ def warn_of_idle_keys(rows: Sequence[Row], methods: Sequence[Method]) -> None:
 
 def _needs(methods: Sequence[Method]) -> dict[str, _Need]:
     picks = any(method.picks_harmonics for method in methods)
-    fits = any(method.name not in _WITHOUT_PEAK_FIT for method in methods)
+    fits = any((method.unlabelled or method.name) not in _WITHOUT_PEAK_FIT for method in methods)
     return {
         "width": _Need(
             lambda row: isinstance(name := row["profile"].profile, str) and name != "sine",
@@ -75,11 +75,8 @@ def _switched_on(kind: type[Effect]) -> dict[str, _Need]:
     declared, strengths = kind.parameters(), kind.strength_keys()
     name, default = strengths[0], declared[strengths[0]].default
     side = "below" if default == declared[name].most else "above"
-    side = (
-        "other than"
-        if any(declared[key].least < default < declared[key].most for key in strengths)
-        else side
-    )
+    if any(declared[key].least < default < declared[key].most for key in strengths):
+        side = "other than"
     need = _Need(
         lambda row: any(row[key] != declared[key].default for key in strengths),
         f"a {' or '.join(strengths)} {side} {default:g}",

@@ -6,8 +6,11 @@ import tomllib
 import pytest
 
 import pulserr_validate as pv
+from pulserr_validate.execute.dispatch import Dispatcher
 from pulserr_validate.experiment.cell_plan import CellPlan
 from pulserr_validate.probe.region import ChoiceAxis, RangeAxis
+from pulserr_validate.probe.sampler import Sampler
+from pulserr_validate.probe.simulation import Simulation
 from pulserr_validate.probe.suite_region import SuiteRegion
 from pulserr_validate.suite.loading import load_suite
 from tests.execute.conftest import client  # noqa: F401
@@ -53,6 +56,21 @@ def falsify(client, tmp_path):  # noqa: F811
     return lambda suite, **options: pv.falsify(
         suite, **{"out": tmp_path / "out", "client": client, "progress": False, **options}
     )
+
+
+def test_a_labelled_method_comes_along_if_a_check_names_its_parameter(tmp_path):
+    def fit(events, search, *, scale=1.0):
+        return search.low, scale
+
+    check = {"name": "x", "method": "aw", "metric": "rms", "relative_to": "scale", "at_most": 2}
+    methods = ["aw", "chang", {"name": fit, "label": "mine"}]
+    grid = ONE_CELL["grid"] | {"scale": [1.0, 2.0]}
+    suite = load_suite({"methods": methods, "grid": grid, "check": [check]})
+    with Dispatcher(None, tmp_path) as dispatcher:
+        simulation = Simulation(
+            SuiteRegion.of(suite), suite.claims.check, Sampler(dispatcher, print)
+        )
+    assert [method.name for method in simulation.methods] == ["aw", "mine"]
 
 
 def test_a_suites_tables_become_a_region():

@@ -1,6 +1,7 @@
 """Points anywhere among a suite's keys, and rounds of them that are measured once."""
 
 from dataclasses import replace
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
@@ -88,6 +89,28 @@ def test_a_damaged_round_is_measured_again(meter, tmp_path):
     (file,) = tmp_path.glob(".readings/*")
     file.write_bytes(file.read_bytes()[:200])
     np.testing.assert_array_equal(measured(meter, tmp_path)[0], whole)
+
+
+def test_a_round_is_kept_with_numpy_before_2_2(meter, tmp_path, monkeypatch):
+    def savez(file, **arrays):
+        """It has no options, and so stores every keyword as an array."""
+        with ZipFile(file, "w") as archive:
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    np.save(member, array)
+
+    monkeypatch.setattr(np, "savez", savez)
+    first, (again, computed) = measured(meter, tmp_path)[0], measured(meter, tmp_path)
+    np.testing.assert_array_equal(again, first)
+    assert computed == 0
+
+
+def test_a_label_that_passes_to_another_method_does_not_take_its_rounds(meter, tmp_path):
+    def errors(name):
+        suite = load_suite({"grid": GRID, "methods": [{"name": name, "label": "mine"}]})
+        return measured(replace(meter, maker=PointMaker.of(suite)), tmp_path)[0][:, 0]
+
+    assert (errors("aw") != errors("sandwich")).all()
 
 
 def test_a_batch_that_keeps_failing_is_an_error(meter, cluster, tmp_path, monkeypatch):  # noqa: F811
