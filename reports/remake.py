@@ -62,7 +62,13 @@ def main() -> int:
         if name == "paper":
             with (HERE / name / "README.md").open("a", encoding="utf-8") as index:
                 index.write(CRAB_SECTION)
-            (HERE / "README.md").write_text(front_page(summary), encoding="utf-8")
+            page = front_page("paper", summary, costs=cost_table())
+            (HERE / "README.md").write_text(page, encoding="utf-8")
+        else:
+            index = HERE / name / "README.md"
+            index.rename(index.with_name("claims.md"))
+            (rule,) = (run["rules"]["aw"] for run in summary["suites"] if run.get("rules"))
+            index.write_text(front_page(name, summary, rule=rule["statement"]), encoding="utf-8")
     if not ok:
         print("A verdict contradicts its suite: revise the pages that quote it.", file=sys.stderr)
     return int(not ok)
@@ -79,16 +85,31 @@ def remake(suite: str, folder: Path, workers: int | None, pages: Path) -> dict[s
     with TemporaryDirectory() as scratch:
         draft = Path(scratch, "pages")
         summary = pulserr.report(folder, markdown=draft, workers=workers).summary
+        for page in draft.glob("*/README.md"):
+            prune_figures(page)
         shutil.rmtree(pages, ignore_errors=True)
         shutil.move(draft, pages)
     return summary
 
 
-def front_page(summary: dict[str, Any]) -> str:
-    """The template, with each {{claim's name}} replaced by what was measured for it."""
-    values = {claim["name"]: claim["measured"] for claim in claims_of(summary)}
-    values |= {"headline": headline(summary)[0], "costs": cost_table()}
-    template = (HERE / "README.template").read_text(encoding="utf-8")
+def prune_figures(page: Path) -> None:
+    """Drop the figures of claims that hold, and the curves of coverage. A run's report has all."""
+    text = page.read_text(encoding="utf-8")
+    text = re.sub(r"^## Coverage at every level\n.*?(?=^## )", "", text, flags=re.M | re.S)
+    text = re.sub(r"^(### ✓ .*\n\n)!\[Figure.*\n\n\*\*Figure.*\n\n", r"\1", text, flags=re.M)
+    numbers = {old: new for new, old in enumerate(re.findall(r"!\[Figure (\d+)", text), start=1)}
+    text = re.sub(r"(!\[|\*\*)Figure (\d+)", lambda x: f"{x[1]}Figure {numbers[x[2]]}", text)
+    page.write_text(text, encoding="utf-8")
+    for figure in page.parent.glob("figures/*.png"):
+        if f"(figures/{figure.name})" not in text:
+            figure.unlink()
+
+
+def front_page(name: str, summary: dict[str, Any], **values: str) -> str:
+    """Its template, with each {{claim's name}} replaced by what was measured for it."""
+    values |= {claim["name"]: claim["measured"] for claim in claims_of(summary)}
+    values["tally"] = next(line for line in headline(summary) if line.startswith("Of "))
+    template = (HERE / f"{name}.template").read_text(encoding="utf-8")
     return re.sub(r"\{\{(.+?)\}\}", lambda match: values[match[1]], template)
 
 

@@ -171,7 +171,7 @@ def test_the_stored_report_is_of_todays_suite_at_full_size(name):
 
 def test_the_front_page_of_the_reports_quotes_them():
     measured = {c["name"]: c["measured"] for name in PAPER for c in claims_of(stored(name))}
-    template = (ROOT / "reports/README.template").read_text(encoding="utf-8")
+    template = (ROOT / "reports/paper.template").read_text(encoding="utf-8")
     page = (ROOT / "reports/README.md").read_text(encoding="utf-8")
     lines = [line for line in template.splitlines() if line.startswith("|") and "{{" in line]
     assert lines

@@ -11,7 +11,7 @@ from pulserr_validate.reporting.boundaries import boundary_table
 from pulserr_validate.reporting.document import document
 from pulserr_validate.reporting.opening import Topic
 from pulserr_validate.reporting.text import typeset
-from pulserr_validate.reporting.verdicts import Claim, Summary, badge, claims_of, details
+from pulserr_validate.reporting.verdicts import Claim, Summary, badge, claims_of
 
 _CLAIM_LISTS = ("checks", "power_laws", "fits", "boundaries")
 
@@ -66,7 +66,7 @@ def _by_verdict(summary: Summary) -> Iterator[Section]:
     ]:
         yield Section("fails", "What does not hold", [Bullets(failures)])
     if undecided := [
-        (link, f"“{claim['name']}”. {details(claim)['Measured']}")
+        (link, f"“{claim['name']}”. {verdicts.as_measurement(claim)}")
         for link, _, claims in runs
         for claim in claims
         if claim["verdict"] == "inconclusive"
