@@ -46,6 +46,11 @@ def at_epoch(
     if sigma := result.frequency_sigma:
         shared = correlation * sigma
         sigma = math.hypot(shared + fdot_sigma * lag, math.sqrt(max(sigma**2 - shared**2, 0.0)))
+        if sigma > frequency:
+            raise InputError(
+                f"at MJD {mjd:g}, the frequency's error of {sigma:.2g} Hz would exceed the"
+                f" frequency. Choose an epoch nearer the data's, MJD {result.epoch_mjd:.2f}"
+            )
 
     def end(old: float | None) -> float | None:
         """An end of the interval, which gains the variance that the error bar does."""

@@ -290,6 +290,8 @@ def rounded(value: float | None, sigma: float | None) -> str:
 
     >>> rounded(29.6395881, 1.61e-5), rounded(-3.71e-10, 2.04e-11)
     ('29.639588 ± 0.000016', '(-3.71 ± 0.20)e-10')
+    >>> rounded(-0.004, 1.0)
+    '0.0 ± 1.0'
     """
     if value is None or not sigma:
         return "none" if value is None else f"{value:.9g}"
@@ -297,4 +299,4 @@ def rounded(value: float | None, sigma: float | None) -> str:
     if power < -6:
         return f"({rounded(value / 10**power, sigma / 10**power)})e{power}"
     places = 1 - int(f"{sigma:.1e}".partition("e")[2])
-    return " ± ".join(f"{round(x, places):.{max(places, 0)}f}" for x in (value, sigma))
+    return " ± ".join(f"{round(x, places):z.{max(places, 0)}f}" for x in (value, sigma))

@@ -8,12 +8,15 @@ import numpy as np
 
 from pulserr_validate._util.arrays import Floats
 from pulserr_validate.model.events import Events
+from pulserr_validate.model.light_curve import LightCurve
 from pulserr_validate.recover.coherence.track import Track
 from pulserr_validate.recover.pulse import gain_of
 
 #: Each stretch should hold this much of the pulse's Z.
 _POWER_IN_STRETCH = 20
 _FEWEST_STRETCHES, _MOST_STRETCHES = 8, 128
+#: Fewer of a light curve's bins cover the phases too unevenly to show a profile.
+_BINS_IN_STRETCH = 50
 #: A stretch's phase is shown where its pulse has this many σ.
 _CLEAR_SIGMAS = 3.0
 _SHIFTS = np.linspace(-0.5, 0.5, 1024, endpoint=False)
@@ -40,6 +43,8 @@ def phaseogram(
     """`power` is the Z of the pulse with its sidebands, and `time_on` how long it stays on in s."""
     window = events.window
     wanted = max(power / _POWER_IN_STRETCH, window.exposure / time_on)
+    if isinstance(events, LightCurve):
+        wanted = min(wanted, events.bins.times.size / _BINS_IN_STRETCH)
     count = int(np.clip(wanted, _FEWEST_STRETCHES, _MOST_STRETCHES))
     count = max(1, min(count, int(np.count_nonzero(track.counts)) // 2))
     edges, so_far = np.linspace(0, window.exposure, count + 1), window.lengths.cumsum()

@@ -61,7 +61,7 @@ def _title(name: str, result: Measurement) -> str:
     found = "not detected"
     if result.detected:
         found = f"{rounded(result.frequency, result.frequency_sigma)} Hz"
-        if is_history(result) and result.epoch_mjd is not None:
+        if result.epoch_mjd is not None and (result.fdot or is_history(result)):
             found += f" at MJD {result.epoch_mjd:.5f}"
         found += "" if result.reliable else ", not reliable"
     return f"{style.short(name, 30 if is_history(result) else 60)}: {found}"

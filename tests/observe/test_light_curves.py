@@ -152,6 +152,15 @@ def test_gaussian_rates_give_the_least_squares_fit_whatever_their_unit_and_mean(
         assert result.pulsed_fraction == (None if offset else pytest.approx(fraction, rel=0.04))
 
 
+def test_the_phaseogram_of_sparse_samples_shows_their_pulse_and_no_negative_rate():
+    rng = np.random.default_rng(5)
+    times = np.sort(rng.uniform(0, 4e4, 600))
+    rates = rng.normal(5 + 1.5 * np.sin(2 * np.pi * FREQUENCY * times), 0.5)
+    figure = measure(Table({"TIME": times, "RATE": rates, "ERROR": np.full(600, 0.5)})).plot()
+    [image] = [each.get_array() for axes in figure.axes for each in axes.images]
+    assert 0 < image.min() < 0.8 and 1.2 < image.max() < 2
+
+
 def test_arrival_times_are_those_of_the_photons(photons, curve):
     binned = measure(Table({"TIME": curve[0] - START, "COUNTS": curve[1]}), segment=750).toas
     whole = measure(photons, segment=750).toas

@@ -172,6 +172,7 @@ def test_an_epoch_carries_the_frequency_and_its_error(tmp_path):
     assert start.period_dot_sigma == pytest.approx(start.fdot_sigma / 2.5**2, rel=1e-3)
     held = measure(path, frequency=2.5, fixed_fdot=-2e-6, epoch=mjd(START))
     assert abs(held.frequency - 2.5) < 3 * held.frequency_sigma < 4 * middle.frequency_sigma
+    assert held.plot().get_suptitle().endswith(f"Hz at MJD {middle.epoch_mjd:.5f}")
     assert (held.period_dot_sigma, measure(path, frequency=2.5).period_dot) == (None, None)
 
 
@@ -242,6 +243,7 @@ def test_what_cannot_be_written_is_refused_or_said(tmp_path):
         (f"@{listing}", {"toas": path}, "would overwrite"),
         ([path, text], {"each": True}, "no clock in common"),
         ([path], {"each": True, "epoch": 58001}, "two different times"),
+        (path, {"fdot": True, "epoch": 57900}, "an epoch nearer the data's, MJD 58000.00"),
         (path, {"toas": True}, "path of a file"),
         (path, {"each": True, "segment": 100}, "not both"),
         ([path, path], {"each": True}, "given twice"),
