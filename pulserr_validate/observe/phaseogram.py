@@ -77,14 +77,16 @@ def _fitted(
     # A pulse that is mostly harmonic k looks alike k times in a cycle.
     shifts = _SHIFTS / track.order
     matches = (sums @ np.exp(2j * np.pi * np.outer(orders, shifts))).real
-    heights, noise = matches.max(axis=1), np.sqrt(counts / 2)
+    variances = np.bincount(owners, track.variances, count) * track.noise / track.crowding
+    heights, noise = matches.max(axis=1), np.sqrt(variances / 2)
     is_clear = heights > _CLEAR_SIGMAS * noise
     # Fitting the phase biases a faint amplitude upwards, so it is taken at the whole pulse's phase.
     # If the pulse has no one phase, the noise's share is taken off instead.
-    faint = sums.real.sum(axis=1) if is_coherent else np.sqrt((heights**2 - counts).clip(min=0))
+    faint = sums.real.sum(axis=1) if is_coherent else np.sqrt((heights**2 - variances).clip(0))
     heights = np.where(is_clear, heights, faint)
     delays = np.where(is_clear, shifts[matches.argmax(axis=1)], np.nan)
-    errors = noise / (2 * np.pi * abs(heights) * np.linalg.norm(orders * track.template))
+    slopes = 2 * np.pi * abs(heights) * np.linalg.norm(orders * track.template)
+    errors = noise * math.sqrt(track.crowding) / slopes
     return (np.sqrt(2) * heights / counts, np.sqrt(2) * noise / counts), (delays, errors)
 
 

@@ -119,7 +119,7 @@ def excess_noise(fit: Recovery) -> str | None:
         if fit.diagnosis.envelope and fit.phase_noise <= tuning.NOISY_SEARCH:
             return advice if "excess_noise" in fit.diagnosis.doubts else None
         if best.noise > tuning.NOISY_SEARCH:
-            return f"{advice} It is {best.noise:,.1f} times Poisson's."
+            return f"The noise is {best.noise:,.1f} times Poisson's. {advice}"
         if best.false_alarm > tuning.MARGINAL_CHANCE and fit.plain_noise > tuning.NOISY_SEARCH:
             return (
                 f"There is red noise near {best.naive[0]:.3g} Hz. Flares and gaps can carry it to"

@@ -1,9 +1,9 @@
 """The cluster that a run's options ask for."""
 
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
+from pulserr_validate._util.paths import user_path
 from pulserr_validate.errors import InputError
 from pulserr_validate.execute.clusters.base import Cluster
 from pulserr_validate.execute.clusters.joined import Joined, Lent
@@ -39,5 +39,5 @@ def choose_cluster(
     if cluster is not None:
         from pulserr_validate.execute.clusters.queue import Queue
 
-        return Queue(Path(cluster).expanduser(), workers)
+        return Queue(user_path(cluster), workers)
     return Mpi(interface) if mpi else Local(workers)
