@@ -21,6 +21,7 @@ from pulserr_validate.experiment.cell_plan import CellPlan, plan_cells
 from pulserr_validate.experiment.loop import Trial
 from pulserr_validate.experiment.methods import METHODS, names_by_label
 from pulserr_validate.metrics.blocks import loaded, one_cell
+from pulserr_validate.metrics.cells import is_own_key
 from pulserr_validate.metrics.samples import UNFINISHED
 from pulserr_validate.model.events import Events
 from pulserr_validate.plugins.calls import OwnParameter
@@ -142,7 +143,8 @@ def _method(label: str, name: str, cube: xr.Dataset) -> Method:
     """A built-in method, or a stand-in for a user's that takes any key of theirs."""
     if name in METHODS:
         return replace(METHODS[name], name=label)
-    own = {str(x): cube[x].values.ravel()[:1].tolist()[0] for x in cube.coords if x not in KEYS}
+    keys = [x for x in cube.coords if x not in KEYS or is_own_key(cube[x])]
+    own = {str(x): cube[x].values.ravel()[:1].tolist()[0] for x in keys}
     taken = {key: OwnParameter(True, False, value) for key, value in own.items()}
     for key in taken.keys() & {"case", "draw", *cube["status"].dims[-2:], "term", "point", "batch"}:
         del taken[key]

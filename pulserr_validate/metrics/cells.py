@@ -27,6 +27,8 @@ PREDICTIONS = tuple(sorted(LAWS))
 _MOST_LEVELS = 24
 #: Cells that agree in all of these are taken to have seen the same photons.
 OF_THE_SOURCE = ("profile", *SOURCE_KEYS, "b1", "exposure", "epoch", "photons")
+#: How the `long_name` of a user's key begins. The key may have the name of a built-in one.
+OWN_KEY = "parameter of"
 #: The laws' validity depends on these, whichever keys a grid varies.
 _DERIVED = ("cycles", "A", "photons", "cycles / sqrt(photons)", "b1 / mean_rate")
 _NO_REGIMES = (
@@ -36,6 +38,10 @@ _NO_REGIMES = (
     CELL_HASH,
     stages.USED,
 )
+
+
+def is_own_key(coordinate: xr.DataArray) -> bool:
+    return str(coordinate.attrs.get("long_name")).startswith(OWN_KEY)
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,8 @@ class CellTable:
             for name in (*dims, *cube.variables)
             if set((array := cube[name]).dims) <= set(dims)
         }
-        identity = pd.DataFrame({name: values[name] for name in OF_THE_SOURCE if name in values})
+        keys = [name for name in OF_THE_SOURCE if name in values and not is_own_key(cube[name])]
+        identity = pd.DataFrame({name: values[name] for name in keys})
         source = identity.groupby(list(identity), dropna=False).ngroup().to_numpy()
         coordinates = tuple(name for name in values if name in cube.coords)
         return cls(values, labels_of(cube, dims), source, np.arange(len(source)), coordinates)

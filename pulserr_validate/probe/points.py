@@ -99,7 +99,8 @@ class PointMaker:
             columns = {name: np.array([label_of(row.get(name, np.nan))]) for name in names}
             if not _holds(self.keep, columns):
                 return None
-        (plan,) = plan_cells([self.own.applied(maker.make(row), row)], self.methods, self.seed)
+        cell = self.own.applied(maker.make(self.own.built_in(row)), row)
+        (plan,) = plan_cells([cell], self.methods, self.seed)
         return Point(row, replace(plan, sentinels=self.sentinels) if self.sentinels else plan)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from pulserr_validate.metrics.cells import PREDICTIONS, as_written
+from pulserr_validate.metrics.cells import PREDICTIONS, as_written, is_own_key
 from pulserr_validate.metrics.table import METRICS
 from pulserr_validate.reporting.text import number, typeset
 from pulserr_validate.suite.keys import KEYS
@@ -59,6 +59,8 @@ def key_label(name: str) -> str:
 
 def coordinate_label(coordinate: xr.DataArray) -> str:
     name, units = str(coordinate.name), coordinate.attrs.get("units")
+    if is_own_key(coordinate):
+        return name
     if name in PREDICTIONS and name not in _NAMES:
         name = coordinate.attrs.get("long_name", name)
     return with_units(key_label(name), None if units == "count" else units)

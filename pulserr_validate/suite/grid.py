@@ -69,7 +69,7 @@ def build_grid(
         try:
             if index in unsolved:
                 raise unsolved[index]
-            made[index] = own.applied(cells.make(rows[index]), rows[index])
+            made[index] = own.applied(cells.make(own.built_in(rows[index])), rows[index])
         except InputError as error:
             raise InputError(f"grid{table.place(index)}: {error}") from None
     kept_rows = list(compress(rows, kept))

@@ -17,19 +17,27 @@ _DIMENSIONS = (
     "metric", "pull",
 )  # fmt: skip
 _OF_CURVES = (*CURVE_NAMES, "mean", "mean_error", "sd", "count")
+#: Keys and metrics that 0.2.1 lacked. Suites may have had their own of these names, which prevail.
+LATER = frozenset({
+    "bin_time", "burst_count", "burst_decay", "burst_photons", "dip_depth", "dip_length",
+    "dip_period", "dip_regular", "flux_decay", "flux_harmonic_shift", "flux_memory",
+    "flux_phase_shift", "flux_swing", "glitch_at", "glitch_step",
+    "bursts_rate", "clipped_bias_ratio", "clipped_pull_sd", "clipped_sd", "coverage_2sigma_phase",
+    "coverage_phase", "moving_phase_rate", "seconds",
+})  # fmt: skip
 _OWNERS = {
     **dict.fromkeys(["pi", "true", "false", "reliable"], "a word of the expressions"),
     **dict.fromkeys(_STORED, "a variable of the cube"),
     **dict.fromkeys(_DIMENSIONS, "a dimension of the cube or its metrics"),
-    **{name: f"the built-in key {name}" for name in (*KEYS, "gti")},
-    **{name + part: "a built-in metric" for name in METRICS for part in ("", "_error")},
+    **{name: f"the built-in key {name}" for name in {*KEYS, "gti"} - LATER},
+    **{name + part: "a built-in metric" for name in {*METRICS} - LATER for part in ("", "_error")},
 }
 # Each variable is a folder, and many disks ignore case.
 _CASELESS = {name.casefold(): owner for name, owner in _OWNERS.items()}
 
 
 #: Metrics whose names a user's key may have all the same, since they are such plain words.
-YIELDING = ("bias", "scatter", "sd", "rms", "bar", "skewness", "seconds")
+YIELDING = ("bias", "scatter", "sd", "rms", "bar", "skewness")
 
 
 def taken_by(name: str, curves: bool = False) -> str | None:

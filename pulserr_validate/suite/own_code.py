@@ -15,6 +15,7 @@ from pulserr_validate._util.fields import Number, whole
 from pulserr_validate.errors import InputError, located
 from pulserr_validate.experiment.cell import Cell
 from pulserr_validate.experiment.methods import METHODS, find_method
+from pulserr_validate.metrics.cells import OWN_KEY
 from pulserr_validate.plugins.effects import user_effect
 from pulserr_validate.plugins.functions import UserFunction
 from pulserr_validate.plugins.methods import function_of, with_parameters
@@ -22,13 +23,15 @@ from pulserr_validate.plugins.process import close_idle
 from pulserr_validate.plugins.sources import library_versions
 from pulserr_validate.recover.method import Method
 from pulserr_validate.suite.keys import KEYS, Key
-from pulserr_validate.suite.names import YIELDING, taken_by
+from pulserr_validate.suite.names import LATER, YIELDING, taken_by
 from pulserr_validate.suite.schema import Label, MethodTable, SuiteFile
 
 _log = logging.getLogger(__name__)
 
 #: The keys of each table that are not keys of a cell.
 _OF_THE_TABLE = {"grid": ("gti",), "draw": ("n",), "case": ("gti", "label")}
+#: The keys that no parameter of a user's can replace.
+_FIXED = {*KEYS, "gti"} - LATER
 _ANNOTATIONS = {float: Number, int: whole(-(2**63)), bool: StrictBool, str: Label}
 
 
@@ -71,7 +74,7 @@ class OwnCode:
         for function in self.functions:
             for name, parameter in function.parameters.items():
                 written = list(_written(data, name))
-                if name in KEYS or name == "gti":
+                if name in _FIXED or (name in KEYS and not parameter.keyword_only):
                     if written and parameter.keyword_only:
                         _log.warning(
                             "%s is a built-in key, so it is not passed to the parameter of that"
@@ -93,8 +96,13 @@ class OwnCode:
 
     def with_keys(self, written: set[str]) -> "OwnCode":
         """With the parameters among those keys of the grid, so that they are passed."""
-        keys = {name for name in written - {*KEYS, "gti"} if self._takers(name)}
+        keys = {name for name in written - _FIXED if self._takers(name)}
         return replace(self, keys=frozenset(keys))
+
+    def built_in(self, row: dict[str, Any]) -> dict[str, Any]:
+        """The row with the default of each built-in key that a parameter has replaced."""
+        replaced = {name: KEYS[name].default for name in self.keys if name in KEYS}
+        return row | replaced if replaced else row
 
     def applied(self, cell: Cell, row: Mapping[str, Any]) -> Cell:
         """The cell with the effects, and with the row's values of the parameters."""
@@ -117,7 +125,7 @@ class OwnCode:
         kind = _kind(defaults, written)
         default = defaults[0] if len(set(defaults)) == 1 else None
         suits = type(default) is kind or (type(default), kind) == (int, float)
-        meaning = f"parameter of {' and '.join(dict.fromkeys(each.name for each in takers))}"
+        meaning = f"{OWN_KEY} {' and '.join(dict.fromkeys(each.name for each in takers))}"
         return Key(kind, _ANNOTATIONS[kind], "", meaning, kind(default) if suits else None)
 
 

@@ -1,5 +1,6 @@
 """A suite's own metrics: the mean or the median of an expression, over a cell's realisations."""
 
+import logging
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -20,10 +21,12 @@ from pulserr_validate.metrics.cells import PREDICTIONS
 from pulserr_validate.metrics.metric import Metric
 from pulserr_validate.metrics.samples import VARIABLES, Samples
 from pulserr_validate.metrics.statistics import Scale, Statistic
-from pulserr_validate.metrics.table import MEDIAN_LEVERAGE, SD_LEVERAGE
+from pulserr_validate.metrics.table import MEDIAN_LEVERAGE, METRICS, SD_LEVERAGE
 from pulserr_validate.suite.keys import KEYS
 from pulserr_validate.suite.names import taken_by
 from pulserr_validate.suite.validation import validate
+
+_log = logging.getLogger(__name__)
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -150,6 +153,12 @@ def check_metrics(metrics: list[OwnMetric], coords: xr.Coordinates) -> None:
             pair = {metric.name, f"{metric.name}_error"}
             if owner := taken_by(metric.name) or ("a key of the grid" * bool(pair & {*of_cells})):
                 raise InputError(f"that is the name of {owner}: choose another")
+            if metric.name in METRICS:
+                _log.warning(
+                    "your metric %s stands in for the built-in one of that name throughout the"
+                    " report: give it another name to have both",
+                    metric.name,
+                )
             if names.count(metric.name) > 1:
                 raise InputError("another metric, or its error, has the same name")
             if np.asarray(metric.expression.evaluate(values)).dtype.kind not in "fiub":

@@ -92,7 +92,7 @@ def build_suite(data: dict[str, Any], folder: Path) -> Suite:
     check_metrics(file.metric or [], grid.coords)
     outline = Outline.of(written, grid.coords, curves)
     file.check_references(outline)
-    warn_of_idle_keys(grid.rows, methods)
+    warn_of_idle_keys([*map(own.built_in, grid.rows)], methods)
     check_boundaries(file.boundary or (), outline)
     title = file.title or file.name
     # The tables of keys stay as written: their order is that of the dimensions.
