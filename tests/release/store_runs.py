@@ -3,7 +3,7 @@
     PYTHONPATH=<a checkout of the release> python tests/release/store_runs.py
 
 Each holds `run/`, the run's folder without its figures and page, and `values.npz`, every variable
-of its cubes as the release read it. Version 0.2.1 made `own`, and 0.1.0 the others.
+of its cubes as the release read it. Version 0.2.1 made `own` and `staged`, and 0.1.0 the others.
 """
 
 import shutil
@@ -58,7 +58,9 @@ def main() -> None:
         for path in [*STORED.glob("*.toml"), STORED / "mine.py"]:
             shutil.copy(path, ".")
         if pulserr.__version__ == "0.2.1":
-            return pack(pulserr.run("own.toml", out="own", workers=1).folder)
+            for name in ("own", "staged"):
+                pack(pulserr.run(f"{name}.toml", out=name, workers=1).folder)
+            return
         for name in ("suite", "collection"):
             pack(pulserr.run(f"{name}.toml", out=name, workers=1).folder)
         events = pulserr.simulate("pulsar.evt", a=20, b=10, f0=2.3, T=400)

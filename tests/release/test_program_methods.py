@@ -1,4 +1,4 @@
-"""A program written against the release, part 3: testing an estimator.
+"""A program written against 0.1, part 3: testing an estimator.
 
 Later releases may add names and properties. Nothing here may be changed to suit one.
 """

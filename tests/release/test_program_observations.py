@@ -1,4 +1,4 @@
-"""A program written against the release, part 2: `simulate`, `measure`, `calibrate`, `predict`.
+"""A program written against 0.1, part 2: `simulate`, `measure`, `calibrate`, `predict`.
 
 Later releases may add names, keys and variables. Nothing here may be changed to suit one.
 """

@@ -1,4 +1,4 @@
-"""A program written against the release, part 1: suites, their cubes and their reports.
+"""A program written against 0.1, part 1: suites, their cubes and their reports.
 
 Later releases may add names, keys and variables. Nothing here may be changed to suit one.
 """

@@ -13,7 +13,7 @@ import pulserr_validate as pulserr
 from tests.release.fingerprints import RELEASE, TOLERANCE
 
 STORED = Path(__file__).parent / "stored"
-RUNS = ["suite", "collection", "calibration", "partial", "own"]
+RUNS = ["suite", "collection", "calibration", "partial", "own", "staged"]
 #: The documented keys. The page's words beside them may change.
 SUMMARY = ("suite", "title", "cells", "ok", "partial", "statuses")
 CLAIMS = {
@@ -82,6 +82,15 @@ def test_a_finished_run_is_complete(name, total, members, tmp_path):
     assert len(state.members) == members
 
 
+def test_a_run_in_stages_is_complete_with_what_each_cell_needed(tmp_path):
+    run = unpacked("staged", tmp_path)
+    cube, state = xr.open_zarr(run / "cube.zarr"), pulserr.status(run)
+    assert cube.attrs["format_version"] == 2 and (run / "boundaries.json").exists()
+    assert cube["realisations_used"].values.tolist() == [256, 128]
+    assert state.complete and not (state.running or state.boundaries_pending)
+    assert (state.done, state.damaged, state.failed) == (256 + 128, 0, 0)
+
+
 def test_the_partial_run_is_stopped_and_undamaged(tmp_path):
     run = unpacked("partial", tmp_path)
     state = pulserr.status(run)
@@ -114,7 +123,7 @@ def test_the_report_has_the_releases_verdicts_and_metrics(name, tmp_path):
         new = pd.read_csv(path)[table.columns]
         for column in table.columns.intersection([f"{metric}_error" for metric in CORRECTED]):
             new[column] = np.minimum(new[column], table[column])
-        for method, names in MEANINGLESS.items() if name == "own" else ():
+        for method, names in MEANINGLESS.items() if name in ("own", "staged") else ():
             for column in table.filter(regex=names):
                 table[column] = table[column].mask(table["method"] == method)
         pd.testing.assert_frame_equal(new, table, rtol=1e-5, atol=1e-13)
