@@ -2,15 +2,8 @@
 
     pulserr check-method stingray_searches.py:z_search
 
-This is what the contract finds with Stingray 2.3.2. Shifts are in units of the true scatter, and
-coverage is at 1σ and 2σ. The other eight properties pass.
-
-    property       z_search             epoch_folding     z_search_mended
-    photon_order   raises               raises            passes
-    search_range   moves by 0.26        moves by 3.2      passes
-    time_reversal  moves by 0.58        moves by 2.9      passes
-    time_scale     moves by 0.06        moves by 0.06     passes
-    coverage       65.2 ± 1.6%, 94.6%   40 ± 3%, 70%      67.8 ± 1.6%, 95.2%
+With Stingray 2.3.2, `z_search` fails `photon_order`, `search_range`, `time_reversal` and
+`time_scale`, for the reasons below. `z_search_mended` shows what to change.
 
 - `fit_sinc` hardly moves the frequency from its starting guess. Its derivative,
   `sinc_square_deriv`, has the frequency x in one term where (x - mean)/width belongs. Given a
@@ -18,8 +11,7 @@ coverage is at 1σ and 2σ. The other eight properties pass.
   `sinc_square_model` with scipy's `curve_fit` instead.
 - Both searches need sorted times: they take the first and last photon for the observation's ends.
 - Phase bins add noise. Their edges are counted from the first photon, so reversing time redraws it.
-- Epoch folding's statistic is jagged, so it loses most by the fit that does not move. With
-  `curve_fit` alone swapped in, it covers 66 ± 3% and 93 ± 1.4% on the sine, where it failed.
+- Epoch folding's statistic is jagged, so it loses most by the fit that does not move.
 """
 
 import numpy as np

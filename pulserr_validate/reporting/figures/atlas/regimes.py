@@ -28,7 +28,7 @@ _COLOURS, _NONE = ("#0072b2", "#56b4e9", "#f5d58a", "#cdeee2"), "#f2f2f2"
 
 @figure("atlas-regimes", "Which error bar to use", on_request=True)
 def regimes(run: Run) -> Iterator[Block]:
-    """Where each method is the first of the suite's whose error bar is right."""
+    """The first method whose error bar is right, over `height` and `cycles_per_root_n`."""
     metrics, others = run.analysis.metrics, [x for x in run.dims if x not in (_ACROSS, _UP)]
     fewest = run.cells["finished"].values.min()
     if len(run.dims) - len(others) < 2 or fewest < _FEWEST_REALISATIONS:
