@@ -2,23 +2,17 @@ import logging
 from logging.handlers import BufferingHandler
 
 import pytest
-from distributed import Client, LocalCluster
 
 from benchmarks.faults import digests
 from pulserr_validate.execute.clusters.joined import Lent
 from pulserr_validate.store import layout
 from tests.execute.programs import pulserr
+from tests.release.workers import own_thread
 
 
 @pytest.fixture(scope="module")
 def client():
-    """Two threads of this process."""
-    options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1"}
-    addresses = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(processes=False, protocol="tcp://", **options, **addresses) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with own_thread(threads=2) as client:
         yield client
 
 

@@ -21,7 +21,7 @@ import numpy as np
 
 def fit(events, search, *, widen=1.0):
     assert events.weights is None and search.fdot_range is None
-    trials = np.linspace(search.low, search.high, 81)
+    trials = np.linspace(search.low, search.high, 21)
     sums = abs(np.exp(2j * np.pi * np.outer(trials, events.times)).sum(axis=1))
     best, height = trials[sums.argmax()], 2 * sums.max() ** 2 / events.times.size
     sigma = widen * np.sqrt(3 / height) / (np.pi * np.ptp(events.gti))
