@@ -41,8 +41,6 @@ ONLY_NOISE = {"atlas-weights-noise"}
 SECONDS = 0.5
 #: These have a claim on one cell's detections, which come in only a third of its realisations.
 FEWEST = {"atlas-switching": 24}
-#: These are newer than the stored atlas.
-UNREPORTED = {"atlas-corrected", "atlas-bins", "atlas-regimes"}
 
 
 def shortened(name):
@@ -148,13 +146,7 @@ def test_any_suite_may_ask_for_the_papers_figures(ran, keys):
     assert ("mad-convergence" in sections) == (keys.get("realisations") == 40)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(n, marks=pytest.mark.xfail(n in UNREPORTED, reason="no report", strict=True))
-        for n in PAPER + FILES["atlas"]["suites"]
-    ],
-)
+@pytest.mark.parametrize("name", PAPER + FILES["atlas"]["suites"])
 def test_the_stored_report_is_of_todays_suite_at_full_size(name):
     assert load_suite(REPORTS[name] / "repeat.toml").resolved() == load_suite(name).resolved()
     summary = stored(name)
@@ -179,19 +171,19 @@ def test_the_front_page_of_the_reports_quotes_them():
         assert re.sub(r"\{\{(.+?)\}\}", lambda match: measured[match[1]], line) in page
 
 
+def test_the_atlas_has_a_short_front_page_that_quotes_its_rule():
+    page = (ROOT / "reports/atlas/README.md").read_text(encoding="utf-8")
+    assert len(page.split()) < 900
+    assert stored("atlas-rule")["rules"]["aw"]["statement"] in page
+
+
 def test_the_readme_quotes_the_atlas():
-    one, _, two, *_ = trial = stored("atlas-trial")["checks"]
-    one, two = (f"{100 * each['value']:.1f} ± {100 * each['error']:.1f}%" for each in (one, two))
-    assert f"covers {one} at 1σ, averaged over {trial[0]['cells']} " in readme()
-    assert f"covers {two} at 2σ" in readme()
-    height, cycles, fraction = (
-        f"{limit['value']:.{places}f} ± {(limit['high'] - limit['low']) / 2:.{places}f}"
-        for limit, places in zip(
-            stored("atlas-rule")["rules"]["aw"]["limits"], (1, 2, 2), strict=True
-        )
-    )
-    rule = f"A ≥ {height}, cycles/√N ≥ {cycles} and the rms pulsed fraction is at most {fraction}."
-    assert rule in readme()
+    assert f"hold the truth {stored('atlas-trial')['checks'][0]['value']:.0%} of" in readme()
+    height, cycles, fraction = (x["value"] for x in stored("atlas-rule")["rules"]["aw"]["limits"])
+    assert (
+        f"higher than {height:.0f}, there are more than {cycles:.1f}·√N cycles for N photons, and"
+        f" the rms pulsed fraction is under {fraction:.0%}."
+    ) in readme()
 
 
 @pytest.mark.slow
