@@ -141,7 +141,8 @@ def test_the_table_has_every_warning_and_the_manual_has_the_table():
     text = "".join(path.read_text("utf-8") for path in package.rglob("*.py"))
     by_readers = set(
         re.findall(
-            r'(?:ResultWarning\(|Systematic\(|SIGMA =|steps,|_with_warning\(\s*\w+,)\s*"(\w+)"',
+            r"(?:ResultWarning\(|Systematic\(|\.warned\(|SIGMA =|steps,|_with_warning\(\s*\w+,)"
+            r'\s*"(\w+)"',
             text,
         )
     )
