@@ -108,7 +108,7 @@ def prune_figures(page: Path) -> None:
 def front_page(name: str, summary: dict[str, Any], **values: str) -> str:
     """Its template, with each {{claim's name}} replaced by what was measured for it."""
     values |= {claim["name"]: claim["measured"] for claim in claims_of(summary)}
-    values["tally"] = next(line for line in headline(summary) if line.startswith("Of "))
+    values["tally"] = headline(summary)[0]
     template = (HERE / f"{name}.template").read_text(encoding="utf-8")
     return re.sub(r"\{\{(.+?)\}\}", lambda match: values[match[1]], template)
 

@@ -45,8 +45,9 @@ def regimes(run: Run) -> Iterator[Block]:
     names = [_NAMES.get(method, method) for method in run.methods]
     colours = [*_COLOURS[: len(names)], _NONE]
     sheet, panels = style.panels(len(cells), height=2.7, sharex=True, sharey=True)
+    first, covered = _first_right(run), 100 * run.metric("coverage").value[:, 0]
     for axes, grid in zip(panels, cells, strict=True):
-        _draw(axes, run, grid, colours)
+        _draw(axes, np.ma.masked_where(grid < 0, first[grid]), covered[grid], colours)
         axes.set_title(style.short(run.place(grid.max(), others), 34) if others else "")
         for axis, dim in ((axes.xaxis, _ACROSS), (axes.yaxis, _UP)):
             axis.set_ticks(range(metrics.sizes[dim]), [number(x, 4) for x in metrics[dim].values])
@@ -72,13 +73,11 @@ def _first_right(run: Run) -> np.ndarray:
     return np.where(is_right.any(axis=1), is_right.argmax(axis=1), len(run.methods))
 
 
-def _draw(axes: Axes, run: Run, cells: np.ndarray, colours: list[str]) -> None:
-    chosen = np.ma.masked_where(cells < 0, _first_right(run)[cells])
-    edges = (np.arange(size + 1) - 0.5 for size in cells.shape[::-1])
+def _draw(axes: Axes, chosen: np.ma.MaskedArray, covered: np.ndarray, colours: list[str]) -> None:
+    edges = (np.arange(size + 1) - 0.5 for size in chosen.shape[::-1])
     palette, scale = ListedColormap(colours), Normalize(-0.5, len(colours) - 0.5)
     axes.pcolormesh(*edges, chosen, cmap=palette, norm=scale, edgecolor="white", linewidth=0.5)
-    covered = 100 * run.metric("coverage").value[cells, 0]
-    for row, column in np.argwhere((cells >= 0) & np.isfinite(covered)):
+    for row, column in np.argwhere(~np.ma.getmaskarray(chosen) & np.isfinite(covered)):
         ink = "white" if chosen[row, column] == 0 else "black"
         text = f"{covered[row, column]:.0f}"
         axes.text(column, row, text, color=ink, size=7, ha="center", va="center_baseline")
